@@ -1,0 +1,86 @@
+//! Compiles core forms: `lower` resolves names and rewrites each form into a
+//! small tree, and `codegen` turns that tree into bytecode.
+//!
+//! A malformed form is no error here. It compiles to a raise, because LFE
+//! complains only when evaluation reaches one.
+
+use crate::budget::{Budget, Heavy};
+use crate::bytecode::Function;
+use crate::env::Binding;
+use crate::source::Positions;
+use crate::{NESTING_LIMIT, Term, codegen, lower};
+use bumpalo::Bump;
+
+/// The surroundings in which code is compiled.
+pub trait Bindings<T> {
+    fn function(&self, name: T, arity: usize) -> Option<Binding<T>>;
+    fn record(&self, name: T) -> Option<T>;
+    /// A record field's default with its macros expanded, if that takes no pause.
+    fn expand(&self, form: T, budget: &Budget) -> Option<T>;
+}
+
+/// What to compile, after the functions of `lfe_eval`. All but the last two take
+/// no arguments.
+#[derive(Clone, Copy)]
+pub enum Entry<T> {
+    Expr(T),
+    Body(T),
+    Literal(T),
+    GuardExpr(T),
+    Guard(T),
+    /// Takes a value, and gives its bindings as `{Name, Value}`s, or `no`.
+    Match {
+        pattern: T,
+        guard: T,
+    },
+    /// A `lambda` or `match-lambda`.
+    Function {
+        name: T,
+        def: T,
+    },
+}
+
+pub struct Settings<'a, T> {
+    pub bindings: &'a dyn Bindings<T>,
+    pub positions: &'a Positions,
+    pub budget: &'a Budget,
+    /// Every call but an operator's or a guard function's must reach the driver,
+    /// which decides whether it is allowed.
+    pub restricted: bool,
+}
+
+/// What the code wants of its environment.
+pub struct Wants<T> {
+    pub variables: Vec<T>,
+    /// Every name called that is not a local function.
+    pub functions: Vec<T>,
+    /// The names and arities of those that have dynamic scope.
+    pub dynamic: Vec<(T, usize)>,
+    /// It evaluates a form at run time, and so may want anything.
+    pub anything: bool,
+}
+
+pub struct Compiled<T> {
+    /// The entry comes first.
+    pub functions: Vec<Function<T>>,
+    pub wants: Wants<T>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum CompileError {
+    #[error(transparent)]
+    Heavy(#[from] Heavy),
+    #[error("forms may nest at most {NESTING_LIMIT} deep")]
+    TooDeep,
+    #[error("the definition is not a well-formed lambda or match-lambda")]
+    NotAFunction,
+}
+
+pub fn compile<T: Term>(
+    entry: Entry<T>,
+    settings: &Settings<T>,
+) -> Result<Compiled<T>, CompileError> {
+    let arena = Bump::with_capacity(2048);
+    let (program, wants) = lower::lower(entry, settings, &arena)?;
+    Ok(Compiled { functions: codegen::generate(&program), wants })
+}

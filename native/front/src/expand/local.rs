@@ -1,0 +1,69 @@
+//! Core forms that change what a name means to the expander inside them.
+
+use super::Stop;
+use super::grammar::Layout;
+use crate::budget::{Budget, Heavy, Items};
+use crate::env::Env;
+use crate::term::not_a_list;
+use crate::{Sym, Term, form};
+
+/// The list to go through in place of `form`, how, and in which environment.
+#[inline]
+pub fn bind<T: Term>(
+    head: Sym,
+    form: T,
+    mut env: Env<T>,
+    budget: &Budget,
+) -> Result<Option<(T, Layout, Env<T>)>, Stop<T>> {
+    if !matches!(head, Sym::LetFunction | Sym::LetrecFunction | Sym::LetMacro | Sym::DefineFunction)
+    {
+        return Ok(None);
+    }
+    let Some(([_, first], body)) = form.split() else { return Ok(None) };
+    if head == Sym::DefineFunction {
+        let Some([_, def]) = body.exactly() else { return Ok(None) };
+        let arity = T::count(arity_of(def, budget)?.unwrap_or(0));
+        let env = env
+            .with_macro(Sym::FunctionName.term(), constant_macro(first.quote()))
+            .with_macro(Sym::FunctionArity.term(), constant_macro(arity));
+        return Ok(Some((form, Layout::Named, env)));
+    }
+    // A malformed binding is passed over here, and raises when it is evaluated.
+    for [name, def] in bindings(first, budget)?.iter().filter_map(|b| b.exactly()) {
+        budget.spend(4)?;
+        if !name.is_atom() {
+            continue;
+        }
+        if head == Sym::LetMacro {
+            let kind = def.as_cons().and_then(|(kind, _)| kind.symbol());
+            if matches!(kind, Some(Sym::Lambda | Sym::MatchLambda)) {
+                env = env.with_macro(name, def);
+            }
+        } else if let Some(arity) = arity_of(def, budget)? {
+            env = env.with_dynamic_function(name, arity, def);
+        }
+    }
+    Ok(Some(match head {
+        Sym::LetMacro => (form![Sym::Progn; body], Layout::Forms, env),
+        _ => (form, Layout::Let, env),
+    }))
+}
+
+fn bindings<T: Term>(list: T, budget: &Budget) -> Result<Items<T>, Stop<T>> {
+    let (items, tail) = budget.items(list)?;
+    if tail.is_nil() { Ok(items) } else { Err(Stop::Raise(not_a_list(list))) }
+}
+
+fn arity_of<T: Term>(def: T, budget: &Budget) -> Result<Option<usize>, Heavy> {
+    let Some(([kind, first], _)) = def.split() else { return Ok(None) };
+    match (kind.symbol(), first.as_cons()) {
+        (Some(Sym::Lambda), _) => budget.count_if(first, T::is_atom),
+        (Some(Sym::MatchLambda), Some((patterns, _))) => budget.count_if(patterns, |_| true),
+        _ => Ok(None),
+    }
+}
+
+fn constant_macro<T: Term>(expansion: T) -> T {
+    let patterns: T = form![form![Sym::List], Sym::EnvVariable];
+    form![Sym::MatchLambda, form![patterns, expansion.quote()]]
+}

@@ -1,0 +1,317 @@
+//! Lowers core forms to the tree of [`crate::ir`].
+//!
+//! LFE's interpreter is the specification, down to which operand it evaluates
+//! first and which error a malformed form gives.
+
+mod bits;
+mod call;
+mod comprehension;
+mod control;
+mod data;
+mod exception;
+mod function;
+mod guard;
+mod pattern;
+mod record;
+mod scope;
+
+use crate::budget::Items;
+use crate::builtin::Builtin;
+use crate::compile::{CompileError, Entry, Settings, Wants};
+use crate::ir::{CONTEXT, Expr, If, Program, Stmt, Var};
+use crate::{NESTING_LIMIT, Sym, Term, recurse};
+use bumpalo::Bump;
+use scope::Scopes;
+
+/// A constant above this size is fetched through the context, not copied.
+pub const LARGE_CONSTANT_WORDS: usize = 256;
+
+/// Which sublanguage a form belongs to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Expr,
+    Guard,
+    /// An argument of a function in a guard: any form, but only a guard's calls.
+    GuardOperand,
+    Literal,
+}
+
+struct Lowerer<'a, T> {
+    arena: &'a Bump,
+    settings: &'a Settings<'a, T>,
+    scopes: Scopes<'a, T>,
+    wants: Wants<T>,
+    mode: Mode,
+    depth: u32,
+    /// How many record defaults are being lowered one inside another.
+    defaults_open: u32,
+    /// How many patterns so far raise when they are tried.
+    faulty_patterns: u32,
+    /// Once set, lowering winds down and its result is thrown away.
+    failure: Option<CompileError>,
+}
+
+pub fn lower<'a, T: Term>(
+    entry: Entry<T>,
+    settings: &'a Settings<'a, T>,
+    arena: &'a Bump,
+) -> Result<(Program<'a, T>, Wants<T>), CompileError> {
+    let wants = Wants { variables: vec![], functions: vec![], dynamic: vec![], anything: false };
+    let mut lowerer = Lowerer {
+        arena,
+        settings,
+        scopes: Scopes::new(),
+        wants,
+        mode: Mode::Expr,
+        depth: 0,
+        defaults_open: 0,
+        faulty_patterns: 0,
+        failure: None,
+    };
+    lowerer.entry(entry);
+    lowerer.spend(1);
+    match lowerer.failure {
+        Some(failure) => Err(failure),
+        None => Ok((lowerer.scopes.finish(settings.budget)?, lowerer.wants)),
+    }
+}
+
+impl<'a, T: Term> Lowerer<'a, T> {
+    fn expr(&mut self, form: T) -> Expr<'a, T> {
+        let Some((head, args)) = form.as_cons() else {
+            return if form.is_atom() {
+                self.variable(form, Sym::UnboundSymbol)
+            } else {
+                self.constant(form)
+            };
+        };
+        let expr = self.nested(Expr::Const(T::nil()), |this| this.compound(form, head, args));
+        match self.settings.positions.of(form) {
+            Some(position) if !expr.is_trivial() => Expr::At(position, self.alloc(expr)),
+            _ => expr,
+        }
+    }
+
+    fn compound(&mut self, form: T, head: T, args: T) -> Expr<'a, T> {
+        if let Some(symbol) = head.symbol().filter(|&symbol| self.mode.has_form(symbol)) {
+            let special = self
+                .data_form(symbol, args)
+                .or_else(|| self.control_form(form, symbol, args))
+                .or_else(|| self.record_form(symbol, args));
+            if let Some(expr) = special {
+                return expr;
+            }
+        }
+        match self.mode {
+            Mode::Literal => self.error(form.tagged(Sym::IllegalLiteral)),
+            Mode::Guard if head.is(Sym::Call) => Expr::IllegalGuard,
+            _ if head.is_atom() => self.named_call(head, args),
+            _ if self.is_string(form) => self.constant(form),
+            Mode::Guard => Expr::IllegalGuard,
+            _ => self.bad_form(Sym::Application),
+        }
+    }
+
+    /// Goes one level down, unless the budget or the nesting limit says stop.
+    fn nested<R>(&mut self, stopped: R, level: impl FnOnce(&mut Self) -> R) -> R {
+        if self.depth >= NESTING_LIMIT {
+            self.failure.get_or_insert(CompileError::TooDeep);
+        }
+        if !self.spend(1) {
+            return stopped;
+        }
+        self.depth += 1;
+        let result = recurse(|| level(self));
+        self.depth -= 1;
+        result
+    }
+
+    fn spend(&mut self, units: usize) -> bool {
+        if let Err(heavy) = self.settings.budget.spend(units) {
+            self.failure.get_or_insert(heavy.into());
+        }
+        self.failure.is_none()
+    }
+
+    /// A list's elements, and whether it is proper. When the budget runs out this
+    /// gives nothing, and the next `spend` fails.
+    fn items(&self, list: T) -> (Items<T>, bool) {
+        let (items, tail) = self.settings.budget.items(list).unwrap_or((Items::new(), T::nil()));
+        (items, tail.is_nil())
+    }
+
+    fn is_string(&self, form: T) -> bool {
+        matches!(self.settings.budget.count_if(form, T::is_natural), Ok(Some(_)))
+    }
+
+    fn in_mode<R>(&mut self, mode: Mode, inside: impl FnOnce(&mut Self) -> R) -> R {
+        let outer = std::mem::replace(&mut self.mode, mode);
+        let result = inside(self);
+        self.mode = outer;
+        result
+    }
+
+    /// Names bound by `inside` go out of scope after it.
+    fn scoped<R>(&mut self, inside: impl FnOnce(&mut Self) -> R) -> R {
+        let outer = self.scopes.mark();
+        let result = inside(self);
+        self.scopes.reset(outer);
+        result
+    }
+
+    fn alloc<V>(&self, value: V) -> &'a V {
+        self.arena.alloc(value)
+    }
+
+    fn slice<V: Copy>(&self, values: &[V]) -> &'a [V] {
+        self.arena.alloc_slice_copy(values)
+    }
+
+    fn each<I: Copy, V>(
+        &mut self,
+        items: &[I],
+        mut lower: impl FnMut(&mut Self, I) -> V,
+    ) -> &'a [V] {
+        self.arena.alloc_slice_fill_with(items.len(), |index| lower(self, items[index]))
+    }
+
+    fn exprs(&mut self, forms: &[T]) -> &'a [Expr<'a, T>] {
+        self.each(forms, Self::expr)
+    }
+
+    /// Lowers a list of operands and hands them to `make`. An improper list has
+    /// its elements evaluated and then raises `badarg`.
+    fn with_operands(
+        &mut self,
+        list: T,
+        make: impl FnOnce(&mut Self, &'a [Expr<'a, T>]) -> Expr<'a, T>,
+    ) -> Expr<'a, T> {
+        let (forms, proper) = self.items(list);
+        let operands = self.exprs(&forms);
+        if proper { make(self, operands) } else { self.sequence(operands, self.fault(Sym::Badarg)) }
+    }
+
+    fn variable(&mut self, name: T, missing: Sym) -> Expr<'a, T> {
+        if let Some(var) = self.scopes.variable(name) {
+            return self.read(var);
+        }
+        self.scopes.need(CONTEXT);
+        self.wants.variables.push(name);
+        Expr::EnvVar { name, missing }
+    }
+
+    fn read(&mut self, var: Var) -> Expr<'a, T> {
+        self.scopes.need(var);
+        Expr::Var(var)
+    }
+
+    fn constant(&mut self, value: T) -> Expr<'a, T> {
+        Expr::Const(self.kept(value))
+    }
+
+    /// Notes that the code will hold on to `value`.
+    fn kept(&mut self, value: T) -> T {
+        if !value.is_atom() && value.as_int().is_none() {
+            self.spend(4);
+            if value.is_larger_than(LARGE_CONSTANT_WORDS) {
+                self.scopes.need(CONTEXT);
+            }
+        }
+        value
+    }
+
+    fn atom(&self, symbol: Sym) -> Expr<'a, T> {
+        Expr::Const(symbol.term())
+    }
+
+    fn builtin(&self, builtin: Builtin, args: &[Expr<'a, T>]) -> Expr<'a, T> {
+        Expr::Builtin(builtin, self.slice(args))
+    }
+
+    fn error(&self, reason: T) -> Expr<'a, T> {
+        Expr::Raise(Sym::Error, self.alloc(Expr::Const(reason)))
+    }
+
+    fn fault(&self, reason: Sym) -> Expr<'a, T> {
+        self.error(reason.term())
+    }
+
+    fn bad_form(&self, form: Sym) -> Expr<'a, T> {
+        self.error(form.term::<T>().tagged(Sym::BadForm))
+    }
+
+    /// Raises `{tag, Value...}`.
+    fn error_with(&self, tag: Sym, values: &[Expr<'a, T>]) -> Expr<'a, T> {
+        let elements: Items<_> = [self.atom(tag)].iter().chain(values).copied().collect();
+        Expr::Raise(Sym::Error, self.alloc(Expr::Tuple(self.slice(&elements))))
+    }
+
+    fn block(&self, stmts: &[Stmt<'a, T>], result: Expr<'a, T>) -> Expr<'a, T> {
+        if stmts.is_empty() { result } else { Expr::Block(self.slice(stmts), self.alloc(result)) }
+    }
+
+    fn sequence(&self, effects: &[Expr<'a, T>], result: Expr<'a, T>) -> Expr<'a, T> {
+        let stmts: Items<_> = effects.iter().copied().map(Stmt::Do).collect();
+        self.block(&stmts, result)
+    }
+
+    /// Evaluates `value` once, and then what `then` makes of the variable holding it.
+    fn holding(
+        &mut self,
+        value: Expr<'a, T>,
+        then: impl FnOnce(&mut Self, Var) -> Expr<'a, T>,
+    ) -> Expr<'a, T> {
+        let var = self.scopes.hidden();
+        let result = then(self, var);
+        self.block(&[Stmt::Let(var, value)], result)
+    }
+
+    /// Evaluates all `values` in order, and then what `then` makes of stand-ins
+    /// for them that can be used in any order and more than once.
+    fn holding_all(
+        &mut self,
+        values: &[Expr<'a, T>],
+        then: impl FnOnce(&mut Self, &'a [Expr<'a, T>]) -> Expr<'a, T>,
+    ) -> Expr<'a, T> {
+        let mut stmts = Items::new();
+        let held = self.each(values, |this, value| match value.bare() {
+            constant @ Expr::Const(_) => constant,
+            _ => {
+                let var = this.scopes.hidden();
+                stmts.push(Stmt::Let(var, value));
+                Expr::Var(var)
+            }
+        });
+        let result = then(self, held);
+        self.block(&stmts, result)
+    }
+
+    fn choice(
+        &self,
+        test: Expr<'a, T>,
+        [then, otherwise]: [Expr<'a, T>; 2],
+        not_boolean: Option<T>,
+    ) -> Expr<'a, T> {
+        Expr::If(self.alloc(If { test, then, otherwise, not_boolean }))
+    }
+}
+
+impl Mode {
+    /// Whether `head` can be a special form here, and not just a function's name.
+    #[rustfmt::skip]
+    fn has_form(self, head: Sym) -> bool {
+        use Sym::*;
+        match self {
+            Mode::Expr => true,
+            Mode::GuardOperand => !matches!(head, Funcall | Receive | Struct),
+            Mode::Literal => matches!(head, Quote | Cons | List | Tuple | Binary | Map),
+            Mode::Guard => matches!(
+                head,
+                Quote | Cons | Car | Cdr | List | Tuple | Tref | Binary | Map | Msiz | Mref | Mset
+                    | Mupd | MapSizeForm | MapGetForm | MapSet | MapUpdate | IsRecordForm
+                    | RecordIndex | RecordField | IsStruct | StructField | Progn | If | Append
+                    | Andalso | Orelse | Call
+            ),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Appending to a binary in constant time, as compiled code does.
+//!
+//! The result of an append is a view of the filled part of a larger buffer. To
+//! append to that view again is to fill more. Bytes that any view covers are never
+//! written again, so each view is an ordinary, immutable binary.
+
+use super::{Bytes, Recent, Registry, Term, env};
+use lazy_static::lazy_static;
+use rustler::{Resource, ResourceArc, sys};
+use std::alloc::{Layout, alloc_zeroed, dealloc};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+struct Buffer {
+    data: *mut u8,
+    layout: Layout,
+    filled: AtomicUsize,
+}
+
+// SAFETY: a range of `data` is written only by the thread that claimed it by
+// raising `filled`, and only before any term covers it.
+unsafe impl Send for Buffer {}
+// SAFETY: as above.
+unsafe impl Sync for Buffer {}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        BUFFERS.remove(self.data as usize);
+        // SAFETY: `data` came from the allocator with this layout.
+        unsafe { dealloc(self.data, self.layout) };
+    }
+}
+
+struct BufferOwner(#[expect(dead_code, reason = "held only to keep the buffer alive")] Arc<Buffer>);
+
+#[rustler::resource_impl]
+impl Resource for BufferOwner {}
+
+lazy_static! {
+    static ref BUFFERS: Registry<Buffer> = Registry::new();
+}
+
+/// One thread's means of appending.
+#[derive(Default)]
+pub struct Appender {
+    recent: Recent<Buffer>,
+    /// The buffers filled during this call, each with a binary of all its room.
+    open: Vec<(Arc<Buffer>, Bytes)>,
+}
+
+impl Appender {
+    const MAX_OPEN: usize = 4;
+
+    /// Must be called before the NIF call returns.
+    #[inline]
+    pub fn close(&mut self) {
+        self.open.clear();
+    }
+
+    /// `head` and then `tail`, if `head` ends where its buffer's free room begins.
+    pub fn extend(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
+        let address = head.as_ptr() as usize;
+        let index = match self.open.iter().position(|(buffer, _)| buffer.data as usize == address) {
+            Some(index) => index,
+            None => {
+                let buffer = self.recent.find(&BUFFERS, address)?.0.upgrade()?;
+                self.open(buffer)
+            }
+        };
+        self.fill(index, head.len(), &[tail])
+    }
+
+    /// `head` and then `tail`, in a new buffer with as much room again.
+    pub fn start(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
+        let layout = Layout::array::<u8>((head.len() + tail.len()).max(1).checked_mul(2)?).ok()?;
+        // SAFETY: the layout's size is not zero.
+        let data = Some(unsafe { alloc_zeroed(layout) }).filter(|data| !data.is_null())?;
+        let buffer = Arc::new(Buffer { data, layout, filled: AtomicUsize::new(0) });
+        BUFFERS.insert(data as usize, &buffer, 0);
+        let index = self.open(buffer);
+        self.fill(index, 0, &[head, tail])
+    }
+
+    fn open(&mut self, buffer: Arc<Buffer>) -> usize {
+        let (owner, room) = (ResourceArc::new(BufferOwner(buffer.clone())), buffer.layout.size());
+        // SAFETY: the resource keeps `room` bytes at `data` alive for as long as
+        // the binary. That is only ever cut into views of filled bytes.
+        let whole = unsafe {
+            let term =
+                sys::enif_make_resource_binary(env(), owner.as_c_arg(), buffer.data.cast(), room);
+            Bytes::new(Term::from_raw(term), buffer.data, room)
+        };
+        if self.open.len() == Self::MAX_OPEN {
+            self.open.remove(0);
+        }
+        self.open.push((buffer, whole));
+        self.open.len() - 1
+    }
+
+    fn fill(&self, index: usize, start: usize, pieces: &[&[u8]]) -> Option<Bytes> {
+        let (buffer, whole) = &self.open[index];
+        let end = start + pieces.iter().map(|piece| piece.len()).sum::<usize>();
+        if end > buffer.layout.size() {
+            return None;
+        }
+        buffer.filled.compare_exchange(start, end, Ordering::AcqRel, Ordering::Relaxed).ok()?;
+        // SAFETY: `start..end` lies in the buffer and was just claimed, so nothing
+        // else reads or writes it, and the pieces cannot overlap it.
+        unsafe {
+            pieces.iter().fold(buffer.data.add(start), |next, piece| {
+                next.copy_from_nonoverlapping(piece.as_ptr(), piece.len());
+                next.add(piece.len())
+            });
+        }
+        whole.part(0, end)
+    }
+}

@@ -1,0 +1,101 @@
+//! Term order and exact equality, in bounded time.
+
+use super::{Meter, Miss, Outcome};
+use crate::beam::{Term, Type};
+use lfe_front::Term as _;
+use lfe_front::builtin::Builtin;
+use smallvec::SmallVec;
+use std::cmp::Ordering;
+
+#[inline]
+pub fn holds(op: Builtin, a: Term, b: Term, meter: &mut Meter) -> Outcome<bool> {
+    let ordering = match op {
+        Builtin::Exact | Builtin::NotExact => order::<true>(a, b, meter)?,
+        _ => order::<false>(a, b, meter)?,
+    };
+    Ok(op.outcomes().is_some_and(|outcomes| outcomes.include(ordering)))
+}
+
+#[inline]
+pub fn is_exactly(a: Term, b: Term, meter: &mut Meter) -> Outcome<bool> {
+    order::<true>(a, b, meter).map(Ordering::is_eq)
+}
+
+/// When `EXACT`, only whether the result is `Equal` has a meaning.
+#[inline(always)]
+fn order<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Ordering> {
+    if let Some((a, b)) = a.both_small(b) {
+        Ok(a.cmp(&b))
+    } else if a.same_object(b) {
+        Ok(Ordering::Equal)
+    } else if EXACT && (a.is_immediate() || b.is_immediate()) {
+        Ok(Ordering::Less)
+    } else if let (false, Some(a), Some(b)) = (EXACT, a.as_float(), b.as_float()) {
+        Ok(a.partial_cmp(&b).unwrap_or(Ordering::Equal))
+    } else {
+        walk::<EXACT>(a, b, meter)
+    }
+}
+
+/// Goes through lists and tuples side by side, so that huge terms that differ
+/// early are cheap. The runtime compares everything else.
+fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Ordering> {
+    let whole = |a: Term, b| match EXACT {
+        true if a.is_identical(b) => Ordering::Equal,
+        true => Ordering::Less,
+        false => a.compare(b),
+    };
+    let mut pending = SmallVec::<[(Term, Term); 16]>::new();
+    let (mut next, mut words) = (Some((a, b)), 0);
+    let (mut ordering, limit, mut next_look) =
+        (Ordering::Equal, meter.word_limit(), super::MAX_WORDS);
+    while ordering.is_eq()
+        && let Some((x, y)) = next.take().or_else(|| pending.pop())
+    {
+        if let Some((x, y)) = x.both_small(y) {
+            ordering = x.cmp(&y);
+        } else if x.same_object(y) {
+            continue;
+        } else if let (Some(x), Some(y)) = (x.as_cons(), y.as_cons()) {
+            words += 2;
+            pending.push((x.1, y.1));
+            next = Some((x.0, y.0));
+        } else if let (Some(x), Some(y)) = (x.as_tuple(), y.as_tuple()) {
+            ordering = x.len().cmp(&y.len());
+            words += if ordering.is_eq() { x.len() } else { 0 };
+            if ordering.is_eq() && words <= limit {
+                pending.extend(x.iter().copied().zip(y.iter().copied()).rev());
+            }
+        } else {
+            words += leaf_words(x, y);
+            if words <= limit {
+                ordering = whole(x, y);
+            }
+        }
+        // Terms with shared parts can take for ever, which a killed process must not.
+        if words > next_look {
+            next_look = words.saturating_add(super::MAX_WORDS);
+            if !meter.is_dirty || !crate::beam::caller_is_alive() {
+                return Err(Miss::Dirty);
+            }
+        }
+    }
+    meter.spend_words(words.min(super::MAX_WORDS));
+    Ok(ordering)
+}
+
+/// How much comparing two terms can cost, when they are not both lists or tuples.
+fn leaf_words(x: Term, y: Term) -> usize {
+    if x.is_immediate() || y.is_immediate() {
+        return 1;
+    }
+    let words = match (x.type_of(), y.type_of()) {
+        (Type::Binary, Type::Binary) => {
+            x.byte_size().zip(y.byte_size()).map(|(x, y)| x.min(y) / 8).or(Some(1))
+        }
+        (Type::Map, Type::Map) if x.map_len() == y.map_len() => x.weight(super::MAX_WORDS),
+        (Type::Integer, Type::Integer) => x.weight(super::MAX_WORDS),
+        _ => Some(1),
+    };
+    words.unwrap_or(super::MAX_WORDS + 1)
+}

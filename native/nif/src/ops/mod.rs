@@ -1,0 +1,201 @@
+//! Erlang's operators and functions, for the cases that are cheap and succeed.
+//!
+//! Nothing here raises. Whatever is an error, is rare or is large gives a [`Miss`],
+//! and the VM has Erlang do it instead. Results and errors are then Erlang's own.
+
+pub mod arithmetic;
+mod bignum;
+pub mod bits;
+pub mod compare;
+mod lists;
+mod text;
+
+use crate::beam::{Term, Type};
+use lfe_front::builtin::Builtin;
+use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
+
+/// Who should do what was not done here.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Miss {
+    /// The function of the same name in Erlang.
+    Erlang,
+    /// A dirty scheduler, since Erlang's would not yield either.
+    Dirty,
+}
+
+pub type Outcome<V = Term> = Result<V, Miss>;
+
+pub trait OrErlang<V> {
+    fn or_erlang(self) -> Outcome<V>;
+}
+
+impl<V> OrErlang<V> for Option<V> {
+    #[inline(always)]
+    fn or_erlang(self) -> Outcome<V> {
+        self.ok_or(Miss::Erlang)
+    }
+}
+
+/// Counts work. A unit of fuel is about one call, or a few words made or read.
+#[derive(Default)]
+pub struct Meter {
+    pub fuel: i64,
+    /// The part of the fuel spent that depends on when the VM happened to pause.
+    /// It is not counted as the program's steps.
+    pub overhead: i64,
+    /// On a dirty scheduler, where one operation may take long.
+    pub is_dirty: bool,
+}
+
+/// The most list elements that one operation goes through.
+pub const MAX_ELEMENTS: usize = 4096;
+/// The most words that one operation compares, hashes or copies on a normal scheduler.
+pub const MAX_WORDS: usize = 16 * 1024;
+
+impl Meter {
+    #[inline(always)]
+    pub fn spend_words(&mut self, words: usize) {
+        self.fuel -= 1 + words as i64 / 4;
+    }
+
+    #[inline]
+    pub fn spend_overhead(&mut self, units: usize) {
+        self.fuel -= units as i64;
+        self.overhead += units as i64;
+    }
+
+    pub fn word_limit(&self) -> usize {
+        if self.is_dirty { usize::MAX } else { MAX_WORDS }
+    }
+
+    /// Charges for going through all of `term` in one go, if that is allowed here.
+    #[inline(always)]
+    pub fn weigh(&mut self, term: Term) -> Outcome<Term> {
+        match term.weight(MAX_WORDS) {
+            Some(words) => self.spend_words(words),
+            None if self.is_dirty => self.spend_words(MAX_WORDS),
+            None => return Err(Miss::Dirty),
+        }
+        Ok(term)
+    }
+}
+
+#[inline(always)]
+pub fn has_type(test: Builtin, term: Term) -> bool {
+    match test {
+        Builtin::IsAtom => term.is_atom(),
+        Builtin::IsInteger => term.is_integer(),
+        Builtin::IsList => term.is_cons() || term.is_nil(),
+        Builtin::IsTuple => term.as_tuple().is_some(),
+        Builtin::IsFloat => term.as_float().is_some(),
+        Builtin::IsNumber => term.is_integer() || term.as_float().is_some(),
+        Builtin::IsBoolean => term.as_bool().is_some(),
+        Builtin::IsBinary => term.is_binary(),
+        Builtin::IsMap => term.map_len().is_some(),
+        Builtin::IsBitstring => term.type_of() == Type::Binary,
+        Builtin::IsFunction => term.type_of() == Type::Fun,
+        Builtin::IsPid => term.type_of() == Type::Pid,
+        Builtin::IsPort => term.type_of() == Type::Port,
+        Builtin::IsReference => term.type_of() == Type::Ref,
+        _ => false,
+    }
+}
+
+/// `args` has the builtin's arity; any more are ignored.
+#[inline]
+pub fn call(builtin: Builtin, [a, b, c]: [Term; 3], meter: &mut Meter) -> Outcome {
+    use Builtin::*;
+    let logic = |op: fn(bool, bool) -> bool| Some(op(a.as_bool()?, b.as_bool()?).into());
+    match builtin {
+        Add | Subtract | Multiply | Divide | Div | Rem | Band | Bor | Bxor | Bsl | Bsr => {
+            arithmetic::binary(builtin, a, b, meter)
+        }
+        Bnot | Positive | Negate | Abs | Float | Trunc | Round | Floor | Ceil | Sqrt | Sin
+        | Cos | Exp | Log => arithmetic::unary(builtin, a),
+        Pow => arithmetic::power(a, b),
+        Less | LessEqual | Greater | GreaterEqual | Equal | NotEqual | Exact | NotExact => {
+            return compare::holds(builtin, a, b, meter).map(Term::from);
+        }
+        Min => return Ok(if compare::holds(Greater, a, b, meter)? { b } else { a }),
+        Max => return Ok(if compare::holds(Less, a, b, meter)? { b } else { a }),
+        And => logic(|a, b| a & b),
+        Or => logic(|a, b| a | b),
+        Xor => logic(|a, b| a ^ b),
+        Not => a.as_bool().map(|value| (!value).into()),
+        IsAtom | IsBinary | IsBitstring | IsBoolean | IsFloat | IsFunction | IsInteger | IsList
+        | IsMap | IsNumber | IsPid | IsPort | IsReference | IsTuple => {
+            Some(has_type(builtin, a).into())
+        }
+        IsFunctionOf => is_function(a, b).map(Term::from),
+        IsRecord => c.as_int().filter(|&size| size > 0 && b.is_atom()).map(|size| {
+            let elements = a.as_tuple().unwrap_or(&[]);
+            (elements.len() as i64 == size && elements[0].same_object(b)).into()
+        }),
+        SelfPid => Some(Term::self_pid()),
+        Hd => a.as_cons().map(|(head, _)| head),
+        Tl => a.as_cons().map(|(_, tail)| tail),
+        Length => lists::length(a, meter),
+        Append => lists::append(a, b, meter),
+        Reverse => lists::reverse(a, Term::nil(), meter),
+        ReverseOnto => lists::reverse(a, b, meter),
+        Member => return lists::member(a, b, meter),
+        Nth => lists::nth(a, b, meter),
+        Last => lists::last(a, meter),
+        Seq => lists::seq(a, b, meter),
+        Sum => lists::sum(a, meter),
+        Keyfind => return lists::keyfind(a, b, c, meter),
+        Element => position(a).and_then(|index| b.element(index)),
+        Setelement => position(a).and_then(|index| lists::setelement(index, b, c, meter)),
+        TupleSize => a.tuple_len().map(Term::count),
+        TupleToList => lists::tuple_to_list(a, meter),
+        ListToTuple => lists::list_to_tuple(a, meter),
+        MapSize => a.map_len().map(Term::count),
+        MapGet | MapsGet => b.map_get(meter.weigh(a)?),
+        MapsGetOr => find(b, a, meter)?.or(Some(c)),
+        MapsFind => {
+            Some(find(b, a, meter)?.map_or(Sym::Error.term(), |value| value.tagged(Sym::Okay)))
+        }
+        IsMapKey | MapsIsKey => Some(find(b, a, meter)?.is_some().into()),
+        MapsPut => c.map_put(changed_key(a, meter)?, b),
+        MapsUpdate => c.map_update(changed_key(a, meter)?, b),
+        MapsRemove => b.map_remove(changed_key(a, meter)?),
+        ByteSize => a.byte_size().map(Term::count),
+        BitSize => a.byte_size().map(|bytes| Term::count(bytes * 8)),
+        BinaryPart => text::binary_part(a, b, c),
+        BinaryToList => text::binary_to_list(a, meter),
+        ListToBinary | ListToBitstring if !has_type(IsList, a) => None,
+        ListToBinary | ListToBitstring | IolistToBinary => text::iolist_to_binary(a, meter),
+        IntegerToList => text::digits(a, meter, text::string),
+        IntegerToBinary => text::digits(a, meter, Term::binary),
+    }
+    .or_erlang()
+}
+
+#[inline(always)]
+fn position(index: Term) -> Option<usize> {
+    usize::try_from(index.as_int()? - 1).ok()
+}
+
+#[inline]
+pub fn find(map: Term, key: Term, meter: &mut Meter) -> Outcome<Option<Term>> {
+    match map.map_get(meter.weigh(key)?) {
+        None => map.map_len().map(|_| None).or_erlang(),
+        found => Ok(found),
+    }
+}
+
+/// Changing a map copies a node or three of it.
+#[inline]
+fn changed_key(key: Term, meter: &mut Meter) -> Outcome {
+    meter.spend_words(32);
+    meter.weigh(key)
+}
+
+fn is_function(fun: Term, arity: Term) -> Option<bool> {
+    let arity = arity.as_u32()? as usize;
+    if fun.closure_contents(arity).is_some() {
+        return Some(true);
+    }
+    let is_ours = (0..=MAX_FUN_ARITY).any(|other| fun.closure_contents(other).is_some());
+    (is_ours || fun.type_of() != Type::Fun).then_some(false)
+}

@@ -1,0 +1,362 @@
+//! The short path: evaluates small, pure core forms where they lie.
+//!
+//! Most calls of `lfe_eval` run a few nodes once, and compiling those would cost
+//! more than running them. The walker knows only the successful cases of common
+//! forms. At anything else, an error included, it gives up with `None`; having had
+//! no effects, it leaves the whole form to the compiler.
+
+mod pattern;
+
+use crate::beam::Term;
+use crate::ops::{self, Meter};
+use lfe_front::budget::Budget;
+use lfe_front::builtin::{Builtin, Variadic};
+use lfe_front::env::Env;
+use lfe_front::expand::{ApplyMacro, Expander, Options};
+use lfe_front::term::AutoImport;
+use lfe_front::{Sym, Term as _};
+use smallvec::SmallVec;
+
+/// The most work that may be thrown away.
+const FUEL: i64 = 1500;
+/// Keeps the recursion well inside a scheduler's stack.
+const MAX_DEPTH: u32 = 64;
+/// Keeps the search for a name short.
+const MAX_LOCALS: usize = 64;
+
+type Values = SmallVec<[Term; 8]>;
+
+#[derive(Clone, Copy)]
+enum Local {
+    Variable {
+        name: Term,
+        value: Term,
+    },
+    /// It sees the locals below `home`.
+    Function {
+        name: Term,
+        def: Term,
+        home: usize,
+    },
+    /// Hides the locals from `home` up to here, during a call.
+    Call {
+        home: usize,
+    },
+    /// Bound by a `let` whose other bindings must not see it yet.
+    Pending {
+        name: Term,
+        value: Term,
+    },
+}
+
+pub struct Walker {
+    env: Env<Term>,
+    locals: SmallVec<[Local; 16]>,
+    has_functions: bool,
+    in_guard: bool,
+    depth: u32,
+    meter: Meter,
+}
+
+/// Runs the macros that need no pause, unless told to defer them all.
+pub fn macro_applier(defers: bool) -> ApplyMacro<'static, Term> {
+    if defers || crate::vm::is_stressed() { &|_, _, _, _| None } else { &apply_macro }
+}
+
+fn apply_macro(def: Term, args: Term, env: Env<Term>, budget: &Budget) -> Option<Term> {
+    let own = Budget::new(FUEL as usize / 2);
+    let core = Expander::new(def, env, Options::default())
+        .run(usize::MAX, &own, macro_applier(true))
+        .ok()?;
+    let mut walker = Walker::new(env);
+    let expansion = walker.apply(core, &[args, env.term()]);
+    // The macro has had no effect, so it does no harm to charge for it afterwards.
+    budget.spend(FUEL as usize / 2 - own.left() + walker.spent() / 2).ok()?;
+    expansion
+}
+
+impl Walker {
+    #[inline]
+    pub fn new(env: Env<Term>) -> Self {
+        let meter = Meter { fuel: FUEL, ..Meter::default() };
+        Self {
+            env,
+            locals: SmallVec::new(),
+            has_functions: false,
+            in_guard: false,
+            depth: 0,
+            meter,
+        }
+    }
+
+    pub fn spent(&self) -> usize {
+        (FUEL - self.meter.fuel) as usize
+    }
+
+    #[inline(always)]
+    fn step(&mut self) -> Option<()> {
+        self.meter.fuel -= 1;
+        (self.meter.fuel >= 0).then_some(())
+    }
+
+    #[inline(always)]
+    fn nested<R>(&mut self, inside: impl FnOnce(&mut Self) -> Option<R>) -> Option<R> {
+        self.depth += 1;
+        let result = if self.depth < MAX_DEPTH { inside(self)? } else { None? };
+        self.depth -= 1;
+        Some(result)
+    }
+
+    #[inline(always)]
+    fn scoped<R>(&mut self, inside: impl FnOnce(&mut Self) -> Option<R>) -> Option<R> {
+        let outer = self.locals.len();
+        let result = inside(self)?;
+        self.locals.truncate(outer);
+        Some(result)
+    }
+
+    #[inline(always)]
+    fn push(&mut self, local: Local) -> Option<()> {
+        (self.locals.len() < MAX_LOCALS).then(|| self.locals.push(local))
+    }
+
+    /// Goes through the locals in scope, innermost first.
+    #[inline(always)]
+    fn search<R>(&self, mut pick: impl FnMut(Local) -> Option<R>) -> Option<R> {
+        let mut end = self.locals.len();
+        while let Some(&local) = self.locals[..end].last() {
+            end = if let Local::Call { home } = local { home } else { end - 1 };
+            if let Some(found) = pick(local) {
+                return Some(found);
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn variable(&self, wanted: Term) -> Option<Term> {
+        let local = self.search(|local| match local {
+            Local::Variable { name, value } if name.same_object(wanted) => Some(value),
+            _ => None,
+        });
+        local.or_else(|| self.env.vars.map_get(wanted))
+    }
+
+    #[inline(always)]
+    pub fn eval(&mut self, form: Term) -> Option<Term> {
+        self.step()?;
+        match form.as_cons() {
+            Some((head, args)) => self.nested(|this| this.compound(form, head, args)),
+            None if form.is_atom() => self.variable(form),
+            None => Some(form),
+        }
+    }
+
+    fn compound(&mut self, form: Term, head: Term, args: Term) -> Option<Term> {
+        use Sym::{Andalso, Append, Call, Car, Case, Cdr, Cond, Cons, If, Let, LetFunction, List};
+        use Sym::{MapGetForm, Mref, Orelse, Progn, Quote, Tref, Tuple, When};
+        let Some(symbol) = head.symbol() else {
+            return if head.is_atom() { self.call(head, None, args) } else { self.string(form) };
+        };
+        match symbol {
+            Quote => args.exactly().map(|[datum]| datum),
+            Cons => args
+                .exactly()
+                .and_then(|[head, tail]| Some(Term::cons(self.eval(head)?, self.eval(tail)?))),
+            Car => Some(self.eval(args.exactly::<1>()?[0])?.as_cons()?.0),
+            Cdr => Some(self.eval(args.exactly::<1>()?[0])?.as_cons()?.1),
+            List => self.eval_all(args).map(|values| Term::list(&values)),
+            Tuple => self.eval_all(args).map(|values| Term::tuple(&values)),
+            Tref => self.swapped(Builtin::Element, args),
+            Mref | MapGetForm => self.swapped(Builtin::MapGet, args),
+            Append => {
+                let mut lists = self.eval_all(args)?.into_iter().rev();
+                let last = lists.next()?;
+                lists.try_fold(last, |right, left| self.builtin(Builtin::Append, &[left, right]))
+            }
+            If => {
+                let ([test, then], rest) = args.split()?;
+                let otherwise = if rest.is_nil() { None } else { Some(rest.exactly::<1>()?[0]) };
+                let branch = if self.eval(test)?.as_bool()? { Some(then) } else { otherwise };
+                branch.map_or(Some(false.into()), |branch| self.eval(branch))
+            }
+            Andalso => self.short_circuit(args, true),
+            Orelse => self.short_circuit(args, false),
+            Call => {
+                let ([module, name], args) = args.split()?;
+                let (module, name) = (module.quoted()?.symbol()?, name.quoted()?.symbol()?);
+                let args = self.eval_all(args).filter(|_| !self.in_guard)?;
+                self.builtin(Builtin::find(module, name, args.len())?, &args)
+            }
+            Progn | Let | LetFunction | Case | Cond if self.in_guard => None,
+            Progn => self.body(args),
+            Let => self.scoped(|this| this.let_form(args.as_cons()?)),
+            LetFunction => self.scoped(|this| this.local_functions(args.as_cons()?)),
+            Case => {
+                let (subject, clauses) = args.as_cons()?;
+                let subject = self.eval(subject)?;
+                self.first_match(clauses, |this, pattern, start| {
+                    this.matches(pattern, subject, start)
+                })
+            }
+            Cond => self.cond(args),
+            // The names before this one are special forms, which no function overrides.
+            _ if (symbol as u16) < When as u16 => None,
+            _ => self.call(head, Some(symbol), args),
+        }
+    }
+
+    fn string(&mut self, form: Term) -> Option<Term> {
+        let mut characters = form.iter();
+        let is_text =
+            characters.all(|c| self.step().is_some() && c.as_int().is_some_and(|c| c >= 0));
+        (is_text && characters.rest.is_nil()).then_some(form)
+    }
+
+    #[inline]
+    fn eval_all(&mut self, forms: Term) -> Option<Values> {
+        let (mut values, mut forms) = (Values::new(), forms.iter());
+        for form in forms.by_ref() {
+            values.push(self.eval(form)?);
+        }
+        forms.rest.is_nil().then_some(values)
+    }
+
+    pub fn body(&mut self, forms: Term) -> Option<Term> {
+        let mut forms = forms.iter();
+        let value = forms.try_fold(Term::nil(), |_, form| self.eval(form))?;
+        forms.rest.is_nil().then_some(value)
+    }
+
+    #[inline]
+    fn builtin(&mut self, builtin: Builtin, args: &[Term]) -> Option<Term> {
+        let arg = |index| args.get(index).copied().unwrap_or(Term::nil());
+        ops::call(builtin, [arg(0), arg(1), arg(2)], &mut self.meter).ok()
+    }
+
+    fn swapped(&mut self, builtin: Builtin, args: Term) -> Option<Term> {
+        let [first, second] = args.exactly()?;
+        let args = [self.eval(second)?, self.eval(first)?];
+        self.builtin(builtin, &args)
+    }
+
+    fn short_circuit(&mut self, operands: Term, go_on: bool) -> Option<Term> {
+        let (mut value, mut operands) = (Term::from(go_on), operands.iter());
+        for operand in operands.by_ref() {
+            if value.as_bool()? != go_on {
+                return Some(value);
+            }
+            value = self.eval(operand)?;
+        }
+        operands.rest.is_nil().then_some(value)
+    }
+
+    fn cond(&mut self, mut clauses: Term) -> Option<Term> {
+        while !clauses.is_nil() {
+            let (clause, rest) = clauses.as_cons()?;
+            let (test, body) =
+                clause.as_cons().filter(|(test, _)| test.arguments_of(Sym::MatchOr).is_none())?;
+            if (test.is(Sym::Else) && rest.is_nil()) || self.eval(test)?.as_bool()? {
+                return self.body(body);
+            }
+            clauses = rest;
+        }
+        Some(false.into())
+    }
+
+    fn let_form(&mut self, (bindings, body): (Term, Term)) -> Option<Term> {
+        let (outer, mut bindings) = (self.locals.len(), bindings.iter());
+        for binding in bindings.by_ref() {
+            let [pattern, value] = binding.exactly()?;
+            let value = self.eval(value)?;
+            self.matches(pattern, value, self.locals.len())?.then_some(())?;
+        }
+        self.reveal(outer);
+        bindings.rest.is_nil().then(|| self.body(body))?
+    }
+
+    fn local_functions(&mut self, (bindings, body): (Term, Term)) -> Option<Term> {
+        let (home, mut bindings) = (self.locals.len(), bindings.iter());
+        for binding in bindings.by_ref() {
+            let [name, def] = binding.exactly()?;
+            self.arity(def).filter(|_| name.is_atom())?;
+            self.push(Local::Function { name, def, home })?;
+        }
+        self.has_functions = true;
+        bindings.rest.is_nil().then(|| self.body(body))?
+    }
+
+    /// The arity of a well-formed `lambda` or `match-lambda`.
+    fn arity(&mut self, def: Term) -> Option<usize> {
+        let ([kind, first], others) = def.split()?;
+        let width = |list: Term| {
+            let mut elements = list.iter();
+            let count = elements.by_ref().take(lfe_front::MAX_FUN_ARITY).count();
+            elements.rest.is_nil().then_some(count)
+        };
+        if kind.is(Sym::Lambda) {
+            return width(first).filter(|_| first.iter().all(Term::is_atom));
+        }
+        let arity = width(first.as_cons().filter(|_| kind.is(Sym::MatchLambda))?.0)?;
+        let mut clauses = others.iter();
+        let agree = clauses
+            .all(|c| self.step().and(c.as_cons()).and_then(|(p, _)| width(p)) == Some(arity));
+        (agree && clauses.rest.is_nil()).then_some(arity)
+    }
+
+    pub fn apply(&mut self, def: Term, args: &[Term]) -> Option<Term> {
+        (self.arity(def)? == args.len()).then_some(())?;
+        let (kind, rest) = def.as_cons()?;
+        if kind.is(Sym::MatchLambda) {
+            return self
+                .first_match(rest, |this, patterns, start| this.match_each(patterns, args, start));
+        }
+        let (names, body) = rest.as_cons()?;
+        self.scoped(|this| {
+            for (name, &value) in
+                names.iter().zip(args).filter(|(name, _)| !name.is(Sym::Underscore))
+            {
+                this.push(Local::Variable { name, value })?;
+            }
+            this.body(body)
+        })
+    }
+
+    /// The innermost local function of this name, whatever its arity.
+    #[inline(always)]
+    fn local_function(&self, wanted: Term) -> Option<(Term, usize)> {
+        self.has_functions.then_some(())?;
+        self.search(|local| match local {
+            Local::Function { name, def, home } if name.same_object(wanted) => Some((def, home)),
+            _ => None,
+        })
+    }
+
+    #[inline]
+    fn call(&mut self, name: Term, symbol: Option<Sym>, args: Term) -> Option<Term> {
+        if let Some((def, home)) = self.local_function(name) {
+            let args = self.eval_all(args).filter(|_| !self.in_guard)?;
+            return self.scoped(|this| {
+                this.push(Local::Call { home }).and_then(|()| this.apply(def, &args))
+            });
+        }
+        let (symbol, args) = (symbol?, self.eval_all(args)?);
+        let variadic = Variadic::of(symbol);
+        let folds = args.len() > 2 && variadic == Some(Variadic::FoldLeft);
+        let arity = if folds { 2 } else { args.len() };
+        let builtin = Builtin::find(Sym::Erlang, symbol, arity)?;
+        let is_callable = variadic.is_some()
+            || name
+                .auto_import(arity)
+                .is_some_and(|place| !self.in_guard || place == AutoImport::Anywhere);
+        if !is_callable || self.env.function(name, arity).is_some() {
+            return None;
+        }
+        if folds {
+            return args[1..]
+                .iter()
+                .try_fold(args[0], |left, &right| self.builtin(builtin, &[left, right]));
+        }
+        self.builtin(builtin, &args)
+    }
+}

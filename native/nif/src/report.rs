@@ -1,0 +1,97 @@
+//! Draws an error report: the message, and the source line with the place marked.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use serde::Deserialize;
+use std::ops::Range;
+
+#[derive(Deserialize)]
+pub struct Report {
+    message: String,
+    file: String,
+    source: String,
+    /// 0 when the place is not known.
+    line: usize,
+    column: usize,
+    /// A symbol to mark, at or after the place, in preference to the form there.
+    symbol: String,
+    /// Names that the symbol may be a misspelling of.
+    known_names: Vec<String>,
+    /// One line each, innermost call first.
+    calls: Vec<String>,
+    colour: bool,
+}
+
+impl Report {
+    pub fn render(&self) -> String {
+        let mut group = Group::with_title(Level::ERROR.primary_title(&self.message));
+        if let Some(span) = self.span() {
+            let snippet = Snippet::source(&self.source).path(&self.file);
+            group = group.element(snippet.annotation(AnnotationKind::Primary.span(span)));
+        }
+        let help = self.near_name().map(|name| format!("did you mean `{name}`?"));
+        group = group.elements(help.map(|help| Level::HELP.message(help)));
+        group = group.elements(self.calls.iter().map(|call| Level::NOTE.no_name().message(call)));
+        let renderer = if self.colour { Renderer::styled() } else { Renderer::plain() };
+        renderer.render(&[group])
+    }
+
+    fn near_name(&self) -> Option<&str> {
+        let most = self.symbol.chars().count().div_ceil(3);
+        let others = self.known_names.iter().filter(|name| **name != self.symbol);
+        let distances = others.map(|name| (strsim::damerau_levenshtein(name, &self.symbol), name));
+        let (distance, name) = distances.min()?;
+        (distance <= most && distance < self.symbol.chars().count()).then_some(name)
+    }
+
+    fn span(&self) -> Option<Range<usize>> {
+        let lines = self.source.split_inclusive('\n');
+        let line_start: usize = lines.take(self.line.checked_sub(1)?).map(str::len).sum();
+        let column = self.source[line_start..]
+            .chars()
+            .take(self.column.saturating_sub(1))
+            .map(char::len_utf8);
+        let start = line_start + column.sum::<usize>();
+        let form = &self.source[start..start + form_length(&self.source[start..])];
+        let Range { start: from, end: to } =
+            find_symbol(form, &self.symbol).unwrap_or(0..form.find('\n').unwrap_or(form.len()));
+        Some(start + from..start + to)
+    }
+}
+
+fn is_delimiter(c: char) -> bool {
+    c.is_whitespace() || "()[]\"',`;".contains(c)
+}
+
+fn find_symbol(form: &str, symbol: &str) -> Option<Range<usize>> {
+    let mut found = form.match_indices(symbol).map(|(at, _)| at..at + symbol.len());
+    found.find(|at| {
+        !at.is_empty()
+            && form[..at.start].chars().next_back().is_none_or(|c| is_delimiter(c) && c != '\'')
+            && form[at.end..].chars().next().is_none_or(is_delimiter)
+    })
+}
+
+/// The length of the list at the start of `text`; if there is none, of one character.
+fn form_length(text: &str) -> usize {
+    let (mut depth, mut characters) = (0usize, text.char_indices());
+    while let Some((at, c)) = characters.next() {
+        match c {
+            '(' | '[' => depth += 1,
+            ')' | ']' if depth == 1 => return at + 1,
+            '`' | '#' if depth == 0 => {}
+            _ if depth == 0 => break,
+            ')' | ']' => depth -= 1,
+            '\\' => drop(characters.next()),
+            ';' => drop(characters.find(|&(_, c)| c == '\n')),
+            '"' => {
+                while let Some((_, c)) = characters.next().filter(|&(_, c)| c != '"') {
+                    if c == '\\' {
+                        characters.next();
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    text.chars().next().map_or(0, char::len_utf8)
+}

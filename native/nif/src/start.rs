@@ -1,0 +1,105 @@
+//! Begins an evaluation: by the short path if it can, and otherwise in the VM.
+
+use crate::beam::Term;
+use crate::quick::Walker;
+use crate::translate::{self, Failure, Surroundings};
+use crate::vm::{self, Machine};
+use lfe_front::compile::{Bindings, CompileError, Entry};
+use lfe_front::env::Env;
+use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
+use smallvec::SmallVec;
+
+/// Replies as the VM does, or with `expand` if macros need the driver first, `no`
+/// if a function does not fit its arguments, `{yes, SortedBindings}`, or `heavy`.
+///
+/// `kind` is `expr` or `apply`, whose forms have macros; or `body`, `literal`,
+/// `gexpr`, `guard`, `match` or `{toplevel | {Name}, Source}`, whose forms do not.
+#[inline]
+pub fn start([kind, form, args, env_term, guard]: [Term; 5], is_dirty: bool) -> Term {
+    let Some(env) = Env::from_term(env_term) else {
+        return vm::raised(env_term.tagged(Sym::BadEnvironment));
+    };
+    let (budget, is_guarded) = (translate::budget(is_dirty), !guard.is(Sym::Nothing));
+    let before = budget.left();
+    let spent = || 2 * (before - budget.left());
+    let mut form = form;
+    if kind.is(Sym::Expr) || kind.is(Sym::Apply) {
+        match Surroundings::plain(env, is_guarded)
+            .expand(form, &budget)
+            .filter(|_| !vm::is_stressed())
+        {
+            Some(core) => form = core,
+            None => return charged(Sym::Expand.term(), spent(), is_dirty),
+        }
+    }
+    let Some((entry, source)) = entry(kind, form) else { return vm::raised(Sym::Badarg.term()) };
+    if !is_guarded && !vm::is_stressed() {
+        let mut walker = Walker::new(env);
+        if let Some(value) = walk(&mut walker, entry, args) {
+            let is_match = matches!(entry, Entry::Match { .. }) && !value.is(Sym::No);
+            let reply = value.tagged(if is_match { Sym::Yes } else { Sym::Done });
+            return charged(reply, spent() + walker.spent(), is_dirty);
+        }
+    }
+    match translate::entry(entry, source, (env_term, env), is_guarded, &budget) {
+        Ok(code) if !fits(args, code.1.code.arity as usize) => Sym::No.term(),
+        Ok(code) => {
+            Machine::start(code, args, guard, is_dirty, if is_dirty { 0 } else { 50 + spent() })
+        }
+        Err(Failure::Compile(CompileError::NotAFunction)) => Sym::No.term(),
+        Err(failure) if failure.is_heavy() => Sym::Heavy.term(),
+        Err(failure) => vm::raised(failure.reason()),
+    }
+}
+
+/// Reports work done outside the VM, in the VM's units of fuel.
+#[inline]
+pub fn charged(reply: Term, fuel: usize, is_dirty: bool) -> Term {
+    if !is_dirty {
+        vm::report_fuel(fuel as i64);
+    }
+    reply
+}
+
+fn fits(args: Term, arity: usize) -> bool {
+    let mut elements = args.iter();
+    elements.by_ref().take(arity).count() == arity && elements.rest.is_nil()
+}
+
+#[inline]
+fn entry(kind: Term, form: Term) -> Option<(Entry<Term>, Term)> {
+    if let Some([what, source]) = kind.fields() {
+        let name = what.element(0).filter(|name| name.is_atom());
+        return Some((
+            name.map_or(Entry::Expr(form), |name| Entry::Function { name, def: form }),
+            source,
+        ));
+    }
+    let entry = match kind.symbol()? {
+        Sym::Expr => Entry::Expr(form),
+        Sym::Apply => Entry::Function { name: Sym::Lambda.term(), def: form },
+        Sym::Body => Entry::Body(form),
+        Sym::Literal => Entry::Literal(form),
+        Sym::Gexpr => Entry::GuardExpr(form),
+        Sym::Guard => Entry::Guard(form),
+        Sym::Match => form.fields().map(|[pattern, guard]| Entry::Match { pattern, guard })?,
+        _ => return None,
+    };
+    Some((entry, Term::nil()))
+}
+
+#[inline]
+fn walk(walker: &mut Walker, entry: Entry<Term>, args: Term) -> Option<Term> {
+    match entry {
+        Entry::Expr(form) => walker.eval(form),
+        Entry::Body(forms) => walker.body(forms),
+        Entry::Guard(tests) => walker.guard(tests).map(Term::from),
+        Entry::Match { pattern, guard } => walker.bindings(pattern, guard, args.as_cons()?.0),
+        Entry::Function { def, .. } => {
+            let mut elements = args.iter();
+            let args: SmallVec<[Term; 4]> = elements.by_ref().take(MAX_FUN_ARITY).collect();
+            elements.rest.is_nil().then(|| walker.apply(def, &args))?
+        }
+        Entry::Literal(_) | Entry::GuardExpr(_) => None,
+    }
+}

@@ -1,0 +1,187 @@
+//! The instructions of the bit syntax.
+
+use super::{Cursor, Flow, Machine};
+use crate::beam::{Bytes, Term, Type};
+use crate::ops::bits::{self, Piece, Writer};
+use crate::ops::{Miss, OrErlang, Outcome};
+use lfe_front::bits::{Kind, Size};
+use lfe_front::bytecode::{Part, Reg, Row, Segment, Taken};
+use lfe_front::{Sym, Term as _};
+
+/// From this many bytes on, a binary that is appended to gets room to grow.
+const GROWABLE: usize = 256;
+
+/// A size in bits. The outer `None` is for a size that no binary can have.
+#[inline(always)]
+fn bits_of(at: &Cursor, size: Size<Reg>, spec: lfe_front::bits::Spec) -> Option<Option<usize>> {
+    match size {
+        Size::Fixed(units) => Some(Some(units as usize * usize::from(spec.unit))),
+        Size::Computed(reg) => bits::bits_in(at.get(reg), spec).map(Some),
+        Size::Natural => Some(None),
+    }
+}
+
+/// The size as `lfe_native_bits` takes it: `[Units]`, or `[]` for the natural one.
+fn size_term(at: &Cursor, size: Size<Reg>) -> Term {
+    match size {
+        Size::Fixed(units) => Term::list(&[Term::int(units.into())]),
+        Size::Computed(reg) => Term::list(&[at.get(reg)]),
+        Size::Natural => Term::nil(),
+    }
+}
+
+#[inline(always)]
+fn start_of(at: &Cursor, segment: &Segment) -> Option<usize> {
+    let base = segment.cursor.map_or(Some(0), |reg| usize::try_from(at.get(reg).as_int()?).ok())?;
+    Some(base + segment.offset as usize)
+}
+
+impl Machine {
+    /// `Ok(None)` for what is no bitstring.
+    #[inline(always)]
+    fn view(&mut self, subject: Term) -> Outcome<Option<Bytes>> {
+        if let Some((_, bytes)) = self.viewed.filter(|(term, _)| term.same_object(subject)) {
+            return Ok(Some(bytes));
+        }
+        match subject.as_bytes() {
+            Some(bytes) => Ok(Some(self.viewed.insert((subject, bytes)).1)),
+            None if subject.type_of() == Type::Binary => Err(Miss::Erlang),
+            None => Ok(None),
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn match_segment(&mut self, at: Cursor, row: Row) -> Outcome<bool> {
+        let segment = &at.function.code.segments[row.index()];
+        let Some((start, size)) =
+            start_of(&at, segment).zip(bits_of(&at, segment.size, segment.spec))
+        else {
+            return Ok(false);
+        };
+        let Some(subject) = self.view(at.get(segment.subject))? else { return Ok(false) };
+        let Some((piece, end)) = bits::read(subject.as_slice(), start, size, segment.spec) else {
+            return Ok(false);
+        };
+        if segment.is_last && end != 8 * subject.as_slice().len() {
+            return Ok(false);
+        }
+        match (segment.value, piece) {
+            (Taken::Skipped, _) => {}
+            (Taken::MustBe(wanted), Piece::Int(value)) if value == wanted.into() => {}
+            (Taken::MustBe(_), _) => return Ok(false),
+            (Taken::Into(dst), _) => {
+                let (value, rest) = piece.term(subject, segment.is_last)?;
+                if let Some(rest) = rest {
+                    self.meter.fuel -= 1;
+                    // A loop most often looks at the rest next.
+                    self.viewed = self.viewed.filter(|_| !segment.is_last).or(Some((value, rest)));
+                }
+                at.set(dst, value);
+            }
+        }
+        segment.end.inspect(|&reg| at.set(reg, Term::count(end)));
+        Ok(true)
+    }
+
+    pub(super) fn defer_segment(&mut self, at: Cursor, row: Row) -> Term {
+        let segment = &at.function.code.segments[row.index()];
+        let (subject, start) =
+            (at.get(segment.subject), Term::count(start_of(&at, segment).unwrap_or(0)));
+        let args = [
+            subject,
+            start,
+            size_term(&at, segment.size),
+            segment.spec.term(),
+            segment.is_last.into(),
+        ];
+        self.ask_helper(at, Sym::ReadBits, &args)
+    }
+
+    /// `found` is the driver's `{Value, End}`, or `false`.
+    pub(super) fn take_segment(at: Cursor, row: Row, found: Term) -> bool {
+        let (segment, Some([value, end])) =
+            (&at.function.code.segments[row.index()], found.fields())
+        else {
+            return false;
+        };
+        segment.end.inspect(|&reg| at.set(reg, end));
+        match segment.value {
+            Taken::Skipped => {}
+            Taken::MustBe(wanted) => return value.as_int() == Some(wanted),
+            Taken::Into(dst) => at.set(dst, value),
+        }
+        true
+    }
+
+    #[inline(never)]
+    pub(super) fn build(&mut self, at: Cursor, dst: Reg, first: Row, count: usize) -> Flow {
+        let parts = &at.function.code.parts[first.index()..][..count];
+        match self.assemble(at, parts) {
+            Ok(binary) => at.set(dst, binary),
+            Err(Miss::Erlang) => return Err(self.defer_parts(at, parts)),
+            Err(miss) => return Err(self.defer(at, miss)),
+        }
+        Ok(at)
+    }
+
+    fn assemble(&mut self, at: Cursor, parts: &[Part]) -> Outcome {
+        let is_whole = |part: &Part| {
+            part.spec.kind == Kind::Binary && part.size == Size::Natural && 8 % part.spec.unit == 0
+        };
+        let (head, rest) = match parts {
+            [first, rest @ ..] if is_whole(first) => (Some(at.get(first.value)), rest),
+            _ => (None, parts),
+        };
+        let (mut writer, limit) = (Writer::default(), self.meter.word_limit().saturating_mul(8));
+        for part in rest {
+            writer.write(
+                at.get(part.value),
+                bits_of(&at, part.size, part.spec).or_erlang()?,
+                part.spec,
+                limit,
+            )?;
+        }
+        let tail = writer.finish().or_erlang()?;
+        self.meter.spend_words(4 + parts.len() + tail.len() / 8);
+        let Some(head) = head else { return Ok(Term::binary(tail)) };
+        // Erlang's own buffers are the ones that a guard's memory limit can see.
+        let size =
+            head.byte_size().filter(|&size| size < GROWABLE || !self.is_guarded()).or_erlang()?;
+        let head = head.as_bytes().or_erlang()?;
+        let head = head.as_slice();
+        if size < GROWABLE {
+            self.meter.spend_words(size / 8);
+            return Ok(Term::joined(&[head, tail]).term());
+        }
+        if let Some(extended) = self.appender.extend(head, tail) {
+            return Ok(extended.term());
+        }
+        if size > limit {
+            return Err(Miss::Dirty);
+        }
+        self.meter.spend_overhead(20 + size / 32);
+        self.appender.start(head, tail).map(Bytes::term).or_erlang()
+    }
+
+    fn defer_parts(&mut self, at: Cursor, parts: &[Part]) -> Term {
+        let term = |part: &Part| {
+            Term::tuple(&[at.get(part.value), size_term(&at, part.size), part.spec.term()])
+        };
+        let parts: Vec<Term> = parts.iter().map(term).collect();
+        self.ask_helper(at, Sym::BuildBits, &[Term::list(&parts)])
+    }
+
+    #[inline(never)]
+    pub(super) fn check_part(&mut self, at: Cursor, row: Row) -> Flow {
+        let part = &at.function.code.parts[row.index()];
+        let value = at.get(part.value);
+        let is_fine = match (part.spec.kind, bits_of(&at, part.size, part.spec)) {
+            (_, None) => false,
+            (Kind::Integer, _) => value.is_integer(),
+            (Kind::Binary, Some(None)) if part.spec.unit == 1 => value.type_of() == Type::Binary,
+            (Kind::Binary, Some(None)) if part.spec.unit == 8 => value.is_binary(),
+            (_, Some(size)) => Writer::default().write(value, size, part.spec, GROWABLE).is_ok(),
+        };
+        if is_fine { Ok(at) } else { Err(self.defer_parts(at, std::slice::from_ref(part))) }
+    }
+}

@@ -1,0 +1,152 @@
+//! Calls that are not a plain jump to a known function.
+
+use super::{Cursor, Flow, Machine};
+use crate::beam::Term;
+use crate::code::{FunctionRef, Route};
+use lfe_front::bytecode::{Binds, CONTEXT, Callee, Reg, Site, SiteId};
+use lfe_front::expand::is_otp_library;
+use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
+
+/// A call under way. Without a base it is a tail call.
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub at: Cursor,
+    pub id: SiteId,
+    pub base: Option<Reg>,
+}
+
+impl Call {
+    #[inline(always)]
+    pub fn site(&self) -> &Site {
+        self.at.site(self.id).0
+    }
+
+    /// Puts the arguments in place, which in a tail call overwrites the variables.
+    #[inline(always)]
+    pub fn arguments(&self) -> &[Term] {
+        self.at.place_arguments(self.site());
+        self.at.window(self.base.map_or(0, Reg::index) + 1, self.site().arity as usize)
+    }
+
+    /// What is bound at the call, innermost first.
+    pub fn scope(&self) -> impl Iterator<Item = Binds> {
+        let scopes = &self.at.function.code.scopes;
+        let row = |row: lfe_front::bytecode::Row| scopes.get(row.index());
+        std::iter::successors(self.site().scope.and_then(row), move |scope| {
+            scope.outer.and_then(row)
+        })
+        .map(|s| s.binds)
+    }
+}
+
+impl Machine {
+    /// Gives the callee's frame. The caller then spends the fuel for the call.
+    #[inline(never)]
+    pub(super) fn indirect_call(&mut self, at: Cursor, id: SiteId, base: Option<Reg>) -> Flow {
+        let call = Call { at, id, base };
+        match call.site().callee {
+            Callee::Fun(fun) => self.call_fun(call, at.get(fun)),
+            Callee::Env(name) => self.call_in_env(call, name),
+            Callee::Remote { module, name } => {
+                let args = call.arguments();
+                if let Some(Route::Library(ours)) = at.site(id).1.route()
+                    && args.first().is_some_and(|fun| fun.is_own_callback())
+                {
+                    return Ok(self.stack.enter(at, base, ours, Term::nil()));
+                }
+                Err(self.call_remote(
+                    call,
+                    at.function.atom(module),
+                    at.function.atom(name),
+                    Term::list(args),
+                ))
+            }
+            Callee::Computed { module, name } => {
+                let (module, name) = (at.get(module), at.get(name));
+                Err(self.call_remote(call, module, name, Term::list(call.arguments())))
+            }
+            Callee::Apply { fun, args } => self.apply(call, at.get(fun), at.get(args)),
+            Callee::Eval => Err(self.call_with_scope(call, Sym::EvalInScope, Term::nil())?),
+            Callee::Local(_) => Err(super::corrupt()),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn enter(&mut self, call: Call, callee: FunctionRef, context: Term) -> Cursor {
+        call.at.place_arguments(call.site());
+        self.stack.enter(call.at, call.base, callee, context)
+    }
+
+    /// Leaves for a call that may come back to interpreted code. A tail call in the
+    /// only frame leaves no state, so the driver makes a tail call too and a loop
+    /// through Erlang takes constant space. In any other frame the driver must wait
+    /// anyway, so the frame is kept, empty, to be named in a stack trace.
+    fn call_out(&mut self, call: Call, kind: Sym, parts: &[Term]) -> Term {
+        self.meter.fuel -= 1;
+        if self.is_last(call) {
+            Self::reply(kind, Term::nil(), parts)
+        } else {
+            self.request(call.at, kind, parts)
+        }
+    }
+
+    fn is_last(&self, call: Call) -> bool {
+        call.base.is_none() && !self.stack.has_callers() && self.below.is_nil()
+    }
+
+    #[inline]
+    fn call_remote(&mut self, call: Call, module: Term, name: Term, args: Term) -> Term {
+        if self.is_last(call) && !name.is(Sym::Apply) && is_otp_library(module) {
+            self.meter.fuel -= 1;
+            return self.request(call.at, Sym::Call, &[module, name, args]);
+        }
+        self.call_out(call, Sym::Call, &[module, name, args])
+    }
+
+    #[inline(always)]
+    fn call_fun(&mut self, call: Call, fun: Term) -> Flow {
+        let arity = call.site().arity;
+        if let Some(closure) =
+            fun.closure_contents(arity as usize).and_then(|c| self.open(c, arity))
+        {
+            let at = self.enter(call, closure.function, closure.context);
+            closure.load_captures(at);
+            return Ok(at);
+        }
+        Err(match fun.type_of() {
+            crate::beam::Type::Fun => {
+                self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())])
+            }
+            _ => self.call_with_scope(call, Sym::ApplyInScope, fun)?,
+        })
+    }
+
+    fn apply(&mut self, call: Call, fun: Term, args: Term) -> Flow {
+        let mut elements = args.iter();
+        let arity = elements.by_ref().take(MAX_FUN_ARITY).count();
+        let contents = fun.closure_contents(arity).filter(|_| elements.rest.is_nil());
+        let Some(closure) = contents.and_then(|contents| self.open(contents, arity as u32)) else {
+            return Err(self.call_out(call, Sym::CallFun, &[fun, args]));
+        };
+        let at = self.enter(call, closure.function, closure.context);
+        at.fill(1, args.iter());
+        closure.load_captures(at);
+        Ok(at)
+    }
+
+    /// Has the driver rebuild the whole environment of the call, for `helper` to use.
+    #[cold]
+    pub(super) fn call_with_scope(&mut self, call: Call, helper: Sym, subject: Term) -> Flow<Term> {
+        let (at, mut scope) = (call.at, Term::nil());
+        for binds in call.scope() {
+            let entry = match binds {
+                Binds::Variable(name, reg) => Term::cons(at.function.atom(name), at.get(reg)),
+                Binds::Functions(group) => self.constant(at, group)?,
+            };
+            self.meter.spend_overhead(1);
+            scope = Term::cons(entry, scope);
+        }
+        let args = Term::list(&[at.get(CONTEXT), scope, subject, Term::list(call.arguments())]);
+        Ok(self.call_out(call, Sym::Helper, &[helper.term(), args]))
+    }
+}

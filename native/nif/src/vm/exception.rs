@@ -1,0 +1,121 @@
+//! Raising, and finding the handler.
+//!
+//! An exception that is caught in the VM never leaves it. Its trace is then only
+//! `{ErlangStack, Unit, Place, Unit, Place...}`, and gets Erlang's form on demand.
+
+use super::suspend::Place;
+use super::{Cursor, Flow, Machine};
+use crate::beam::Term;
+use lfe_front::bytecode::{Exception, Handler, Reg};
+use lfe_front::{Sym, Term as _};
+use smallvec::SmallVec;
+
+/// How many frames a trace looks at, and how many different ones it keeps.
+const FRAMES_SEEN: usize = 64;
+const FRAMES_KEPT: usize = 24;
+
+/// The reply for an error that has no trace of its own.
+#[cold]
+pub fn raised(reason: Term) -> Term {
+    Term::tuple(&[Sym::Raise.term(), Sym::Error.term(), reason, Term::nil(), Term::nil()])
+}
+
+fn handler(at: &Cursor) -> Option<Handler> {
+    at.function.code.handlers.get(at.note().handler?.index()).copied()
+}
+
+impl Machine {
+    #[inline(never)]
+    pub(super) fn raise(&mut self, at: Cursor, class: Term, reason: Term) -> Flow {
+        self.raise_after(at, class, reason, Term::nil())
+    }
+
+    /// `stack` has the frames of the Erlang code that raised, if any did.
+    fn raise_after(&mut self, at: Cursor, class: Term, reason: Term, stack: Term) -> Flow {
+        let in_guard = handler(&at).is_some_and(|handler| handler.caught.is_none());
+        let trace = if in_guard { stack } else { self.trace(at, stack) };
+        self.unwind(at, [class, reason, trace])
+    }
+
+    #[inline(never)]
+    pub(super) fn reraise(&mut self, at: Cursor, caught: Exception) -> Flow {
+        self.unwind(at, [0, 1, 2].map(|offset| at.get(Reg(caught.0 + offset))))
+    }
+
+    fn trace(&mut self, at: Cursor, stack: Term) -> Term {
+        let callers = self.stack.callers().rev().map(|(function, index, _)| (function, index));
+        let in_use =
+            [(at.function, at.index())].into_iter().chain(callers).map(|(function, index)| {
+                [Self::handle_of(&mut self.memo, function), Place::waiting(function, index).term()]
+            });
+        let saved = std::iter::successors(Some(self.below), |frame| frame.element(0));
+        let saved = saved.map_while(|frame| Some([frame.element(1)?, frame.element(2)?]));
+        let mut trace = SmallVec::<[Term; 1 + 2 * FRAMES_KEPT]>::from_slice(&[stack]);
+        for [handle, place] in in_use.chain(saved).take(FRAMES_SEEN) {
+            // As in Erlang, a recursion shows as one frame.
+            let repeats = matches!(trace[..], [.., h, p] if h.same_object(handle) && p.as_int() == place.as_int());
+            if !repeats && trace.len() < trace.inline_size() {
+                trace.extend_from_slice(&[handle, place]);
+            }
+        }
+        self.meter.spend_overhead(trace.len() / 2);
+        Term::tuple(&trace)
+    }
+
+    fn unwind(&mut self, mut at: Cursor, exception: [Term; 3]) -> Flow {
+        let [class, reason, trace] = exception;
+        loop {
+            let handler = handler(&at);
+            if handler.is_none_or(|handler| handler.caught.is_some()) {
+                self.is_matching = false;
+            }
+            if let Some(Handler { to, caught }) = handler {
+                caught.inspect(|caught| at.fill(caught.0, exception));
+                at.jump(to);
+                return Ok(at);
+            }
+            at = match self.stack.leave(at) {
+                Some(caller) => caller,
+                None if self.below.is_nil() => {
+                    let [stack, frames] = spell_out(trace);
+                    return Err(Term::tuple(&[Sym::Raise.term(), class, reason, stack, frames]));
+                }
+                None if self.meter.fuel < 0 => {
+                    return Err(Self::reply(Sym::Unwind, self.below, &exception));
+                }
+                None => self.restore(self.below)?.0,
+            };
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn ask_for_stacktrace(&mut self, at: Cursor, caught: Exception) -> Term {
+        self.ask_helper(at, Sym::Stacktrace, &spell_out(at.get(Reg(caught.0 + 2))))
+    }
+
+    /// Raises in the frame `state`. `stack` is Erlang's, or a trace of our own that
+    /// was on its way out when the fuel ran out.
+    pub fn throw(state: Term, [class, reason, stack]: [Term; 3], guard: Term) -> Term {
+        Self::session(guard, false, 0, |machine| {
+            let (at, _) = machine.restore(state)?;
+            match stack.as_tuple() {
+                Some(_) => machine.unwind(at, [class, reason, stack]),
+                None => machine.raise_after(at, class, reason, stack),
+            }
+        })
+    }
+}
+
+/// A trace's Erlang stack, and its frames as `{Module, Name, Arity, File, Line, Column}`.
+fn spell_out(trace: Term) -> [Term; 2] {
+    let Some([stack, places @ ..]) = trace.as_tuple() else { return [Term::nil(); 2] };
+    let frames = places.chunks_exact(2).take(FRAMES_KEPT).filter_map(|pair| {
+        let Place { function, index, .. } = Place::from_terms(&pair[0], pair[1])?;
+        let ((module, name), position) = (function.shown_as(), function.code.notes[index].position);
+        let file = function.file.as_deref().map_or(Sym::Nothing.term(), Term::binary);
+        let [arity, line, column] =
+            [function.code.arity, position.line, position.column].map(|n| Term::int(n.into()));
+        Some(Term::tuple(&[module, name, arity, file, line, column]))
+    });
+    [*stack, Term::list(&frames.collect::<Vec<_>>())]
+}

@@ -1,0 +1,225 @@
+//! Calls of an environment's functions, which are compiled at their first call.
+
+use super::call::Call;
+use super::memo::address;
+use super::{Flow, Machine, corrupt};
+use crate::beam::{Atom, Term};
+use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot};
+use crate::context::Context;
+use crate::translate::{self, Definition};
+use lfe_front::bytecode::{AtomId, Binds, CONTEXT};
+use lfe_front::env::{Binding, Env};
+use lfe_front::{Sym, Term as _};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// How many of the latest nested scopes are searched for a function's group.
+const GROUPS_SEARCHED: usize = 4;
+/// A group larger than this is gone through on a dirty scheduler.
+const MAX_GROUP: usize = 8192;
+
+impl Machine {
+    pub(super) fn call_in_env(&mut self, call: Call, name: AtomId) -> Flow {
+        let (at, link) = (call.at, call.at.site(call.id).1);
+        let key = (at.function.atoms[name.index()], call.site().arity);
+        let mut context = Context::from_term(at.get(CONTEXT)).ok_or_else(corrupt)?;
+        let route = match link.route() {
+            Some(route) => route,
+            None => match self.link(call, key, context)? {
+                Ok(callee) => {
+                    link.bind(callee);
+                    return Ok(self.enter(call, callee, at.get(CONTEXT)));
+                }
+                Err(route) => route,
+            },
+        };
+        let (callee, context) = match route {
+            Route::Lexical(callee) => {
+                (callee, Context::new(context.env, context.group, context.constants).term())
+            }
+            Route::Nested(callee) => (callee, self.nested_context(call, key, context)?),
+            Route::Open(callee) => {
+                let scope: smallvec::SmallVec<[Binds; 8]> = call.scope().collect();
+                for binds in scope.iter().rev() {
+                    if let Binds::Variable(name, reg) = *binds {
+                        context.vars = context
+                            .vars
+                            .map_put(at.function.atom(name), at.get(reg))
+                            .ok_or_else(corrupt)?;
+                    }
+                }
+                self.meter.spend_overhead(1 + 8 * scope.len());
+                (callee, context.term())
+            }
+            Route::Afresh | Route::Library(_) => {
+                return Err(self.call_with_scope(call, Sym::CallInScope, key.0.term())?);
+            }
+        };
+        Ok(self.enter(call, callee, context))
+    }
+
+    /// The callee if the call can be a jump from now on, and otherwise its route.
+    #[cold]
+    fn link(&mut self, call: Call, key: Key, context: Context) -> Flow<Result<FunctionRef, Route>> {
+        let (caller, link) = (&*call.at.function, call.at.site(call.id).1);
+        let definition = self.locate(call, caller, key, context)?;
+        let Slot::Compiled(callee) = self.compiled(call, definition)? else {
+            return Ok(Err(link.settle(Route::Afresh)));
+        };
+        if definition.scope != caller.scope {
+            return Ok(Err(link.settle(Route::Nested(callee))));
+        }
+        if !definition.is_dynamic() {
+            let is_under_dynamic = matches!(caller.home, Home::Dynamic { .. });
+            return Ok(if is_under_dynamic {
+                Err(link.settle(Route::Lexical(callee)))
+            } else {
+                Ok(callee)
+            });
+        }
+        if call.site().scope.is_none() {
+            return Ok(Ok(callee));
+        }
+        let mut may_compile = true;
+        loop {
+            match caller
+                .unit()
+                .with_scope(caller.scope, |scope| scope.exposure(caller))
+                .ok_or_else(corrupt)?
+            {
+                Ok(Exposure::Nothing) => return Ok(Ok(callee)),
+                Ok(Exposure::Variables) => return Ok(Err(link.settle(Route::Open(callee)))),
+                Ok(Exposure::Everything) => return Ok(Err(link.settle(Route::Afresh))),
+                Err(Some(next)) if may_compile => {
+                    let home = Home::Dynamic { name: next.0, arity: next.1 };
+                    self.compiled(call, Definition { key: next, home, ..definition })?;
+                    // One for each slow call keeps the cost in proportion to the run.
+                    may_compile = caller.has_local_functions();
+                }
+                Err(_) => return Ok(Err(Route::Open(callee))),
+            }
+        }
+    }
+
+    fn compiled(&mut self, call: Call, definition: Definition) -> Flow<Slot> {
+        let Definition { unit, scope, key, context, home } = definition;
+        let slot = || unit.with_scope(scope, |scope| scope.slots.get(&key).copied()).flatten();
+        if let Some(slot) = slot() {
+            return Ok(slot);
+        }
+        if self.meter.fuel >= 0 && !super::is_stressed() {
+            let budget = translate::budget(false);
+            let before = budget.left();
+            definition.try_now(&budget);
+            self.meter.spend_overhead(100 + 2 * (before - budget.left()));
+        }
+        slot().ok_or_else(|| {
+            let Some(def) = context.definition(home) else { return corrupt() };
+            let target = definition.term(Self::handle_of(&mut self.memo, call.at.function));
+            let state = self.save_before(call.at, call.at.index());
+            Self::reply(Sym::Helper, state, &[Sym::Link.term(), Term::list(&[target, def])])
+        })
+    }
+
+    /// Finds the scope in which the function `key` is compiled, making it if need be.
+    fn locate<'a>(
+        &mut self,
+        call: Call,
+        caller: &'a Function,
+        key: Key,
+        context: Context,
+    ) -> Flow<Definition<'a>> {
+        let unit = caller.unit();
+        let member =
+            |scope| unit.with_scope(scope, |scope| scope.members.get(&key).copied()).flatten();
+        let here = |home| Definition { unit, scope: caller.scope, key, home, context };
+        if let Some(index) = member(caller.scope) {
+            return Ok(here(Home::Member(index)));
+        }
+        let env = Env::from_term(context.env).ok_or_else(corrupt)?;
+        let group_of = |(name, arity): Key| match env.function(name.term(), arity as usize) {
+            Some(Binding::Recursive { group, env }) => Some((group.identity(), env.identity())),
+            _ => None,
+        };
+        if let Some(Binding::Dynamic { .. }) = env.function(key.0.term(), key.1 as usize) {
+            return Ok(here(Home::Dynamic { name: key.0, arity: key.1 }));
+        }
+        let inner =
+            Context::from_term(self.nested_context(call, key, context)?).ok_or_else(corrupt)?;
+        let known = unit.with_scope(caller.scope, |scope| {
+            let group = group_of(key);
+            let mut latest = scope.nested.iter().rev().take(GROUPS_SEARCHED);
+            let sharing = latest.find(|(other, _)| group.is_some() && group_of(*other) == group);
+            scope.nested_by_key.get(&key).copied().or(sharing.map(|&(_, nested)| nested))
+        });
+        let scope = match known.flatten() {
+            Some(scope) => scope,
+            None => {
+                let scope = self.add_scope(caller, inner);
+                unit.with_scope(caller.scope, |outer| {
+                    outer.nested.push((key, scope));
+                    outer.nested_by_key.insert(key, scope);
+                });
+                scope
+            }
+        };
+        // A binding that its own group lacks has no definition here, and is called afresh.
+        let index = if inner.group.is_cons() { Some(0) } else { member(scope) };
+        let definition =
+            Definition { unit, scope, key, home: Home::Member(index.unwrap_or(0)), context: inner };
+        if index.is_none() {
+            definition.give_up().map_err(|_| corrupt())?;
+        }
+        Ok(definition)
+    }
+
+    fn add_scope(&mut self, caller: &Function, inner: Context) -> u32 {
+        let group = inner.group.as_tuple().unwrap_or(&[]);
+        let mut members = FxHashMap::with_capacity_and_hasher(group.len(), Default::default());
+        members.extend(group.iter().zip(0..).filter_map(|(member, index)| {
+            let [name, arity, _] = member.fields()?;
+            Some(((Atom::new(name)?, arity.as_u32()?), index))
+        }));
+        let hides_macro = Env::from_term(inner.env).is_some_and(|env| {
+            members.keys().any(|(name, _): &Key| env.macro_def(name.term()).is_some())
+        });
+        self.meter.spend_overhead(2 * group.len());
+        caller.unit().add_scope(Arc::new(members), hides_macro)
+    }
+
+    /// The context in which the lexically bound function `key` was defined.
+    fn nested_context(&mut self, call: Call, (name, arity): Key, context: Context) -> Flow<Term> {
+        let link = address(call.at.site(call.id).1);
+        if let Some(known) = self.memo.term(link) {
+            return Ok(known);
+        }
+        let binding =
+            Env::from_term(context.env).and_then(|env| env.function(name.term(), arity as usize));
+        let (env, group) = match binding {
+            Some(Binding::Lexical { def, env }) => {
+                (env, Term::list(&[Term::tuple(&[name.term(), Term::int(arity.into()), def])]))
+            }
+            Some(Binding::Recursive { group, env }) => (env, self.group_tuple(call, group)?),
+            _ => return Err(corrupt()),
+        };
+        if Env::from_term(env).is_none() {
+            return Err(super::raised(env.tagged(Sym::BadEnvironment)));
+        }
+        Ok(self.memo.keep(link, Context::new(env, group, Term::nil()).term()))
+    }
+
+    fn group_tuple(&mut self, call: Call, group: Term) -> Flow<Term> {
+        if let Some(known) = self.memo.term(group.identity()) {
+            return Ok(known);
+        }
+        let members: Vec<Term> = group
+            .iter()
+            .take(if self.meter.is_dirty { Term::MAX_TUPLE_SIZE } else { MAX_GROUP + 1 })
+            .collect();
+        if members.len() > MAX_GROUP && !self.meter.is_dirty {
+            return Err(self.defer(call.at, crate::ops::Miss::Dirty));
+        }
+        self.meter.spend_overhead(members.len() / 4);
+        Ok(self.memo.keep(group.identity(), Term::tuple(&members)))
+    }
+}

@@ -1,0 +1,322 @@
+//! The dispatch loop. Each arm does the common case, and leaves the rest to a
+//! function that is not inlined, so that the cursor can stay in machine registers.
+
+use super::memo::address;
+use super::{Cursor, Flow, Machine, corrupt};
+use crate::beam::Term;
+use crate::code::Constant;
+use crate::context::Context;
+use crate::ops::{self, Miss, Outcome, arithmetic, compare};
+use lfe_front::builtin::Builtin;
+use lfe_front::bytecode::{AtomId, CONTEXT, ConstId, Instr, Label, Reg, Row, SwitchKey};
+use lfe_front::{Sym, Term as _};
+use std::convert::Infallible;
+
+impl Machine {
+    pub(super) fn run(&mut self, mut at: Cursor) -> Flow<Infallible> {
+        macro_rules! arithmetic {
+            ($op:expr, $dst:expr, $a:expr, $b:expr) => {{
+                let (a, b) = ($a, $b);
+                let small = a.both_small(b).and_then(|(a, b)| arithmetic::on_small($op, a, b));
+                match small.and_then(Term::small).or_else(|| self.on_floats($op, a, b)) {
+                    Some(result) => at.set($dst, result),
+                    None => at = self.calculate(at, $op, $dst, a, b)?,
+                }
+            }};
+        }
+        macro_rules! comparison {
+            ($op:expr, $holds:expr, $a:expr, $b:expr, $to:expr) => {{
+                let (a, b) = ($a, $b);
+                match a.both_small(b) {
+                    Some((a, b)) => at.jump_unless($holds.include(a.cmp(&b)), $to),
+                    None => at = self.compare(at, $op, a, b, $to)?,
+                }
+            }};
+        }
+        macro_rules! spend_fuel {
+            () => {{
+                self.meter.fuel -= 1;
+                if self.meter.fuel < 0 {
+                    return Err(self.yield_before(at));
+                }
+            }};
+        }
+        macro_rules! call {
+            ($site:expr, $base:expr) => {{
+                let (site, link) = at.site($site);
+                at = match link.direct() {
+                    Some(callee) => {
+                        at.place_arguments(site);
+                        self.stack.enter(at, $base, callee, at.get(CONTEXT))
+                    }
+                    None => self.indirect_call(at, $site, $base)?,
+                };
+                spend_fuel!();
+            }};
+        }
+        loop {
+            match *at.fetch() {
+                Instr::Move { dst, src } => at.set(dst, at.get(src)),
+                Instr::LoadInt { dst, value } => at.set(dst, Term::int(value.into())),
+                Instr::LoadAtom { dst, atom } => at.set(dst, at.function.atom(atom)),
+                Instr::LoadNil { dst } => at.set(dst, Term::nil()),
+                Instr::LoadConst { dst, constant } => at.set(dst, self.constant(at, constant)?),
+                Instr::LoadVar { missing, dst, name } => {
+                    at = self.load_variable(at, missing, dst, name)?
+                }
+
+                Instr::Cons { dst, head, tail } => {
+                    self.meter.fuel -= 1;
+                    at.set(dst, Term::cons(at.get(head), at.get(tail)));
+                }
+                Instr::Tuple { count, dst, items } => {
+                    self.meter.spend_words(count.into());
+                    let items = operands(&at, items, count.into());
+                    at.set(dst, Term::small_tuple::<64>(items));
+                }
+                Instr::Map { count, dst, items } => {
+                    at = self.make_map(at, dst, items, count.into())?
+                }
+                Instr::Build { count, dst, parts } => {
+                    at = self.build(at, dst, parts, count.into())?
+                }
+                Instr::CheckPart { part } => at = self.check_part(at, part)?,
+                Instr::Closure { dst, closure } => at = self.make_closure(at, dst, closure)?,
+                Instr::Field { dst, src, index } => {
+                    at.set(dst, at.get(src).element(index as usize).ok_or_else(corrupt)?);
+                }
+
+                Instr::Add { dst, a, b } => arithmetic!(Builtin::Add, dst, at.get(a), at.get(b)),
+                Instr::Subtract { dst, a, b } => {
+                    arithmetic!(Builtin::Subtract, dst, at.get(a), at.get(b))
+                }
+                Instr::Multiply { dst, a, b } => {
+                    arithmetic!(Builtin::Multiply, dst, at.get(a), at.get(b))
+                }
+                Instr::AddInt { dst, a, b } => {
+                    arithmetic!(Builtin::Add, dst, at.get(a), Term::int(b.into()))
+                }
+                Instr::SubtractInt { dst, a, b } => {
+                    arithmetic!(Builtin::Subtract, dst, at.get(a), Term::int(b.into()));
+                }
+                Instr::Arithmetic { op, dst, a, b } => arithmetic!(op, dst, at.get(a), at.get(b)),
+                Instr::ArithmeticInt { op, dst, a, b } => {
+                    arithmetic!(op, dst, at.get(a), Term::int(b.into()))
+                }
+                Instr::Builtin { op, dst, args } => match self.builtin(at, op, args) {
+                    Ok(result) => at.set(dst, result),
+                    Err(miss) => return Err(self.defer(at, miss)),
+                },
+
+                Instr::Jump { to } => at.jump(to),
+                Instr::Switch { src, table, to } => {
+                    at.jump(switch(at, at.get(src), table).unwrap_or(to))
+                }
+                Instr::Compare { op, holds, a, b, to } => {
+                    comparison!(op, holds, at.get(a), at.get(b), to)
+                }
+                Instr::CompareInt { op, holds, a, b, to } => {
+                    comparison!(op, holds, at.get(a), Term::int(b.into()), to);
+                }
+                Instr::IsInt { src, value, to } => {
+                    at.jump_unless(at.get(src).as_int() == Some(value.into()), to)
+                }
+                Instr::IsAtom { src, atom, to } => {
+                    at.jump_unless(at.get(src).same_object(at.function.atom(atom)), to)
+                }
+                Instr::IsNil { src, to } => at.jump_unless(at.get(src).is_nil(), to),
+                Instr::IsType { op, src, to } => at.jump_unless(ops::has_type(op, at.get(src)), to),
+                Instr::IsTrue { src, error, to } => match at.get(src).as_bool() {
+                    Some(holds) => at.jump_unless(holds, to),
+                    None => {
+                        let reason = self.constant(at, error)?;
+                        at = self.raise(at, Sym::Error.term(), reason)?;
+                    }
+                },
+                Instr::IsTuple { src, size, to } => {
+                    at.jump_unless(at.get(src).tuple_len() == Some(size as usize), to)
+                }
+                Instr::IsRecord { size, src, tag, to } => {
+                    let is_tagged = |all: &[Term]| {
+                        all.first().is_some_and(|t| t.same_object(at.function.atom(tag)))
+                    };
+                    let holds = at
+                        .get(src)
+                        .as_tuple()
+                        .is_some_and(|all| all.len() == size.into() && is_tagged(all));
+                    at.jump_unless(holds, to);
+                }
+                Instr::MatchCons { src, dst, to } => match at.get(src).as_cons() {
+                    Some((head, tail)) => {
+                        at.set(Reg(dst.0), head);
+                        at.set(Reg(dst.0 + 1), tail);
+                    }
+                    None => at.jump(to),
+                },
+                Instr::MatchTuple { size, src, first, to } => match at.get(src).as_tuple() {
+                    Some(elements) if elements.len() == size.into() => {
+                        elements
+                            .iter()
+                            .zip(first.0..)
+                            .for_each(|(&element, reg)| at.set(Reg(reg), element));
+                    }
+                    _ => at.jump(to),
+                },
+                Instr::MatchKey { src, slot, to } => match self.meter.weigh(at.get(slot)) {
+                    Ok(key) => match at.get(src).map_get(key) {
+                        Some(value) => at.set(slot, value),
+                        None => at.jump(to),
+                    },
+                    Err(miss) => return Err(self.defer(at, miss)),
+                },
+                Instr::MatchSegment { segment, to } => match self.match_segment(at, segment) {
+                    Ok(holds) => at.jump_unless(holds, to),
+                    Err(miss) => return Err(self.defer(at, miss)),
+                },
+                Instr::Next { list, head, to } => match at.get(list).as_cons() {
+                    Some((first, rest)) => {
+                        at.set(head, first);
+                        at.set(list, rest);
+                        spend_fuel!();
+                    }
+                    None if at.get(list).is_nil() => at.jump(to),
+                    None => {
+                        at = self.raise(
+                            at,
+                            Sym::Error.term(),
+                            at.get(list).tagged(Sym::BadGenerator),
+                        )?
+                    }
+                },
+
+                Instr::Call { site, base } => call!(site, Some(base)),
+                Instr::TailCall { site } => call!(site, None),
+                Instr::Return { src } => {
+                    let value = at.get(src);
+                    at.set(CONTEXT, value);
+                    at = match self.stack.leave(at) {
+                        Some(caller) => caller,
+                        None => self.return_below(value)?,
+                    };
+                }
+                Instr::Tick {} => {
+                    self.meter.fuel -= TICK_FUEL;
+                    spend_fuel!();
+                }
+
+                Instr::Raise { class, reason } => {
+                    at = self.raise(at, class.term(), at.get(reason))?
+                }
+                Instr::Reraise { caught } => at = self.reraise(at, caught)?,
+                Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at, caught)),
+                Instr::Receive { timeout, .. } => {
+                    return Err(self.request(at, Sym::Receive, &[at.get(timeout)]));
+                }
+                Instr::Accept {} => self.is_matching = false,
+                Instr::Reject {} => {
+                    self.is_matching = false;
+                    return Err(Sym::Rejected.term());
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn on_floats(&mut self, op: Builtin, a: Term, b: Term) -> Option<Term> {
+        let result = Term::float(arithmetic::on_floats(op, a.as_float()?, b.as_float()?)?)?;
+        self.meter.fuel -= 1;
+        Some(result)
+    }
+
+    #[inline(never)]
+    fn calculate(&mut self, at: Cursor, op: Builtin, dst: Reg, a: Term, b: Term) -> Flow {
+        let result = arithmetic::binary(op, a, b, &mut self.meter);
+        at.set(dst, result.ok_or_else(|| self.defer_builtin(at, op, &[a, b]))?);
+        Ok(at)
+    }
+
+    #[inline(never)]
+    fn compare(&mut self, mut at: Cursor, op: Builtin, a: Term, b: Term, to: Label) -> Flow {
+        let holds =
+            compare::holds(op, a, b, &mut self.meter).map_err(|miss| self.defer(at, miss))?;
+        at.jump_unless(holds, to);
+        Ok(at)
+    }
+
+    #[inline(never)]
+    fn builtin(&mut self, at: Cursor, op: Builtin, first: Row) -> Outcome {
+        let mut args = [at.get(CONTEXT); 3];
+        args.iter_mut().zip(operands(&at, first, op.arity())).for_each(|(arg, value)| *arg = value);
+        ops::call(op, args, &mut self.meter)
+    }
+
+    #[inline(never)]
+    fn make_map(&mut self, at: Cursor, dst: Reg, items: Row, count: usize) -> Flow {
+        type Terms = smallvec::SmallVec<[Term; 8]>;
+        let values: Terms = operands(&at, items, count).skip(1).step_by(2).collect();
+        let keys: Result<Terms, Miss> =
+            operands(&at, items, count).step_by(2).map(|key| self.meter.weigh(key)).collect();
+        let keys = keys.map_err(|miss| self.defer(at, miss))?;
+        self.meter.spend_words(4 * count);
+        at.set(dst, Term::map(&keys, &values).ok_or_else(corrupt)?);
+        Ok(at)
+    }
+
+    #[inline(never)]
+    fn load_variable(&mut self, at: Cursor, missing: Sym, dst: Reg, name: AtomId) -> Flow {
+        let (context, name) =
+            (Context::from_term(at.get(CONTEXT)).ok_or_else(corrupt)?, at.function.atom(name));
+        match context.vars.map_get(name) {
+            Some(value) => at.set(dst, value),
+            // No handler may hide this from the driver, which tries again with variables.
+            None if context.is_sealed() => return Err(super::raised(name.tagged(missing))),
+            None => return self.raise(at, Sym::Error.term(), name.tagged(missing)),
+        }
+        Ok(at)
+    }
+
+    #[inline(always)]
+    pub(super) fn constant(&mut self, at: Cursor, id: ConstId) -> Flow<Term> {
+        let constant = &at.function.constants[id.index()];
+        match self.memo.term(address(constant)) {
+            Some(known) => Ok(known),
+            None => self.fetch_constant(at, constant).ok_or_else(corrupt),
+        }
+    }
+
+    #[inline(never)]
+    fn fetch_constant(&mut self, at: Cursor, constant: &Constant) -> Option<Term> {
+        let context = || Context::from_term(at.get(CONTEXT));
+        let (term, cost) = match constant {
+            Constant::Int(value) => (Term::int(*value), 0),
+            Constant::Float(value) => (Term::float(*value)?, 0),
+            Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
+            Constant::Shared(index) => (context()?.constants.element(*index)?, 0),
+            Constant::Source(path) => {
+                let (term, cells) = path.follow(context()?.definition(at.function.home)?)?;
+                (term, 2 + cells / 4)
+            }
+        };
+        self.meter.spend_overhead(cost);
+        Some(self.memo.keep(address(constant), term))
+    }
+}
+
+/// What a `Tick` spends beyond a call's one unit, for the instructions since the last.
+const TICK_FUEL: i64 = 7;
+
+#[inline(always)]
+pub(super) fn operands(at: &Cursor, first: Row, count: usize) -> impl Iterator<Item = Term> {
+    at.function.code.operands[first.index()..][..count].iter().map(|&reg| at.get(reg))
+}
+
+#[inline(never)]
+fn switch(at: Cursor, subject: Term, table: Row) -> Option<Label> {
+    let key = if subject.is_atom() {
+        SwitchKey::Atom(subject.identity())
+    } else {
+        SwitchKey::Int(subject.as_int()?)
+    };
+    let table = &at.function.code.switches[table.index()];
+    table.binary_search_by_key(&key, |&(key, _)| key).ok().map(|found| table[found].1)
+}

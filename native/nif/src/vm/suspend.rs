@@ -1,0 +1,174 @@
+//! Leaving the NIF and coming back.
+//!
+//! A saved frame is `{Below, Unit, Place, Register...}`. Only the frames made in
+//! this stay are saved, and frames come back one at a time, so a crossing costs the
+//! same at any depth. A state is an ordinary term that anyone can alter: restoring
+//! checks the function and the place, and every instruction checks its operands.
+
+use super::memo::address;
+use super::{Cursor, Flow, Machine, corrupt};
+use crate::beam::Term;
+use crate::code::{FunctionRef, Handle};
+use lfe_front::bytecode::Instr;
+use lfe_front::{Sym, Term as _};
+
+/// The fuel for saving or restoring one frame, besides that for its registers.
+const FRAME_COST: usize = 2;
+
+/// Where in its unit a frame stands.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub function: FunctionRef,
+    pub index: usize,
+    /// The instruction has run, and waits for a value. Otherwise it is yet to run.
+    pub is_waiting: bool,
+    pub is_matching: bool,
+}
+
+impl Place {
+    #[inline(always)]
+    pub fn waiting(function: FunctionRef, index: usize) -> Self {
+        Self { function, index, is_waiting: true, is_matching: false }
+    }
+
+    #[inline(always)]
+    pub fn term(self) -> Term {
+        let flags = i64::from(self.is_waiting) | i64::from(self.is_matching) << 1;
+        Term::int(i64::from(self.function.index()) << 34 | (self.index as i64) << 2 | flags)
+    }
+
+    #[inline(always)]
+    pub fn from_terms(handle: &Term, place: Term) -> Option<Self> {
+        let (Handle(unit), bits) = (handle.as_resource()?, place.as_int()?);
+        let function = unit.function(u32::try_from(bits >> 34).ok()?)?.reference();
+        let index =
+            Some((bits >> 2) as u32 as usize).filter(|&i| i < function.code.instructions.len())?;
+        Some(Self { function, index, is_waiting: bits & 1 == 1, is_matching: bits & 2 == 2 })
+    }
+}
+
+impl Machine {
+    #[inline(always)]
+    pub(super) fn handle_of(memo: &mut super::Memo, function: FunctionRef) -> Term {
+        let unit = function.unit();
+        memo.term(address(unit))
+            .unwrap_or_else(|| memo.keep(address(unit), unit.handle().unwrap_or(Term::nil())))
+    }
+
+    /// Saves every frame. Of the innermost, at `place`, `live` registers are kept.
+    fn save(&mut self, at: Cursor, place: Place, live: usize) -> Term {
+        let (mut state, mut start) = (self.below, 0);
+        let mut frame = |below: Term, place: Place, registers: &[Term]| {
+            let head = [below, Self::handle_of(&mut self.memo, place.function), place.term()];
+            if registers.len() <= 29 {
+                return Term::small_tuple::<32>(head.into_iter().chain(registers.iter().copied()));
+            }
+            Term::tuple(&[&head[..], registers].concat())
+        };
+        for (function, index, count) in self.stack.callers() {
+            state =
+                frame(state, Place::waiting(function, index), self.stack.registers(start, count));
+            start += count;
+        }
+        self.meter.spend_overhead((start + live) / 4);
+        frame(state, Place { is_matching: self.is_matching, ..place }, at.window(0, live))
+    }
+
+    /// A state that waits for the result of the current instruction.
+    pub(super) fn save_waiting(&mut self, at: Cursor) -> Term {
+        let live = match at.instruction() {
+            Instr::Call { base, .. } => base.0,
+            Instr::TailCall { .. } => 0,
+            _ => at.note().live,
+        };
+        self.save(at, Place::waiting(at.function, at.index()), live as usize)
+    }
+
+    /// A state that will run the instruction `index`.
+    pub(super) fn save_before(&mut self, at: Cursor, index: usize) -> Term {
+        let live = at.function.code.notes[index].live as usize;
+        self.save(at, Place { is_waiting: false, ..Place::waiting(at.function, index) }, live)
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn yield_before(&mut self, at: Cursor) -> Term {
+        Self::reply(Sym::Yield, self.save_before(at, at.index_of_next()), &[Term::nil()])
+    }
+
+    /// `{kind, State, part...}`
+    #[inline]
+    pub(super) fn reply(kind: Sym, state: Term, parts: &[Term]) -> Term {
+        Term::small_tuple::<8>([kind.term(), state].into_iter().chain(parts.iter().copied()))
+    }
+
+    /// Asks the driver for the result of the current instruction.
+    #[inline(never)]
+    pub(super) fn request(&mut self, at: Cursor, kind: Sym, parts: &[Term]) -> Term {
+        Self::reply(kind, self.save_waiting(at), parts)
+    }
+
+    pub(super) fn ask_helper(&mut self, at: Cursor, name: Sym, args: &[Term]) -> Term {
+        self.request(at, Sym::Helper, &[name.term(), Term::list(args)])
+    }
+
+    /// Makes a saved frame the only one on the stack, just after the fetch of its instruction.
+    #[inline]
+    pub(super) fn restore(&mut self, state: Term) -> Flow<(Cursor, Place)> {
+        let Some([below, handle, place, registers @ ..]) = state.as_tuple() else {
+            return Err(corrupt());
+        };
+        let place = Place::from_terms(handle, *place).ok_or_else(corrupt)?;
+        self.memo.keep(address(place.function.unit()), *handle);
+        self.meter.spend_overhead(FRAME_COST + place.function.code.frame_size as usize / 8);
+        (self.below, self.is_matching) = (*below, place.is_matching);
+        let mut at = self
+            .stack
+            .bottom(place.function, registers.iter().copied())
+            .at(place.index)
+            .ok_or_else(corrupt)?;
+        at.fetch();
+        Ok((at, place))
+    }
+
+    /// Returns `value` from the last frame on the stack.
+    #[inline(never)]
+    pub(super) fn return_below(&mut self, value: Term) -> Flow {
+        self.resume_with(self.below, value)
+    }
+
+    #[inline]
+    fn resume_with(&mut self, mut state: Term, value: Term) -> Flow {
+        loop {
+            if state.is_nil() {
+                return Err(value.tagged(Sym::Done));
+            }
+            // Returning through a deep recursion makes no calls, yet must yield.
+            if self.meter.fuel < 0 {
+                return Err(Self::reply(Sym::Yield, state, &[value]));
+            }
+            let (at, place) = self.restore(state)?;
+            match at.instruction() {
+                _ if !place.is_waiting => return at.at(place.index).ok_or_else(corrupt),
+                Instr::TailCall { .. } => state = self.below,
+                _ => return self.complete(at, value),
+            }
+        }
+    }
+
+    /// Goes on from `state`, with the result that it waits for.
+    pub fn resume(state: Term, value: Term, guard: Term, is_dirty: bool) -> Term {
+        Self::session(guard, is_dirty, 0, |machine| machine.resume_with(state, value))
+    }
+
+    /// Tries the clauses of the `receive` at which `state` waits.
+    pub fn offer(state: Term, offered: Term, guard: Term) -> Term {
+        Self::session(guard, false, 0, |machine| {
+            let (at, _) = machine.restore(state)?;
+            let Instr::Receive { message, .. } = at.instruction() else { return Err(corrupt()) };
+            at.set(message, offered);
+            machine.is_matching = true;
+            Ok(at)
+        })
+    }
+}
