@@ -1,0 +1,107 @@
+%% @doc A fast evaluator for LFE: read and run text, replace LFE's own `lfe_eval',
+%% or evaluate rules under limits.
+-module(lfe_native).
+
+-export([read/1, run/1, run/2, new_env/0]).
+-export([enable/0, disable/0, status/0]).
+-export([prepare/2, eval/2]).
+-export([format_error/1]).
+-export_type([env/0, program/0, options/0, status/0]).
+
+-type env() :: lfe_native_env:env().
+-type program() :: lfe_native_program:program().
+-type options() :: lfe_native_options:options().
+-type status() :: #{evaluator := native | original | none,
+                    lfe_native := string(),
+                    lfe := string() | none,
+                    otp := string(),
+                    nif := tags | api_only | {not_loaded, string()}}.
+
+%% @doc The forms of `Text'. A binary is decoded as a source file is.
+-spec read(unicode:chardata()) -> {ok, [term()]} | {error, lfe_native_reader:fault()}.
+read(Text) ->
+    case read(Text, false) of
+        {ok, Forms} -> {ok, [Form || {Form, _, _} <- Forms]};
+        Error -> Error
+    end.
+
+-spec read(unicode:chardata(), boolean()) ->
+          {ok, [lfe_native_reader:top_form()]} | {error, lfe_native_reader:fault()}.
+read(Text, WithMarks) ->
+    case lfe_native_text:from_chardata(Text) of
+        {ok, Clean} -> lfe_native_reader:read(Clean, WithMarks, none);
+        Error -> Error
+    end.
+
+%% @doc Evaluate `Text' in a fresh environment and return its last value.
+-spec run(unicode:chardata()) -> term().
+run(Text) ->
+    {Value, _Env} = run(Text, new_env()),
+    Value.
+
+%% @doc Evaluate the forms of `Text' in order, as LFE's shell does. What the
+%% program raises is raised, and so is `{syntax, {Line, Column}, Message}'.
+-spec run(unicode:chardata(), env()) -> {term(), env()}.
+run(Text, Env) ->
+    lfe_native_env:is_env(Env) orelse error({bad_environment, Env}),
+    case read(Text, true) of
+        {ok, Forms} -> lfe_native_toplevel:run_forms(Forms, none, Env, none);
+        {error, Fault} -> error(Fault)
+    end.
+
+%% @doc The same term as `lfe_env:new()'.
+-spec new_env() -> env().
+new_env() -> lfe_native_env:new().
+
+%% @doc Make this the node's `lfe_eval', whatever the order of the code path.
+-spec enable() -> ok | {error, lfe_native_switch:reason()}.
+enable() -> lfe_native_switch:enable().
+
+%% @doc Bring back LFE's own `lfe_eval'.
+-spec disable() -> ok | {error, lfe_native_switch:reason()}.
+disable() -> lfe_native_switch:disable().
+
+-spec status() -> status().
+status() ->
+    _ = application:load(lfe_native),
+    Nif = case lfe_native_nif:load_error() of
+              none -> maps:get(element(2, lfe_native_nif:build()), #{true => tags, false => api_only});
+              Why -> {not_loaded, Why}
+          end,
+    #{evaluator => lfe_native_switch:evaluator(),
+      lfe_native => hd([Version || {ok, Version} <- [application:get_key(lfe_native, vsn)]] ++ ["unknown"]),
+      lfe => lfe_native_lfe:version(),
+      otp => erlang:system_info(otp_release),
+      nif => Nif}.
+
+%% @doc Read, expand and compile `Text' once, for any process to evaluate many times.
+-spec prepare(unicode:chardata(), options()) -> {ok, program()} | {error, term()}.
+prepare(Text, Options) -> lfe_native_program:prepare(Text, Options).
+
+-spec eval(program(), #{atom() => term()}) -> {ok, term()} | {error, term()}.
+eval(Program, Bindings) -> lfe_native_program:eval(Program, Bindings).
+
+%% @doc Words for the reason in any `{error, Reason}' of this module.
+-spec format_error(term()) -> unicode:chardata().
+format_error({syntax, {Line, Column}, Message}) ->
+    io_lib:format("line ~b, column ~b: ~ts", [Line, Column, Message]);
+format_error({exception, Class, Reason, _Stack}) ->
+    lfe_native_error:in_words(Class, Reason);
+format_error({limit, Option}) ->
+    io_lib:format("the program went over its limit ~w", [Option]);
+format_error({not_allowed, {Module, Name, Arity}}) ->
+    io_lib:format("the program may not call ~tw:~tw/~w", [Module, Name, Arity]);
+format_error({unknown_option, Name}) ->
+    io_lib:format("unknown option ~tp", [Name]);
+format_error({bad_option, {Name, Value}}) ->
+    io_lib:format("the option ~w cannot be ~tP", [Name, Value, 10]);
+format_error({in_use, Pids}) ->
+    io_lib:format("cannot switch while ~w still run the evaluator of before the last switch", [Pids]);
+format_error({unknown_environments, Version}) ->
+    io_lib:format("the environments of the installed LFE (~ts) are not those of LFE 2.2.1", [Version]);
+format_error(lfe_not_installed) ->
+    "no LFE was found: set LFE_HOME, or put it on the code path or lfe on PATH";
+format_error({cannot_load, File, Why}) ->
+    io_lib:format("cannot load ~ts: ~w", [File, Why]);
+format_error(Reason) ->
+    lfe_native_error:in_words(Reason).

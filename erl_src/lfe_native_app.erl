@@ -1,0 +1,24 @@
+%% @doc Starting the application switches to this evaluator; stopping it switches back.
+-module(lfe_native_app).
+
+-behaviour(application).
+-behaviour(supervisor).
+
+-export([start/2, stop/1, init/1]).
+
+-spec start(application:start_type(), term()) -> {ok, pid()} | {error, term()}.
+start(_Type, _Args) ->
+    case lfe_native:enable() of
+        ok -> {ok, _} = supervisor:start_link(?MODULE, []);
+        Error -> Error
+    end.
+
+%% Where there is no LFE, or going back is not safe, ours stays in place.
+-spec stop(term()) -> ok.
+stop(_State) ->
+    _ = lfe_native:disable(),
+    ok.
+
+-spec init([]) -> {ok, {supervisor:sup_flags(), []}}.
+init([]) ->
+    {ok, {#{}, []}}.

@@ -1,0 +1,36 @@
+%% @doc Calls into LFE's own modules. `eval', the `macroexpand' family and
+%% `syntax-rules' are answered here, with or without an LFE installed.
+-module(lfe_native_bifs).
+
+-export([call/4, is_own/1]).
+
+-type guard() :: lfe_native_guard:guard().
+
+-spec is_own({term(), term(), arity()}) -> boolean().
+is_own({lfe, Name, Arity}) when Arity =:= 1; Arity =:= 2 ->
+    lists:member(Name, [eval, 'macro-function', macroexpand, 'macroexpand-1', 'macroexpand-all']);
+is_own(Function) ->
+    Function =:= {scm, mbe_syntax_rules_proc, 4}.
+
+-spec call(module(), term(), [term()], guard()) -> term().
+call(Module, Name, Args, Guard) ->
+    case {is_own({Module, Name, length(Args)}), Args} of
+        {true, [Subject]} -> with_env(Name, Subject, lfe_native_env:new(), Guard);
+        {true, [Subject, Env]} -> with_env(Name, Subject, Env, Guard);
+        {true, [Macro, Keywords, Rules, Forms]} ->
+            lfe_native_syntax_rules:expand(Macro, Keywords, Rules, Forms);
+        {false, _} when Module =:= scm -> apply(Module, Name, Args);
+        {false, _} -> lfe_native_lfe:call(Module, Name, Args)
+    end.
+
+-spec with_env(atom(), term(), lfe_native_env:env(), guard()) -> term().
+with_env(eval, Form, Env, Guard) ->
+    lfe_native_eval:expr(Form, Env, Guard);
+with_env('macro-function', Name, Env, _) ->
+    case lfe_native_env:macro(Name, Env) of
+        {ok, Def} -> Def;
+        error -> []
+    end;
+with_env(Expander, Form, Env, Guard) ->
+    Goal = maps:get(Expander, #{macroexpand => top, 'macroexpand-1' => once, 'macroexpand-all' => all}),
+    element(1, lfe_native_expand:expand(Form, Env, #{goal => Goal}, Guard)).

@@ -1,0 +1,91 @@
+%% @doc Drives the expander, and runs for it the macros that may call Erlang.
+-module(lfe_native_expand).
+
+-export([all/3, expand/4]).
+-export_type([options/0, source/0]).
+
+-type env() :: lfe_native_env:env().
+-type guard() :: lfe_native_guard:guard().
+%% A file's name, and the marks that `source.rs' describes.
+-type source() :: {binary(), list()} | none.
+-type options() :: #{goal => all | top | once,
+                     source => source(),
+                     line => pos_integer(),
+                     function => {atom(), non_neg_integer()},
+                     expansions => non_neg_integer()}.
+%% Looking for a module that is not there is slow, so it is done once for each.
+-type missing() :: [module()].
+
+-define(EXPORTED, 'LFE-EXPAND-EXPORTED-MACRO').
+
+-spec all(term(), env(), guard()) -> term().
+all(Form, Env, Guard) ->
+    element(1, expand(Form, Env, #{}, Guard)).
+
+%% @doc Gives the expansion, its source, and the names of the user's macros in it.
+-spec expand(term(), env(), options(), guard()) -> {term(), source(), [atom()]}.
+expand(Form, Env, Options, Guard) ->
+    {File, Marks} = case Options of
+                        #{source := {_, _} = Source} -> Source;
+                        #{} -> {none, none}
+                    end,
+    Settings = {maps:get(goal, Options, all), maps:get(line, Options, 1),
+                maps:get(function, Options, none), Marks, maps:get(expansions, Options, 0)},
+    case run({Form, Env, Settings}, [], Guard) of
+        {Core, none, Used} -> {Core, none, Used};
+        {Core, AllMarks, Used} -> {Core, {File, AllMarks}, Used}
+    end.
+
+-spec run(tuple(), missing(), guard()) -> {term(), list() | none, [atom()]}.
+run(Input, Missing, Guard) ->
+    case lfe_native_nif:task(expand, {Input, Guard}) of
+        {done, Core, Marks, Used} ->
+            {Core, Marks, Used};
+        {call, State, Kind, Call, Env, Depth} ->
+            {Expansion, NowMissing} = answer(Kind, Call, Env, Depth, Missing, Guard),
+            run({State, Expansion}, NowMissing, Guard);
+        {atoms, State, Names} ->
+            lfe_native_atoms:make(Names, Guard),
+            run({State}, Missing, Guard);
+        {yield, State} ->
+            lfe_native_guard:account(0, Guard),
+            run({State}, Missing, Guard);
+        {stress, State} ->
+            erlang:garbage_collect(),
+            run({State}, Missing, Guard);
+        {raise, Reason} ->
+            error(Reason)
+    end.
+
+-spec answer(term(), list(), env(), non_neg_integer(), missing(), guard()) -> {term(), missing()}.
+answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Guard) ->
+    try
+        case Kind of
+            {macro, Def} ->
+                {Core, _, _} = expand(Def, Env, #{expansions => Depth + 1}, Guard),
+                {lfe_native_eval:apply_core({Name, none}, Core, [Args, Env], Env, Guard), Missing};
+            exported ->
+                remote(Args, Env, Missing, Guard);
+            library ->
+                {lfe_native_library_macros:expand(Call, Env, Guard), Missing}
+        end
+    catch
+        error:{macro_expansion_limit, _} = Limit -> error(Limit);
+        error:Reason:Stack -> erlang:raise(error, {expand_macro, Call, Reason}, Stack)
+    end.
+
+-spec remote(list(), env(), missing(), guard()) -> {term(), missing()}.
+remote([Module, Name | Args], Env, Missing, Guard) ->
+    Call = [call, [quote, Module], [quote, Name] | Args],
+    case lfe_native_guard:allows({Module, ?EXPORTED, 3}, Guard)
+        andalso not lists:member(Module, Missing)
+        andalso lfe_native_lfe:ensure_loaded(Module) of
+        true ->
+            case erlang:function_exported(Module, ?EXPORTED, 3)
+                andalso Module:?EXPORTED(Name, Args, Env) of
+                {yes, Expansion} -> {Expansion, Missing};
+                _ -> {Call, Missing}
+            end;
+        false ->
+            {Call, [Module | lists:delete(Module, Missing)]}
+    end.

@@ -1,0 +1,79 @@
+%% @doc `include-file' and `include-lib'.
+-module(lfe_native_include).
+
+-export([items/5]).
+
+-type kind() :: 'include-file' | 'include-lib'.
+-type guard() :: lfe_native_guard:guard().
+
+%% A file may include itself behind a macro that stops it, but not for ever.
+-define(MAX_DEPTH, 64).
+
+%% @doc Find a file and read it. `Open' has the files that are being included already.
+-spec items(kind(), term(), lfe_native_expand:options(), [binary()], guard()) ->
+          {binary(), [lfe_native_toplevel:item()]}.
+items(Kind, Name, Options, Open, Guard) ->
+    lfe_native_guard:check({file, read_file, 1}, Guard),
+    Relative = case catch unicode:characters_to_list(Name) of
+                   [_ | _] = Characters -> Characters;
+                   _ -> error({bad_form, Kind})
+               end,
+    length(Open) < ?MAX_DEPTH orelse error({include_limit, ?MAX_DEPTH}),
+    Path = find(Kind, Relative, Options),
+    File = unicode:characters_to_binary(Path),
+    case filename:extension(Path) of
+        ".hrl" -> {File, [{header(Path, Guard), Options}]};
+        _ -> {File, [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Guard)]}
+    end.
+
+%% LFE looks in the current folder. We then look beside the including file too.
+-spec find(kind(), string(), lfe_native_expand:options()) -> string().
+find(Kind, Name, Options) ->
+    Beside = [filename:join(filename:dirname(unicode:characters_to_list(File)), Name)
+              || #{source := {File, _}} <- [Options]],
+    case {lists:search(fun filelib:is_regular/1, [Name | Beside]), Kind} of
+        {{value, Path}, _} -> Path;
+        {false, 'include-lib'} -> in_library(filename:split(Name), Name);
+        {false, 'include-file'} -> error({no_include, file, Name})
+    end.
+
+-spec in_library([string()], string()) -> string().
+in_library(["lfe" | Rest], Name) ->
+    case lfe_native_lfe:ebin() of
+        {ok, Ebin} -> existing(filename:join([filename:dirname(Ebin) | Rest]), Name);
+        error -> error({lfe_not_installed, Name})
+    end;
+in_library([Application | Rest], Name) ->
+    lfe_native_atoms:make([unicode:characters_to_binary(Application)], none),
+    case code:lib_dir(list_to_existing_atom(Application)) of
+        {error, _} -> error({no_include, lib, Name});
+        Dir -> existing(filename:join([Dir | Rest]), Name)
+    end.
+
+-spec existing(string(), string()) -> string().
+existing(Path, Name) ->
+    case filelib:is_regular(Path) of
+        true -> Path;
+        false -> error({no_include, lib, Name})
+    end.
+
+-spec forms(string(), guard()) -> [lfe_native_reader:top_form()].
+forms(Path, Guard) ->
+    Read = case lfe_native_text:read_file(Path) of
+               {ok, Text} -> lfe_native_reader:read(Text, true, Guard);
+               Unreadable -> Unreadable
+           end,
+    case Read of
+        {ok, Forms} -> Forms;
+        {error, Fault} -> error({bad_include, Path, Fault})
+    end.
+
+-spec header(string(), guard()) -> term().
+header(Path, Guard) ->
+    lfe_native_guard:check({lfe_macro_include, file, 3}, Guard),
+    lfe_native_lfe:ensure_loaded(lfe_macro) orelse error({lfe_not_installed, Path}),
+    State = lfe_native_lfe:call(lfe_macro, default_state, [false, true]),
+    case lfe_native_lfe:call(lfe_macro_include, file, [Path, lfe_native_env:new(), State]) of
+        {yes, Forms, _} -> Forms;
+        {error, _} -> error({bad_include, Path, {syntax, {1, 1}, <<"LFE cannot translate it">>}})
+    end.

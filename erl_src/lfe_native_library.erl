@@ -1,0 +1,58 @@
+%% @doc Finds the NIF's shared library.
+-module(lfe_native_library).
+
+-export([with_file/1]).
+
+-include_lib("kernel/include/file.hrl").
+
+-define(NAME, "lfe_native_nif").
+
+-type outcome() :: ok | {error, {atom(), string()}}.
+
+%% @doc Call `Load' with the library's path, less its extension. `LFE_NATIVE_NIF'
+%% names another build of it.
+-spec with_file(fun((string()) -> outcome())) -> outcome().
+with_file(Load) ->
+    Path = os:getenv("LFE_NATIVE_NIF", default_path()),
+    case file:read_file_info(Path ++ ".so", [raw]) of
+        {error, enotdir} -> from_archive(Path ++ ".so", Load);
+        _ -> Load(Path)
+    end.
+
+-spec default_path() -> string().
+default_path() ->
+    Priv = case {code:priv_dir(lfe_native), code:which(?MODULE)} of
+               {_, [_ | _] = Beam} -> filename:join(filename:dirname(filename:dirname(Beam)), "priv");
+               {[_ | _] = Dir, _} -> Dir;
+               _ -> "priv"
+           end,
+    filename:join(Priv, ?NAME).
+
+%% The system cannot load from inside an escript, so a private copy is loaded.
+-spec from_archive(string(), fun((string()) -> outcome())) -> outcome().
+from_archive(File, Load) ->
+    Unique = lists:concat([?NAME, "-", os:getpid(), "-", erlang:system_time()]),
+    Dir = filename:join(os:getenv("TMPDIR", "/tmp"), Unique),
+    case erl_prim_loader:get_file(File) of
+        {ok, Library, _} ->
+            case file:make_dir(Dir) of
+                ok -> try load_copy(Library, Dir, Load) after file:del_dir_r(Dir) end;
+                {error, Why} -> cannot_unpack(Dir, Why)
+            end;
+        error ->
+            {error, {missing, "the escript does not hold lfe_native/priv; "
+                              "add it with escript_incl_extra in rebar.config"}}
+    end.
+
+-spec load_copy(binary(), string(), fun((string()) -> outcome())) -> outcome().
+load_copy(Library, Dir, Load) ->
+    Copy = filename:join(Dir, ?NAME),
+    _ = file:write_file_info(Dir, #file_info{mode = 8#700}),
+    case file:write_file(Copy ++ ".so", Library, [exclusive]) of
+        ok -> Load(Copy);
+        {error, Why} -> cannot_unpack(Dir, Why)
+    end.
+
+-spec cannot_unpack(string(), term()) -> outcome().
+cannot_unpack(Dir, Why) ->
+    {error, {unpack, "cannot unpack the NIF into " ++ Dir ++ ": " ++ file:format_error(Why)}}.

@@ -1,0 +1,116 @@
+%% @doc Loads the NIF and declares its functions.
+%%
+%% The library cannot be loaded twice, so it lives here and not in `lfe_eval',
+%% which the switch reloads. Where it cannot be loaded at all, this module still
+%% is, so that every call can say why.
+-module(lfe_native_nif).
+
+-export([start/5, enter/2, resume/3, offer/3, raise/5, task/2, perform/2, perform_dirty/2]).
+-export([set_stress/1, build/0, load_error/0]).
+-export_type([state/0, reply/0]).
+
+-on_load(load/0).
+
+%% Suspended frames, or `[]' when there are none to come back to.
+-type state() :: tuple() | [].
+%% What `lfe_native_driver' acts on.
+-type reply() :: tuple() | atom().
+-type guard() :: lfe_native_guard:guard().
+
+%% The release whose funs and binaries the NIF knows the inside of.
+-define(TESTED_RELEASE, "25").
+
+%% @doc Compile `Form' and run it. `start.rs' lists the kinds.
+-spec start(term(), term(), [term()], term(), guard()) -> reply().
+start(_Kind, _Form, _Args, _Env, _Guard) -> erlang:nif_error(not_loaded()).
+
+%% @doc Call a closure, given its contents.
+-spec enter(tuple(), [term()]) -> reply().
+enter(_Contents, _Args) -> erlang:nif_error(not_loaded()).
+
+%% @doc Go on, with the result of the last request.
+-spec resume(state(), term(), guard()) -> reply().
+resume(_State, _Value, _Guard) -> erlang:nif_error(not_loaded()).
+
+%% @doc Try a message on the clauses of a `receive'.
+-spec offer(state(), term(), guard()) -> reply().
+offer(_State, _Message, _Guard) -> erlang:nif_error(not_loaded()).
+
+%% @doc Go on, with the exception of the last request.
+-spec raise(state(), atom(), term(), list() | tuple(), guard()) -> reply().
+raise(_State, _Class, _Reason, _Stack, _Guard) -> erlang:nif_error(not_loaded()).
+
+%% @doc Do one of the tasks of `lib.rs', on a dirty scheduler if it proves long.
+-spec task(atom(), term()) -> term().
+task(Task, Args) ->
+    case perform(Task, Args) of
+        heavy -> perform_dirty(Task, Args);
+        Reply -> Reply
+    end.
+
+-spec perform(atom(), term()) -> term().
+perform(_Task, _Args) -> erlang:nif_error(not_loaded()).
+
+-spec perform_dirty(atom(), term()) -> term().
+perform_dirty(_Task, _Args) -> erlang:nif_error(not_loaded()).
+
+%% @doc For tests: have the whole node leave the NIF at every chance, and collect
+%% garbage in between. Gives the previous setting.
+-spec set_stress(boolean()) -> boolean().
+set_stress(_On) -> erlang:nif_error(not_loaded()).
+
+-spec build() -> {Version :: binary(), ReadsTags :: boolean(), KnowsLayouts :: boolean(),
+                  HasAssertions :: boolean()}.
+build() -> erlang:nif_error(not_loaded()).
+
+-spec load_error() -> none | string().
+load_error() -> persistent_term:get({?MODULE, load_error}, none).
+
+-spec not_loaded() -> {nif_not_loaded, none | string()}.
+not_loaded() -> {nif_not_loaded, load_error()}.
+
+-spec load() -> ok | {error, term()}.
+load() ->
+    %% A guard may need these in the middle of a `receive', when no code can be loaded.
+    _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_runtime,
+                                    lfe_native_trace]),
+    Facts = {[-5, atom, {1, 2}, 1.5, 1 bsl 64, -(1 bsl 64)], auto_imports(), layout_samples()},
+    case lfe_native_library:with_file(fun(Path) -> erlang:load_nif(Path, Facts) end) of
+        ok ->
+            _ = persistent_term:erase({?MODULE, load_error}),
+            ok;
+        {error, {upgrade, _}} = StillLoaded ->
+            StillLoaded;
+        {error, {load, _}} ->
+            persistent_term:put({?MODULE, load_error},
+                                "this runtime's terms are not laid out as the NIF expects; "
+                                "build it with LFE_NATIVE_FEATURES=api-only");
+        {error, {_, Text}} ->
+            persistent_term:put({?MODULE, load_error}, Text)
+    end.
+
+-spec auto_imports() -> [{atom(), arity(), InGuards :: boolean()}].
+auto_imports() ->
+    Any = fun(Tests, Name, Arity) -> lists:any(fun(T) -> erl_internal:T(Name, Arity) end, Tests) end,
+    [{Name, Arity, InGuards}
+     || {Name, Arity} <- erlang:module_info(exports),
+        InGuards <- [Any([guard_bif, arith_op, bool_op, comp_op], Name, Arity)],
+        InGuards orelse Any([bif, list_op, send_op], Name, Arity)].
+
+%% What `layout.rs' checks its beliefs against.
+-spec layout_samples() -> {[function()], [{bitstring(), integer(), boolean(), boolean()}]} | none.
+layout_samples() ->
+    CopiesPlainly = binary:match(list_to_binary(erlang:system_info(system_version)),
+                                 <<"sharing">>) =:= nomatch,
+    case erlang:system_info(otp_release) of
+        ?TESTED_RELEASE when CopiesPlainly ->
+            Large = list_to_binary(lists:duplicate(300, 7)),
+            <<_:3, Shifted:200/binary, _/bits>> = Large,
+            <<Ragged:1603/bits, _/bits>> = Large,
+            {[lfe_native_fun:new(Arity, none) || Arity <- lists:seq(0, 20)],
+             [{list_to_binary("abc"), 3, true, true}, {Large, 300, true, true},
+              {binary_part(Large, 9, 100), 100, true, true},
+              {Shifted, 200, true, false}, {Ragged, 200, false, true}]};
+        _ ->
+            none
+    end.

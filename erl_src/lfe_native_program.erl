@@ -1,0 +1,125 @@
+%% @doc Programs that are prepared once and evaluated many times.
+%%
+%% A program is a closure of no arguments. Each evaluation gives it a context with
+%% other variables, and a guard of its own.
+-module(lfe_native_program).
+
+-export([prepare/2, eval/2]).
+-export_type([program/0]).
+
+-record(lfe_native_program, {closure :: tuple(), limits :: lfe_native_options:limits() | none}).
+
+-opaque program() :: #lfe_native_program{}.
+-type env() :: lfe_native_env:env().
+-type guard() :: lfe_native_guard:guard().
+-type result() :: {ok, term()} | {error, term()}.
+
+%% Places in a closure's contents: see `closure.rs'.
+-define(CONTEXT, 4).
+-define(GUARD, 5).
+%% The most that the VM allocates for one step.
+-define(BYTES_PER_STEP, 128).
+%% Stands for a guard on a trial run, which is thrown away if it leaves the VM.
+-define(UNREAD_GUARD, guarded).
+
+-spec prepare(term(), term()) -> {ok, program()} | {error, term()}.
+prepare(Text, Options) ->
+    case lfe_native_options:parse(Options) of
+        {ok, Limits} -> under(Limits, fun(Guard) -> compile(Text, Limits, Guard) end);
+        Error -> Error
+    end.
+
+-spec eval(program(), #{atom() => term()}) -> result().
+eval(#lfe_native_program{closure = Closure, limits = none}, Bindings) when is_map(Bindings) ->
+    try
+        {ok, lfe_native_driver:enter(with_bindings(Closure, Bindings), [])}
+    catch
+        Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
+    end;
+eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
+    #{max_steps := MaxSteps, max_memory := MaxMemory} = Limits,
+    Bound = with_bindings(Closure, Bindings),
+    %% One stay in the VM is short and has no effects, and most rules need no more.
+    case lfe_native_nif:enter(Bound, []) of
+        {steps, Steps, _} when Steps > MaxSteps ->
+            {error, {limit, max_steps}};
+        {steps, Steps, {done, Value}} when Steps * ?BYTES_PER_STEP =< MaxMemory ->
+            {ok, Value};
+        _ ->
+            under(Limits, fun(Guard) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Guard), [])} end)
+    end;
+eval(#lfe_native_program{}, Bindings) ->
+    {error, {bad_bindings, Bindings}};
+eval(Other, _) ->
+    {error, {bad_program, Other}}.
+
+-spec with_bindings(tuple(), map()) -> tuple().
+with_bindings(Closure, Bindings) ->
+    case element(?CONTEXT, Closure) of
+        {Env, Group, _, Constants} ->
+            setelement(?CONTEXT, Closure, {lfe_native_env:with_vars(Bindings, Env), Group, Bindings, Constants});
+        [] ->
+            Closure
+    end.
+
+-spec under(lfe_native_options:limits() | none, fun((guard()) -> result())) -> result().
+under(Limits, Work) ->
+    Caught = fun(Guard) ->
+                     try Work(Guard)
+                     catch Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
+                     end
+             end,
+    case Limits of
+        none -> Caught(none);
+        _ -> lfe_native_warden:run(Caught, Limits)
+    end.
+
+-spec compile(term(), lfe_native_options:limits() | none, guard()) -> result().
+compile(Text, Limits, Guard) ->
+    Read = case lfe_native_text:from_chardata(Text) of
+               {ok, Clean} -> lfe_native_reader:read(Clean, true, Guard);
+               Undecodable -> Undecodable
+           end,
+    case Read of
+        {ok, Forms} ->
+            {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Guard) end,
+                                       {[], lfe_native_env:new()}, Forms),
+            Body = lists:foldl(fun({Step, _}, Rest) -> in_front(Step, Rest) end, [], Steps),
+            Source = {<<"nofile">>, lists:append([Marks || {_, {_, Marks}} <- Steps])},
+            Fun = lfe_native_eval:core({toplevel, Source}, [lambda, [] | Body], Env, Guard),
+            {env, [Closure]} = erlang:fun_info(Fun, env),
+            Mark = if Limits =:= none -> none; true -> ?UNREAD_GUARD end,
+            {ok, #lfe_native_program{closure = setelement(?GUARD, Closure, Mark), limits = Limits}};
+        Error ->
+            Error
+    end.
+
+%% An expanded expression or `set', and where it came from.
+-type step() :: {{value | set, term()}, lfe_native_expand:source()}.
+
+-spec add_form(lfe_native_reader:top_form(), {[step()], env()}, guard()) -> {[step()], env()}.
+add_form(Form, {Steps, Env}, Guard) ->
+    {Items, Prepared} = lfe_native_toplevel:items(lfe_native_toplevel:item(Form, none), Env, Guard),
+    lists:foldl(fun(Item, Acc) -> add_item(Item, Acc, Guard) end, {Steps, Prepared}, Items).
+
+-spec add_item(lfe_native_toplevel:item(), {[step()], env()}, guard()) -> {[step()], env()}.
+add_item({['define-function', _, _, _], _} = Item, {Steps, Env}, Guard) ->
+    {Name, Arity, Def} = lfe_native_toplevel:function(Item, Env, Guard),
+    {[{{value, [quote, Name]}, none} | Steps], lfe_native_env:add_dynamic(Name, Arity, Def, Env)};
+add_item({[set | Binding], Options}, {Steps, Env}, Guard) when length(Binding) >= 2 ->
+    {[_, [Core]], Source, _} = lfe_native_expand:expand(['let', [Binding]], Env, Options, Guard),
+    {[{{set, Core}, Source} | Steps], Env};
+add_item({Form, Options} = Item, {Steps, Env}, Guard) ->
+    case lfe_native_toplevel:is_definition(Form) of
+        true ->
+            {Value, Defined} = lfe_native_toplevel:run_item(Item, Env, Guard),
+            {[{{value, [quote, Value]}, none} | Steps], Defined};
+        false ->
+            {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Guard),
+            {[{{value, Core}, Source} | Steps], Env}
+    end.
+
+-spec in_front({value | set, term()}, [term()]) -> [term()].
+in_front({value, Form}, Body) -> [Form | Body];
+in_front({set, [Pattern | Rest]}, []) -> [['let', [[['=', '$VALUE', Pattern] | Rest]], '$VALUE']];
+in_front({set, Binding}, Body) -> [['let', [Binding] | Body]].

@@ -1,0 +1,55 @@
+%% @doc Drives the reader: makes the atoms it needs, and evaluates `#.' and `#B(' for it.
+-module(lfe_native_reader).
+
+-export([read/3, is_incomplete/1]).
+-export_type([top_form/0, fault/0]).
+
+-type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
+-type top_form() :: {Form :: term(), position(), Marks :: list()}.
+-type fault() :: {syntax, position(), Message :: binary()}.
+-type guard() :: lfe_native_guard:guard().
+
+%% @doc `Text' is as `lfe_native_text' gives it.
+-spec read(binary(), WithMarks :: boolean(), guard()) -> {ok, [top_form()]} | {error, fault()}.
+read(Text, WithMarks, Guard) ->
+    try
+        read(Text, #{}, WithMarks, Guard)
+    catch
+        throw:{syntax, _, _} = Fault -> {error, Fault};
+        error:{atom_table_limit, _} = Full -> {error, fault({1, 1}, [], Full)}
+    end.
+
+-spec read(binary(), map(), boolean(), guard()) -> {ok, [top_form()]} | {error, fault()}.
+read(Text, Values, WithMarks, Guard) ->
+    case lfe_native_nif:task(read, {Text, Values, WithMarks}) of
+        {ok, Forms} ->
+            {ok, Forms};
+        {atoms, Names} ->
+            lfe_native_atoms:make(Names, Guard),
+            read(Text, Values, WithMarks, Guard);
+        {holes, Holes} ->
+            Filled = [{Index, value(Form, At, Guard)} || {Index, Form, At} <- Holes],
+            read(Text, maps:merge(Values, maps:from_list(Filled)), WithMarks, Guard);
+        {error, At, Message, _} ->
+            {error, {syntax, At, Message}}
+    end.
+
+-spec value(term(), position(), guard()) -> term().
+value(Form, At, Guard) ->
+    try
+        lfe_native_eval:expr(Form, lfe_native_env:new(), Guard)
+    catch
+        _:Reason -> throw(fault(At, "cannot evaluate this literal: ", Reason))
+    end.
+
+-spec fault(position(), iodata(), term()) -> fault().
+fault(At, Prefix, Reason) ->
+    {syntax, At, unicode:characters_to_binary([Prefix, lfe_native_error:in_words(Reason)])}.
+
+%% @doc Whether `Text' stops in the middle of a form. Nothing is evaluated.
+-spec is_incomplete(binary()) -> boolean().
+is_incomplete(Text) ->
+    case lfe_native_nif:task(read, {Text, #{}, false}) of
+        {error, _, _, Incomplete} -> Incomplete;
+        _ -> false
+    end.

@@ -1,0 +1,135 @@
+%% @doc The interactive loop: LFE's own shell, switched, or where there is no LFE
+%% a small one of ours. Line editing and history are the Erlang terminal driver's.
+-module(lfe_native_repl).
+
+-export([start/0, run/1]).
+
+-type env() :: lfe_native_env:env().
+-type mode() :: terminal | piped.
+
+-record(repl, {mode :: mode(),
+               env :: env(),
+               evaluator :: pid() | undefined,
+               %% Everything typed so far, so that a report can show an older definition.
+               inputs = #{} :: #{string() => binary()},
+               status = 0 :: 0 | 1}).
+
+-define(SHOWN_ELEMENTS, 200).
+
+%% @doc Called by the terminal driver.
+-spec start() -> pid().
+start() ->
+    spawn(fun() ->
+                  case lfe_native_lfe:add_to_path() andalso lfe_native:enable() of
+                      ok ->
+                          lfe_native_lfe:call(lfe_shell, server, []);
+                      false ->
+                          io:format("lfe-native ~ts; leave with (exit)~n", [maps:get(lfe_native, lfe_native:status())]),
+                          halt(run(terminal));
+                      {error, Reason} ->
+                          lfe_native_report:plain(lfe_native:format_error(Reason)),
+                          halt(1)
+                  end
+          end).
+
+%% @doc Read and evaluate until the input ends. Gives the exit status.
+-spec run(mode()) -> 0 | 1.
+run(Mode) ->
+    process_flag(trap_exit, true),
+    _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
+    _ = io:setopts([{expand_fun, fun(_) -> {no, "", []} end}]),
+    Leave = [lambda, [], [call, [quote, erlang], [quote, halt]]],
+    Commands = lists:foldl(fun(Name, Env) -> lfe_native_env:add_dynamic(Name, 0, Leave, Env) end,
+                           lfe_native_cli:env("lfe", []), [exit, q]),
+    History = [{Name, []} || Name <- ['+', '++', '+++', '*', '**', '***']],
+    loop(#repl{mode = Mode, env = lfe_native_env:add_vars(History, Commands)}).
+
+-spec loop(#repl{}) -> 0 | 1.
+loop(#repl{mode = Mode, inputs = Inputs} = Repl) ->
+    case input(Mode, <<>>) of
+        eof when Mode =:= piped ->
+            Repl#repl.status;
+        eof ->
+            0;
+        Text ->
+            Name = "<input " ++ integer_to_list(map_size(Inputs) + 1) ++ ">",
+            loop(evaluate(Name, Text, Repl#repl{inputs = Inputs#{Name => Text}}))
+    end.
+
+%% Lines, until they make whole forms.
+-spec input(mode(), binary()) -> binary() | eof.
+input(Mode, Before) ->
+    Prompt = case {Mode, Before} of
+                 {piped, _} -> "";
+                 {terminal, <<>>} -> "lfe> ";
+                 {terminal, _} -> "...> "
+             end,
+    case io:get_line(Prompt) of
+        {error, interrupted} ->
+            input(Mode, <<>>);
+        Line when is_list(Line); is_binary(Line) ->
+            {ok, Text} = lfe_native_text:from_chardata([Before, Line]),
+            case lfe_native_reader:is_incomplete(Text) of
+                true -> input(Mode, Text);
+                false -> Text
+            end;
+        _ when Before =:= <<>> ->
+            eof;
+        _ ->
+            Before
+    end.
+
+%% Forms run in a process of their own, so that killing it loses no definitions.
+-spec evaluate(string(), binary(), #repl{}) -> #repl{}.
+evaluate(Name, Text, #repl{evaluator = undefined} = Repl) ->
+    Server = self(),
+    evaluate(Name, Text, Repl#repl{evaluator = spawn_link(fun() -> evaluator(Server, Repl#repl.env) end)});
+evaluate(Name, Text, #repl{evaluator = Evaluator, inputs = Inputs} = Repl) ->
+    Evaluator ! {?MODULE, Name, Text, Inputs},
+    receive
+        {Evaluator, Status, Env} ->
+            Repl#repl{env = Env, status = max(Status, Repl#repl.status)};
+        {'EXIT', Evaluator, Reason} ->
+            lfe_native_report:exception(exit, Reason, [], #{}, []),
+            Repl#repl{evaluator = undefined, status = 1};
+        {'EXIT', _, interrupt} ->
+            exit(Evaluator, kill),
+            receive {'EXIT', Evaluator, _} -> lfe_native_report:plain("interrupted") end,
+            Repl#repl{evaluator = undefined}
+    end.
+
+-spec evaluator(pid(), env()) -> no_return().
+evaluator(Server, Env) ->
+    receive
+        {?MODULE, Name, Text, Inputs} ->
+            {Status, Next} = case lfe_native_reader:read(Text, true, none) of
+                                 {ok, Forms} ->
+                                     forms(Forms, list_to_binary(Name), Inputs, Env);
+                                 {error, Fault} ->
+                                     lfe_native_report:syntax(Fault, Name, Text),
+                                     {1, Env}
+                             end,
+            Server ! {self(), Status, Next},
+            evaluator(Server, Next)
+    end.
+
+-spec forms([lfe_native_reader:top_form()], binary(), #{string() => binary()}, env()) -> {0 | 1, env()}.
+forms([{Form, _, _} = Top | Forms], Name, Inputs, Env) ->
+    try lfe_native_toplevel:run(lfe_native_toplevel:item(Top, Name), Env, none) of
+        {Value, Next} ->
+            io:put_chars([lfe_native_print:term(Value, ?SHOWN_ELEMENTS), $\n]),
+            forms(Forms, Name, Inputs, remember(Form, Value, Next))
+    catch
+        Class:Reason:Stack ->
+            Names = lfe_native_env:names(Env) ++ maps:keys(lfe_native_env:vars(Env)),
+            lfe_native_report:exception(Class, Reason, Stack, Inputs, Names),
+            {1, Env}
+    end;
+forms([], _, _, Env) ->
+    {0, Env}.
+
+-spec remember(term(), term(), env()) -> env().
+remember(Form, Value, Env) ->
+    #{'+' := Form1, '++' := Form2, '*' := Value1, '**' := Value2} = lfe_native_env:vars(Env),
+    lfe_native_env:add_vars([{'+', Form}, {'++', Form1}, {'+++', Form2},
+                             {'*', Value}, {'**', Value1}, {'***', Value2}], Env).

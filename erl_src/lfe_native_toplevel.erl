@@ -1,0 +1,161 @@
+%% @doc Top-level forms, as LFE's shell takes them.
+%%
+%% Each form gets two passes. The first expands it until it is no macro call, opens
+%% `progn's and includes, and defines macros. The second runs the resulting items.
+-module(lfe_native_toplevel).
+
+-export([items/3, run/3, run_item/3, run_forms/4, function/3, item/2, is_definition/1]).
+-export_type([item/0]).
+
+-import(lfe_native_trace, [at/2]).
+
+-type env() :: lfe_native_env:env().
+-type guard() :: lfe_native_guard:guard().
+%% A form, and the options that say where it came from.
+-type item() :: {term(), lfe_native_expand:options()}.
+
+%% Text that came from no file. As in LFE's shell, its `(LINE)' is always 1.
+-define(NO_FILE, <<"nofile">>).
+
+-spec item(lfe_native_reader:top_form(), binary() | none) -> item().
+item({Form, _, Marks}, none) -> {Form, #{source => {?NO_FILE, Marks}}};
+item({Form, {Line, _}, Marks}, File) -> {Form, #{source => {File, Marks}, line => Line}}.
+
+-spec run_forms([lfe_native_reader:top_form()], binary() | none, env(), guard()) -> {term(), env()}.
+run_forms(Forms, File, Env, Guard) ->
+    lists:foldl(fun(Form, {_, Acc}) -> run(item(Form, File), Acc, Guard) end, {[], Env}, Forms).
+
+%% @doc Both passes over one form. It sees the environment before it as `$ENV'.
+-spec run(item(), env(), guard()) -> {term(), env()}.
+run(Item, Env, Guard) ->
+    Plain = without_self(Env),
+    {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), Guard),
+    {Value, Final} = lists:foldl(fun(Next, {_, Acc}) -> run_item(Next, Acc, Guard) end,
+                                 {[], Prepared}, Items),
+    {Value, without_self(Final)}.
+
+-spec without_self(env()) -> env().
+without_self(Env) ->
+    lfe_native_env:with_vars(maps:remove('$ENV', lfe_native_env:vars(Env)), Env).
+
+%%% The first pass.
+
+-spec items(item(), env(), guard()) -> {[item()], env()}.
+items(Item, Env, Guard) ->
+    {Items, Final} = collect(Item, later, {[], Env}, {Guard, [], 0}),
+    {lists:reverse(Items), Final}.
+
+-type progress() :: {[item()], env()}.
+%% The guard, the files being included, and the macro calls that this form is inside.
+-type descent() :: {guard(), [binary()], non_neg_integer()}.
+
+%% `When' is `now' inside `eval-when-compile'.
+-spec collect(item(), now | later, progress(), descent()) -> progress().
+collect({Form, Options}, When, {_, Env} = Progress, {Guard, Files, Depth}) ->
+    Expand = Options#{goal => top, expansions => Depth},
+    {Core, Source, Used} = at(Options, fun() -> lfe_native_expand:expand(Form, Env, Expand, Guard) end),
+    classify({Core, Options#{source => Source}}, When, Progress, {Guard, Files, Depth + length(Used)}).
+
+-spec classify(item(), now | later, progress(), descent()) -> progress().
+classify({[progn | Forms], Options}, When, Progress, Descent) when length(Forms) > 0 ->
+    collect_each([{Form, Options} || Form <- Forms], When, Progress, Descent);
+classify({['eval-when-compile' | Forms], Options}, _, Progress, Descent) when length(Forms) >= 0 ->
+    {Items, Env} = collect_each([{Form, Options} || Form <- Forms], now, Progress, Descent),
+    {[{[progn], Options} | Items], Env};
+classify({[Include, Name], Options}, When, {Items, Env}, {Guard, Files, Depth})
+  when Include =:= 'include-file'; Include =:= 'include-lib' ->
+    {File, Included} = at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Guard) end),
+    collect_each(Included, When, {[{[progn], Options} | Items], Env}, {Guard, [File | Files], Depth});
+classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Guard, _, _}) ->
+    at(Options, fun() -> check_macro(Parts) end),
+    {_, Defined} = run_item(Item, Env, Guard),
+    {[Item || When =:= later] ++ Items, Defined};
+classify(Item, now, {Items, Env}, {Guard, _, _}) ->
+    {Items, element(2, run_item(Item, Env, Guard))};
+classify(Item, later, {Items, Env}, _) ->
+    {[Item | Items], Env}.
+
+-spec collect_each([item()], now | later, progress(), descent()) -> progress().
+collect_each(Items, When, Progress, Descent) ->
+    lists:foldl(fun(Item, Acc) -> collect(Item, When, Acc, Descent) end, Progress, Items).
+
+-spec check_macro(term()) -> ok.
+check_macro([Name, _, [Kind | _]]) when is_atom(Name), Kind =:= lambda orelse Kind =:= 'match-lambda' -> ok;
+check_macro(_) -> error({bad_form, 'define-macro'}).
+
+%%% The second pass.
+
+-spec run_item(item(), env(), guard()) -> {term(), env()}.
+run_item({Form, Options} = Item, Env, Guard) ->
+    at(Options, fun() -> definition_or_value(Form, Item, Env, Guard) end).
+
+-spec is_definition(term()) -> boolean().
+is_definition([Head | _]) ->
+    lists:member(Head, [set, 'define-function', 'define-macro', 'define-record', 'define-module',
+                        'extend-module', 'define-type', 'define-opaque-type', 'define-function-spec']);
+is_definition(_) ->
+    false.
+
+-spec definition_or_value(term(), item(), env(), guard()) -> {term(), env()}.
+definition_or_value([set | Args], {_, Options}, Env, Guard) ->
+    set(Args, Options, Env, Guard);
+definition_or_value(['define-function', Name, _, Def], {_, Options}, Env, _) ->
+    {Name, lfe_native_env:add_dynamic(Name, lfe_native_scope:arity(Def), with_positions(Def, Options), Env)};
+definition_or_value(['define-macro', Name, _, Def], _, Env, _) ->
+    {Name, lfe_native_env:add_macro(Name, Def, Env)};
+definition_or_value(['define-record', Name, Fields], _, Env, _) ->
+    {Name, lfe_native_env:add_record(Name, Fields, Env)};
+definition_or_value(['define-module', Name, _, Attributes], _, Env, _) ->
+    {Name, with_imports(Attributes, Env)};
+definition_or_value(['extend-module', _, Attributes], _, Env, _) ->
+    {[], with_imports(Attributes, Env)};
+definition_or_value([Declaration | _], _, Env, _)
+  when Declaration =:= 'define-type'; Declaration =:= 'define-opaque-type';
+       Declaration =:= 'define-function-spec' ->
+    {[], Env};
+definition_or_value(Form, {_, Options}, Env, Guard) ->
+    {lfe_native_eval:located(Form, Options, Env, Guard), Env}.
+
+-spec set(term(), lfe_native_expand:options(), env(), guard()) -> {term(), env()}.
+set([], _, Env, _) ->
+    {[], Env};
+set([Pattern, Form], Options, Env, Guard) ->
+    set([Pattern, ['when'], Form], Options, Env, Guard);
+set([Pattern, ['when' | _] = When, Form], Options, Env, Guard) ->
+    [Core, [_ | Tests]] = [lfe_native_expand:all(Part, Env, Guard) || Part <- [Pattern, When]],
+    Value = lfe_native_eval:located(Form, Options, Env, Guard),
+    case lfe_native_eval:match(Core, Tests, Value, Env, Guard) of
+        {yes, Bindings} -> {Value, lfe_native_env:add_vars(Bindings, Env)};
+        no -> error({badmatch, Value})
+    end;
+set(_, _, _, _) ->
+    error({bad_form, set}).
+
+%% @doc A `define-function' item with its macros expanded now, and not at its first call.
+-spec function(item(), env(), guard()) -> lfe_native_env:function_def().
+function({['define-function', Name, _, Def], Options}, Env, Guard) ->
+    at(Options,
+       fun() ->
+               Arity = lfe_native_scope:arity(Def),
+               {Core, Source, _} = lfe_native_expand:expand(Def, Env, Options#{function => {Name, Arity}}, Guard),
+               {Name, Arity, with_positions(Core, Options#{source => Source})}
+       end).
+
+-spec with_positions(term(), lfe_native_expand:options()) -> term().
+with_positions(Def, #{source := {File, Marks}}) ->
+    {ok, Located} = lfe_native_nif:task(attach, {Def, File, Marks}),
+    Located;
+with_positions(Def, _) ->
+    Def.
+
+-spec with_imports([term()], env()) -> env().
+with_imports(Attributes, Env) ->
+    Imports = [Import || [import | Clauses] <- Attributes, Clause <- Clauses, Import <- imports(Clause)],
+    lists:foldl(fun({Local, Arity, Module, Name}, Acc) ->
+                        lfe_native_env:add_import(Local, Arity, Module, Name, Acc)
+                end, Env, Imports).
+
+-spec imports(term()) -> [{atom(), arity(), module(), atom()}].
+imports([from, Module | Functions]) -> [{Name, Arity, Module, Name} || [Name, Arity] <- Functions];
+imports([rename, Module | Functions]) -> [{As, Arity, Module, Name} || [[Name, Arity], As] <- Functions];
+imports(_) -> [].

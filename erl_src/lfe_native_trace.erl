@@ -1,0 +1,83 @@
+%% @doc Puts interpreted frames into Erlang's stack traces, in their place among
+%% the compiled ones, and takes the engine's own frames out.
+-module(lfe_native_trace).
+
+-export([raise/4, caught/2, at/2]).
+
+-type stack() :: [tuple()].
+-type frame() :: {module(), atom(), arity(), binary() | none, Line :: integer(), Column :: integer()}.
+
+%% How `source.rs' packs a position.
+-define(COLUMN_BITS, 24).
+
+%% Where the frames of a run that waits for Erlang belong.
+-define(WAITING, {lfe_native_driver, await, _, _}).
+
+%% @doc Raise out of a run. `Stack' is that of the Erlang code that raised, if any did.
+-spec raise(error | exit | throw, term(), stack(), [frame()]) -> no_return().
+raise(Class, Reason, Stack, Frames) ->
+    erlang:raise(Class, Reason, whole(Stack, Frames)).
+
+%% @doc The trace that an interpreted handler sees.
+-spec caught(stack(), [frame()]) -> stack().
+caught(Stack, Frames) ->
+    [Frame || Frame <- whole(Stack, Frames), not is_waiting(Frame)].
+
+%% @doc Do some work on a form. An exception that has no place in any file gets
+%% that of the macro call that failed, or else that of the whole form.
+-spec at(lfe_native_expand:options(), fun(() -> Result)) -> Result.
+at(Options, Work) ->
+    try
+        Work()
+    catch
+        Class:Reason:Stack -> erlang:raise(Class, Reason, placed(Stack, Reason, Options))
+    end.
+
+-spec placed(stack(), term(), lfe_native_expand:options()) -> stack().
+placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
+    HasPlace = [] =/= [Frame || {interpreted, _, _, [_ | _]} = Frame <- Stack],
+    Read = [Mark || not HasPlace, {_, Position} = Mark <- Marks, is_integer(Position)],
+    Failed = [Mark || {expand_macro, Call, _} <- [Reason], {Form, _} = Mark <- Read, Form =:= Call],
+    case Failed ++ Read of
+        [{_, Packed} | _] ->
+            {Inner, Outer} = lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end, Stack),
+            Place = {interpreted, toplevel, 0, File, Packed bsr ?COLUMN_BITS, Packed band (1 bsl ?COLUMN_BITS - 1)},
+            Inner ++ spelled(Place) ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
+        [] ->
+            Stack
+    end;
+placed(Stack, _, _) ->
+    Stack.
+
+-spec whole(stack(), [frame()]) -> stack().
+whole([_ | _] = Given, []) ->
+    Given;
+whole(Stack, Frames) ->
+    Callees = [Frame || Frame <- lists:takewhile(fun(F) -> not is_waiting(F) end, Stack),
+                        not is_internal(Frame)],
+    Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
+    %% LFE's script runner shows a trace only down to the last frame of `lfe_eval'.
+    Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers)],
+    Callees ++ lists:flatmap(fun spelled/1, Frames) ++ Entry ++ Callers.
+
+-spec current() -> stack().
+current() ->
+    try error(here) catch error:here:Stack -> Stack end.
+
+-spec spelled(frame()) -> stack().
+spelled({interpreted, toplevel, _, none, _, _}) ->
+    [];
+spelled({Module, Name, Arity, File, Line, _}) when File =:= none; Line =:= 0 ->
+    [{Module, Name, Arity, []}];
+spelled({Module, Name, Arity, File, Line, Column}) ->
+    Location = [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}],
+    [{Module, Name, Arity, Location}].
+
+-spec is_waiting(term()) -> boolean().
+is_waiting(?WAITING) -> true;
+is_waiting(_) -> false.
+
+-spec is_internal(term()) -> boolean().
+is_internal({prim_eval, _, _, _}) -> true;
+is_internal({Module, _, _, _}) when is_atom(Module) -> lists:prefix("lfe_native_", atom_to_list(Module));
+is_internal(_) -> false.
