@@ -65,7 +65,7 @@ disable() -> lfe_native_switch:disable().
 status() ->
     _ = application:load(lfe_native),
     Nif = case lfe_native_nif:load_error() of
-              none -> maps:get(element(2, lfe_native_nif:build()), #{true => tags, false => api_only});
+              none -> maps:get(element(1, lfe_native_nif:build()), #{true => tags, false => api_only});
               Why -> {not_loaded, Why}
           end,
     #{evaluator => lfe_native_switch:evaluator(),

@@ -19,6 +19,9 @@ enter(Contents, Args) ->
 -spec drive(reply(), guard()) -> term().
 drive({done, Value}, _) ->
     Value;
+drive({send, To, Message, Reply}, Guard) ->
+    To ! Message,
+    drive(Reply, Guard);
 drive({steps, _, _} = Reply, Guard) ->
     drive(unwrap(Reply, Guard), Guard);
 drive({stress, _} = Reply, Guard) ->
@@ -81,10 +84,10 @@ perform({builtin, _, Module, Name, Args}, Guard) ->
     apply(Module, Name, Args);
 perform({call_fun, _, Fun, Args}, _) ->
     apply(Fun, Args);
-perform({'receive', State, Timeout}, Guard) ->
+perform({'receive', State, {Timeout, Filter}}, Guard) ->
     lfe_native_guard:check({erlang, 'receive', 0}, Guard),
-    prim_eval:'receive'(fun(Message) -> match(lfe_native_nif:offer(State, Message, Guard), Guard) end,
-                        Timeout);
+    Offer = fun(Message) -> match(lfe_native_nif:offer(State, Message, Guard), Guard) end,
+    lfe_native_receive:take(Filter, Offer, Timeout);
 perform({helper, _, Name, Args}, Guard) ->
     helper(Name, Args, Guard).
 

@@ -59,8 +59,7 @@ perform_dirty(_Task, _Args) -> erlang:nif_error(not_loaded()).
 -spec set_stress(boolean()) -> boolean().
 set_stress(_On) -> erlang:nif_error(not_loaded()).
 
--spec build() -> {Version :: binary(), ReadsTags :: boolean(), KnowsLayouts :: boolean(),
-                  HasAssertions :: boolean()}.
+-spec build() -> {ReadsTags :: boolean(), KnowsLayouts :: boolean(), HasAssertions :: boolean()}.
 build() -> erlang:nif_error(not_loaded()).
 
 -spec load_error() -> none | string().

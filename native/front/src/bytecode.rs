@@ -149,6 +149,12 @@ instructions! {
     Arithmetic { op: Builtin, dst: Reg, a: Reg, b: Reg },
     /// `dst = a op b`
     ArithmeticInt { op: Builtin, dst: Reg, a: Reg, b: i32 },
+    /// `dst = (element index tuple)`
+    Element { dst: Reg, index: Reg, tuple: Reg },
+    /// `dst = a op b`, for a comparison.
+    Compared { op: Builtin, holds: Outcomes, dst: Reg, a: Reg, b: Reg },
+    /// `dst` = the head of `list` if `op` is `Hd`, and otherwise its tail.
+    Uncons { op: Builtin, dst: Reg, list: Reg },
     /// `dst` = `op` of as many [`Code::operands`] as it takes.
     Builtin { op: Builtin, dst: Reg, args: Row },
 
@@ -200,8 +206,9 @@ instructions! {
     Reraise { caught: Exception },
     /// `dst` = the trace of what a handler caught, in Erlang's usual form.
     Stacktrace { dst: Reg, caught: Exception },
-    /// Offers each `message` to the code that follows, or jumps after `timeout`.
-    Receive { timeout: Reg, message: Reg, to: Label },
+    /// Offers each `message` to the code that follows, or jumps when time is up.
+    /// `wait` is `{Timeout, Filter}`.
+    Receive { wait: Reg, message: Reg, to: Label },
     /// Takes the offered message out of the mailbox.
     Accept {},
     /// Leaves the offered message, and asks for the next.
@@ -312,6 +319,9 @@ pub struct Segment {
     pub end: Option<Reg>,
     /// Nothing may follow it.
     pub is_last: bool,
+    /// Its size, if it is a short, unsigned, big-endian integer at a fixed place,
+    /// and not the last segment. Otherwise 0.
+    pub plain_bits: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -162,7 +162,8 @@ pub struct Try<'a, T> {
 
 #[derive(Clone, Copy)]
 pub struct Receive<'a, T> {
-    pub timeout: Expr<'a, T>,
+    /// `{Timeout, Filter}`
+    pub wait: Expr<'a, T>,
     pub clauses: &'a [Clause<'a, T>],
     pub after: Expr<'a, T>,
 }

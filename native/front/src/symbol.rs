@@ -69,7 +69,7 @@ symbols! {
     Plus "+", Minus "-", Times "*", Slash "/", Div "div", Rem "rem", Band "band", Bor "bor",
     Bxor "bxor", Bsl "bsl", Bsr "bsr", Bnot "bnot", And "and", Or "or", Xor "xor", Not "not",
     Less "<", LessEqual "=<", Greater ">", GreaterEqual ">=", Equal "==", NotEqual "/=",
-    Exact "=:=", NotExact "=/=", Append "++", Subtract "--",
+    Exact "=:=", NotExact "=/=", Append "++", Bang "!", Subtract "--",
     // Functions that the compiler or the VM knows.
     Erlang "erlang", Lists "lists", Maps "maps", Math "math", Runtime "lfe_native_runtime",
     Abs "abs", AppendFunction "append", Apply "apply", BinaryPart "binary_part",
@@ -122,7 +122,7 @@ symbols! {
     Holes "holes", MakeClosure "make_closure", Link "link", Revive "revive",
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
     Stacktrace "stacktrace", BuildBits "build_bits", ReadBits "read_bits", Start "start",
-    Expand "expand", Resume "resume", Install "install", Render "render", Read "read", Attach "attach",
+    Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
     Detach "detach", Dynamic "dynamic", Static "static", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
 }

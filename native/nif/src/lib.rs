@@ -13,70 +13,18 @@ mod vm;
 
 use beam::Term;
 use lfe_front::{Sym, Term as _};
-use rustler::Env;
 use vm::Machine;
 
-type Arg<'a> = rustler::Term<'a>;
-
-fn or_badarg(reply: Option<Term>) -> Term {
-    reply.unwrap_or_else(|| Sym::Badarg.term())
-}
-
-#[rustler::nif]
-fn start<'a>(
-    env: Env<'a>,
-    kind: Arg<'a>,
-    form: Arg<'a>,
-    values: Arg<'a>,
-    lfe_env: Arg<'a>,
-    guard: Arg<'a>,
-) -> Arg<'a> {
-    beam::enter(env, [kind, form, values, lfe_env, guard], |args| start::start(args, false))
-}
-
-#[rustler::nif]
-fn enter<'a>(env: Env<'a>, closure: Arg<'a>, values: Arg<'a>) -> Arg<'a> {
-    beam::enter(env, [closure, values], |[closure, args]| Machine::call_closure(closure, args))
-}
-
-#[rustler::nif]
-fn resume<'a>(env: Env<'a>, state: Arg<'a>, value: Arg<'a>, guard: Arg<'a>) -> Arg<'a> {
-    beam::enter(env, [state, value, guard], |[state, value, guard]| {
-        Machine::resume(state, value, guard, false)
-    })
-}
-
-#[rustler::nif]
-fn offer<'a>(env: Env<'a>, state: Arg<'a>, message: Arg<'a>, guard: Arg<'a>) -> Arg<'a> {
-    beam::enter(env, [state, message, guard], |[state, message, guard]| {
-        Machine::offer(state, message, guard)
-    })
-}
-
-#[rustler::nif]
-fn raise<'a>(
-    env: Env<'a>,
-    state: Arg<'a>,
-    class: Arg<'a>,
-    reason: Arg<'a>,
-    stack: Arg<'a>,
-    guard: Arg<'a>,
-) -> Arg<'a> {
-    beam::enter(
-        env,
-        [state, class, reason, stack, guard],
-        |[state, class, reason, stack, guard]| Machine::throw(state, [class, reason, stack], guard),
-    )
-}
-
-#[rustler::nif]
-fn perform<'a>(env: Env<'a>, task: Arg<'a>, inputs: Arg<'a>) -> Arg<'a> {
-    beam::enter(env, [task, inputs], |[task, args]| or_badarg(dispatch(task, args, false)))
-}
-
-#[rustler::nif(schedule = "DirtyCpu")]
-fn perform_dirty<'a>(env: Env<'a>, task: Arg<'a>, inputs: Arg<'a>) -> Arg<'a> {
-    beam::enter(env, [task, inputs], |[task, args]| or_badarg(dispatch(task, args, true)))
+nifs! {
+    start(kind, form, args, env, guard) on Normal => start::start([kind, form, args, env, guard], false);
+    enter(closure, args) on Normal => Machine::call_closure(closure, args);
+    resume(state, value, guard) on Normal => Machine::resume(state, value, guard, false);
+    offer(state, message, guard) on Normal => Machine::offer(state, message, guard);
+    raise(state, class, reason, stack, guard) on Normal => Machine::throw(state, [class, reason, stack], guard);
+    perform(task, args) on Normal => dispatch(task, args, false).unwrap_or(Sym::Badarg.term());
+    perform_dirty(task, args) on DirtyCpu => dispatch(task, args, true).unwrap_or(Sym::Badarg.term());
+    set_stress(on) on Normal => vm::set_stress(on.is(Sym::True)).into();
+    build() on Normal => describe_build();
 }
 
 /// The tasks that can be too long for a normal scheduler.
@@ -100,30 +48,24 @@ fn dispatch(task: Term, args: Term, is_dirty: bool) -> Option<Term> {
     }
 }
 
-#[rustler::nif]
-fn set_stress(on: bool) -> bool {
-    vm::STRESS.swap(on, std::sync::atomic::Ordering::Relaxed)
-}
-
-#[rustler::nif]
-fn build() -> (&'static str, bool, bool, bool) {
-    (env!("CARGO_PKG_VERSION"), beam::READS_TAGS, beam::knows_layouts(), cfg!(debug_assertions))
+fn describe_build() -> Term {
+    Term::tuple(&[beam::READS_TAGS, beam::knows_layouts(), cfg!(debug_assertions)].map(Term::from))
 }
 
 /// `facts` is `{TagSamples, AutoImports, LayoutSamples}`. Refuses a runtime whose
 /// tags are not the ones that this build reads.
-fn load<'a>(env: Env<'a>, facts: Arg<'a>) -> bool {
-    let Ok((tags, auto_imports, layouts)) = facts.decode() else { return false };
-    let mut is_ready = false;
-    beam::enter(env, [tags, auto_imports, layouts], |[tags, auto_imports, layouts]| {
-        if beam::tags_are_as_expected(tags) {
-            beam::learn_atoms(auto_imports);
-            beam::learn_layouts(layouts);
-            is_ready = code::prelude::load().is_some();
-        }
-        tags
-    });
-    is_ready
+fn load(env: rustler::Env, facts: rustler::Term) -> bool {
+    let Ok((tags, auto_imports, layouts)) =
+        facts.decode::<(rustler::Term, rustler::Term, rustler::Term)>()
+    else {
+        return false;
+    };
+    beam::load(env, || {
+        beam::tags_are_as_expected(tags.into()).then_some(())?;
+        beam::learn_atoms(auto_imports.into());
+        beam::learn_layouts(layouts.into());
+        code::prelude::load()
+    })
 }
 
 rustler::init!("lfe_native_nif", load = load);

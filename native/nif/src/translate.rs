@@ -241,7 +241,7 @@ impl<'a> Definition<'a> {
         let [handle, scope, name, arity, home, context] = term.as_tuple()? else { return None };
         let (name, arity) = (Atom::new(*name)?, arity.as_u32()?);
         Some(Self {
-            unit: &handle.as_resource::<crate::code::Handle>()?.0,
+            unit: handle.owned()?,
             scope: scope.as_u32()?,
             key: (name, arity),
             home: home.as_u32().map_or(Home::Dynamic { name, arity }, Home::Member),

@@ -133,8 +133,22 @@ impl<'a, T: Term> Emitter<'a, T> {
         };
         let end = (known_end.is_none() && !is_last).then(|| self.fresh());
         *cursor = Cursor { subject, base: end.or(base), offset: known_end.unwrap_or(0) };
-        let segment =
-            bytecode::Segment { subject, cursor: base, offset, size, spec, value, end, is_last };
+        let is_plain = spec == Spec::INTEGER && base.is_none() && end.is_none() && !is_last;
+        let plain_bits = match size {
+            Size::Fixed(bits @ 1..=MERGED_BITS) if is_plain => bits as u8,
+            _ => 0,
+        };
+        let segment = bytecode::Segment {
+            subject,
+            cursor: base,
+            offset,
+            size,
+            spec,
+            value,
+            end,
+            is_last,
+            plain_bits,
+        };
         let segment = add_row(&mut self.out.code.segments, segment);
         self.push(Instr::MatchSegment { segment, to });
     }

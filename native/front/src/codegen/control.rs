@@ -92,9 +92,9 @@ impl<'a, T: Term> Emitter<'a, T> {
     }
 
     pub(super) fn receive(&mut self, receive: &'a Receive<'a, T>, dest: Dest) {
-        let (timeout, message) = (self.operand(&receive.timeout), self.fresh());
+        let (wait, message) = (self.operand(&receive.wait), self.fresh());
         let (after, end) = (self.label(), self.label());
-        self.push(Instr::Receive { timeout, message, to: after });
+        self.push(Instr::Receive { wait, message, to: after });
         let none = self.clauses(receive.clauses, &[message], |this, body| {
             this.push(Instr::Accept {});
             this.alternative(body, dest, end);

@@ -185,8 +185,13 @@ impl<'a, T: Term> Emitter<'a, T> {
     }
 
     pub(super) fn apply(&mut self, op: Builtin, args: &[Reg], dst: Reg) {
-        let args = Row(self.operand_rows(args).start);
-        self.push(Instr::Builtin { op, dst, args });
+        let instruction = match (op, op.outcomes(), args) {
+            (Builtin::Element, _, &[index, tuple]) => Instr::Element { dst, index, tuple },
+            (Builtin::Hd | Builtin::Tl, _, &[list]) => Instr::Uncons { op, dst, list },
+            (_, Some(holds), &[a, b]) => Instr::Compared { op, holds, dst, a, b },
+            _ => Instr::Builtin { op, dst, args: Row(self.operand_rows(args).start) },
+        };
+        self.push(instruction);
     }
 
     fn builtin(&mut self, op: Builtin, args: &'a [Expr<'a, T>], dst: Reg) {

@@ -1,8 +1,8 @@
-//! Sequencing, binding, branching and receiving.
+//! Sequencing, binding and branching.
 
 use super::{Lowerer, Mode};
 use crate::budget::Items;
-use crate::ir::{BoundKind, Case, Clause, Expr, Guarded, Pattern, Receive, Stmt, Var};
+use crate::ir::{BoundKind, Case, Clause, Expr, Guarded, Pattern, Stmt, Var};
 use crate::term::not_a_list;
 use crate::{Sym, Term, form};
 
@@ -158,7 +158,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
     }
 
     /// Clauses of one pattern each. A malformed one raises when it is tried.
-    fn clauses(&mut self, forms: &[T], proper: bool) -> &'a [Clause<'a, T>] {
+    pub(super) fn clauses(&mut self, forms: &[T], proper: bool) -> &'a [Clause<'a, T>] {
         let forms: Items<T> = forms.iter().copied().chain((!proper).then(T::nil)).collect();
         self.each(&forms, |this, clause| match clause.as_cons() {
             Some((pattern, rest)) => this.clause(&[pattern], rest),
@@ -276,20 +276,6 @@ impl<'a, T: Term> Lowerer<'a, T> {
             }
             this.block(&stmts, value)
         })
-    }
-
-    fn receive(&mut self, list: T) -> Expr<'a, T> {
-        let (mut forms, proper) = self.items(list);
-        if !proper {
-            return self.fault(Sym::FunctionClause);
-        }
-        let after = forms.last().and_then(|last| last.arguments_of(Sym::After)?.as_cons());
-        forms.truncate(forms.len() - usize::from(after.is_some()));
-        let (timeout, after) =
-            after.unwrap_or_else(|| (Sym::Infinity.term::<T>().quote(), T::nil()));
-        let (timeout, clauses) = (self.expr(timeout), self.clauses(&forms, true));
-        let after = self.body(after);
-        Expr::Receive(self.alloc(Receive { timeout, clauses, after }))
     }
 }
 

@@ -12,6 +12,7 @@ mod exception;
 mod function;
 mod guard;
 mod pattern;
+mod receive;
 mod record;
 mod scope;
 

@@ -1,7 +1,7 @@
 //! Binaries of whole bytes. Any other bitstring is left to Erlang.
 
-use super::{Term, env, layout, with_rustler};
-use rustler::{Resource, ResourceArc, sys};
+use super::{Term, env, layout};
+use rustler::sys;
 use std::mem::MaybeUninit;
 
 /// Up to this size, having the runtime copy an unaligned binary costs little.
@@ -99,10 +99,5 @@ impl Term {
             });
             Bytes::new(Term::from_raw(raw), data, length)
         }
-    }
-
-    /// A binary whose bytes lie in `owner`, which it keeps alive.
-    pub fn owning<R: Resource>(owner: R, bytes: impl FnOnce(&R) -> &[u8]) -> Term {
-        with_rustler(|env| ResourceArc::new(owner).make_binary(env, bytes).to_term(env).into())
     }
 }

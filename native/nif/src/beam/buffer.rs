@@ -4,9 +4,8 @@
 //! append to that view again is to fill more. Bytes that any view covers are never
 //! written again, so each view is an ordinary, immutable binary.
 
-use super::{Bytes, Recent, Registry, Term, env};
+use super::{Bytes, Recent, Registry};
 use lazy_static::lazy_static;
-use rustler::{Resource, ResourceArc, sys};
 use std::alloc::{Layout, alloc_zeroed, dealloc};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -30,11 +29,6 @@ impl Drop for Buffer {
         unsafe { dealloc(self.data, self.layout) };
     }
 }
-
-struct BufferOwner(#[expect(dead_code, reason = "held only to keep the buffer alive")] Arc<Buffer>);
-
-#[rustler::resource_impl]
-impl Resource for BufferOwner {}
 
 lazy_static! {
     static ref BUFFERS: Registry<Buffer> = Registry::new();
@@ -82,14 +76,9 @@ impl Appender {
     }
 
     fn open(&mut self, buffer: Arc<Buffer>) -> usize {
-        let (owner, room) = (ResourceArc::new(BufferOwner(buffer.clone())), buffer.layout.size());
-        // SAFETY: the resource keeps `room` bytes at `data` alive for as long as
-        // the binary. That is only ever cut into views of filled bytes.
-        let whole = unsafe {
-            let term =
-                sys::enif_make_resource_binary(env(), owner.as_c_arg(), buffer.data.cast(), room);
-            Bytes::new(Term::from_raw(term), buffer.data, room)
-        };
+        // SAFETY: the buffer owns its room. The binary is only ever cut into views of
+        // filled bytes.
+        let whole = unsafe { Bytes::owned_by(buffer.clone(), buffer.data, buffer.layout.size()) };
         if self.open.len() == Self::MAX_OPEN {
             self.open.remove(0);
         }

@@ -1,5 +1,5 @@
-//! Two things that the NIF API cannot tell or do: what a fun holds, and whether a
-//! binary is aligned.
+//! What the NIF API cannot tell or do: what a fun holds, whether a binary is
+//! aligned, and making a fun or, at any speed, a bignum.
 //!
 //! These layouts change between releases. They are used only where the Erlang
 //! side names a release that they were tested on, and only if sample terms bear
@@ -11,9 +11,15 @@ use std::sync::OnceLock;
 
 /// In words from the header of a fun: its code, and its first free variable.
 const FUN_ENTRY: usize = 1;
-const FUN_VARIABLE: usize = 6;
+const FUN_VARIABLE: usize = 5;
 
+/// The longest bignum that is made directly.
+const MAX_DIGITS: usize = 128;
+
+const BOXED: usize = 0x2;
 const SUBTAG_MASK: usize = 0x3F;
+const POSITIVE_BIGNUM: usize = 0x08;
+const NEGATIVE_BIGNUM: usize = 0x0C;
 const COUNTED_BINARY: usize = 0x20;
 const HEAP_BINARY: usize = 0x24;
 const SUB_BINARY: usize = 0x28;
@@ -56,7 +62,7 @@ pub fn learn_layouts(samples: Term) -> Option<()> {
     let mut store = Store::default();
     let closures = closures.iter().map(|closure| {
         let (header, object) = tagged::header(closure)?;
-        (header == fun_header && header >> 6 >= FUN_VARIABLE - 2).then_some(())?;
+        (header == fun_header && header >> 6 == FUN_VARIABLE - 2).then_some(())?;
         // SAFETY: on a tested release the header counts the words before a fun's
         // creator, and this fun has one free variable after that.
         let (entry, variable) = unsafe { (*object.add(FUN_ENTRY), *object.add(FUN_VARIABLE)) };
@@ -101,6 +107,24 @@ impl Term {
         unsafe {
             (header == layouts.fun_header && *object.add(FUN_ENTRY) == *entry)
                 .then(|| Term::from_word(*object.add(FUN_VARIABLE)))
+        }
+    }
+
+    /// A bignum of at least two digits, the last of which is not zero.
+    #[inline]
+    pub(super) fn bignum(negative: bool, digits: &[u64]) -> Option<Term> {
+        LAYOUTS
+            .get()
+            .filter(|_| (2..=MAX_DIGITS).contains(&digits.len()) && digits.last() != Some(&0))?;
+        let blank = Term::small_tuple::<MAX_DIGITS>(std::iter::repeat_n(Term::nil(), digits.len()));
+        let (header, object) = tagged::header(blank)?;
+        // SAFETY: a new tuple, which nothing else has seen, is a header that counts
+        // the words after it. So is a bignum, with another subtag and digits for words.
+        unsafe {
+            let object = object.cast_mut();
+            object.write(header | if negative { NEGATIVE_BIGNUM } else { POSITIVE_BIGNUM });
+            object.add(1).cast::<u64>().copy_from_nonoverlapping(digits.as_ptr(), digits.len());
+            Some(Term::from_word(object as usize | BOXED))
         }
     }
 

@@ -9,8 +9,10 @@
 mod atoms;
 mod binary;
 mod buffer;
+mod entry;
 mod layout;
 mod number;
+mod owner;
 mod registry;
 mod store;
 mod term;
@@ -22,6 +24,7 @@ mod tagged;
 pub use atoms::{Atom, learn_atoms};
 pub use binary::Bytes;
 pub use buffer::Appender;
+pub use entry::{call, load};
 pub use layout::{knows_layouts, learn_layouts};
 pub use registry::{Recent, Registry};
 pub use store::{Store, Stored};
@@ -36,28 +39,12 @@ thread_local! {
 }
 
 /// The environment of the NIF call in progress. Every `Term` is made or read
-/// inside [`enter`], so it is never null where it is used.
+/// inside [`call`] or [`load`], so it is never null where it is used.
 #[inline(always)]
 fn env() -> *mut ErlNifEnv {
     let env = ENV.get();
     debug_assert!(!env.is_null(), "a term was used outside a NIF call");
     env
-}
-
-/// Runs the body of a NIF.
-#[inline(always)]
-pub fn enter<'a, const N: usize>(
-    env: rustler::Env<'a>,
-    args: [rustler::Term<'a>; N],
-    body: impl FnOnce([Term; N]) -> Term,
-) -> rustler::Term<'a> {
-    ENV.set(env.as_c_arg());
-    let result = body(args.map(Term::from));
-    if cfg!(debug_assertions) {
-        ENV.set(std::ptr::null_mut());
-    }
-    // SAFETY: by the module's invariant, `result` belongs to this call.
-    unsafe { rustler::Term::new(env, result.raw()) }
 }
 
 /// Lends the current call's environment to code written against rustler.

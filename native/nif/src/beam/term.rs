@@ -4,8 +4,8 @@ use super::{atoms, env, tagged, with_rustler};
 use lfe_front::term::{AutoImport, Spelling};
 use lfe_front::{Sym, Term as _};
 use num_bigint::BigInt;
+use rustler::Encoder;
 use rustler::sys::{self, ErlNifTerm};
-use rustler::{Encoder, Resource, ResourceArc};
 use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
@@ -156,18 +156,6 @@ impl Term {
 
     pub fn self_pid() -> Self {
         with_rustler(|env| env.pid().encode(env).into())
-    }
-
-    pub fn from_resource<R: Resource>(value: R) -> Self {
-        with_rustler(|env| ResourceArc::new(value).encode(env).into())
-    }
-
-    /// The term keeps the resource alive, and itself lives until the call returns.
-    #[inline]
-    pub fn as_resource<R: Resource>(&self) -> Option<&R> {
-        let resource = self.lend(|term| term.decode::<&R>().ok().map(std::ptr::from_ref))?;
-        // SAFETY: see above; the reference cannot outlive `self`.
-        Some(unsafe { &*resource })
     }
 
     pub fn deserialize<V: serde::de::DeserializeOwned>(self) -> Option<V> {
@@ -376,5 +364,22 @@ impl Term {
         let size = elements.iter_mut().zip(source).map(|(slot, term)| slot.write(term)).count();
         // SAFETY: the first `size` elements were just written.
         Self::tuple(unsafe { std::slice::from_raw_parts(elements.as_ptr().cast(), size) })
+    }
+
+    #[inline(always)]
+    pub fn joined_tuple(first: &[Term], second: &[Term]) -> Self {
+        const ON_STACK: usize = 32;
+        let size = first.len() + second.len();
+        if size > ON_STACK {
+            return Self::tuple(&[first, second].concat());
+        }
+        let mut elements = [MaybeUninit::<Term>::uninit(); ON_STACK];
+        let start = elements.as_mut_ptr().cast::<Term>();
+        // SAFETY: there is room for both, and they fill the first `size` elements.
+        Self::tuple(unsafe {
+            start.copy_from_nonoverlapping(first.as_ptr(), first.len());
+            start.add(first.len()).copy_from_nonoverlapping(second.as_ptr(), second.len());
+            std::slice::from_raw_parts(start, size)
+        })
     }
 }

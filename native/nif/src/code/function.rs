@@ -1,6 +1,6 @@
 //! One compiled function, and the links from its calls to others.
 
-use super::{CLOSURES, Constant, Exposure, Handle, InstallError, Keeper, Origin, Unit, atoms};
+use super::{CLOSURES, Constant, Exposure, InstallError, Keeper, Origin, Unit, atoms};
 use crate::beam::{Atom, Term};
 use lfe_front::Sym;
 use lfe_front::bytecode::{self, AtomId, Code};
@@ -181,7 +181,7 @@ impl Function {
             CLOSURES.insert(tag.as_ptr() as usize, &unit, self.index);
             tag
         });
-        Some(Term::owning(Handle(unit), |Handle(unit)| {
+        Some(Term::binary_in(unit, |unit| {
             unit.function(self.index).and_then(|function| function.tag.get()).map_or(TAG, |tag| tag)
         }))
     }

@@ -17,7 +17,6 @@ use crate::beam::{Atom, Recent, Registry, Term};
 use lazy_static::lazy_static;
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::{self, Callee};
-use rustler::Resource;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 /// A unit with more instructions than this is freed off the schedulers.
@@ -30,12 +29,6 @@ pub struct Unit {
     /// Compiled for a guarded run: see `lfe_front::compile::Settings`.
     pub restricted: bool,
 }
-
-/// A unit as Erlang holds it.
-pub struct Handle(pub Arc<Unit>);
-
-#[rustler::resource_impl]
-impl Resource for Handle {}
 
 lazy_static! {
     /// The functions that closures were made of, by the address of their tag.
@@ -75,7 +68,7 @@ impl Unit {
     }
 
     pub fn handle(&self) -> Option<Term> {
-        Some(Term::from_resource(Handle(self.share()?)))
+        Some(Term::handle(self.share()?))
     }
 
     #[inline]

@@ -62,7 +62,7 @@ pub fn binary(op: Builtin, a: Term, b: Term, meter: &mut Meter) -> Option<Term> 
     if let Some(result) = a.both_small(b).and_then(|(a, b)| on_small(op, a, b)) {
         return Some(Term::int(result));
     }
-    meter.fuel -= 1;
+    meter.allocate(2);
     if op == Divide || a.as_float().is_some() || b.as_float().is_some() {
         return Term::float(on_floats(op, as_double(a)?, as_double(b)?)?);
     }

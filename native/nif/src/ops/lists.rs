@@ -19,7 +19,7 @@ fn measure(list: Term, meter: &mut Meter) -> Option<usize> {
 
 fn gather(list: Term, meter: &mut Meter) -> Option<Elements> {
     let length = measure(list, meter)?;
-    meter.spend_words(length);
+    meter.allocate(2 * length);
     let mut elements = Elements::with_capacity(length);
     elements.extend(list.iter());
     Some(elements)
@@ -35,7 +35,7 @@ pub fn append(front: Term, back: Term, meter: &mut Meter) -> Option<Term> {
 
 pub fn reverse(list: Term, tail: Term, meter: &mut Meter) -> Option<Term> {
     let length = measure(list, meter)?;
-    meter.spend_words(length);
+    meter.allocate(2 * length);
     Some(list.iter().fold(tail, |reversed, element| Term::cons(element, reversed)))
 }
 
@@ -88,7 +88,7 @@ pub fn last(list: Term, meter: &mut Meter) -> Option<Term> {
 pub fn seq(first: Term, last: Term, meter: &mut Meter) -> Option<Term> {
     let (first, last) = first.both_small(last)?;
     let length = usize::try_from(last - first + 1).ok().filter(|&length| length <= MAX_ELEMENTS)?;
-    meter.spend_words(2 * length);
+    meter.allocate(2 * length);
     Some((first..=last).rev().fold(Term::nil(), |rest, value| Term::cons(Term::int(value), rest)))
 }
 
@@ -101,7 +101,7 @@ fn short_tuple<'a>(tuple: &'a Term, meter: &mut Meter) -> Option<&'a [Term]> {
     tuple
         .as_tuple()
         .filter(|elements| elements.len() <= MAX_ELEMENTS)
-        .inspect(|e| meter.spend_words(e.len()))
+        .inspect(|e| meter.allocate(1 + e.len()))
 }
 
 pub fn setelement(index: usize, tuple: Term, value: Term, meter: &mut Meter) -> Option<Term> {

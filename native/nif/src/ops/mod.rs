@@ -36,16 +36,24 @@ impl<V> OrErlang<V> for Option<V> {
     }
 }
 
-/// Counts work. A unit of fuel is about one call, or a few words made or read.
+/// Counts down to the next yield, by time taken and by memory allocated.
+///
+/// A unit of fuel is about the time of one call. A word allocated takes less than
+/// that but costs more, since nothing is collected until the NIF returns: its price
+/// is what keeps a process's heap small.
 #[derive(Default)]
 pub struct Meter {
     pub fuel: i64,
-    /// The part of the fuel spent that depends on when the VM happened to pause.
-    /// It is not counted as the program's steps.
-    pub overhead: i64,
+    /// Words allocated.
+    allocated: i64,
+    /// Fuel whose spending depends on when the VM happened to pause.
+    overhead: i64,
     /// On a dirty scheduler, where one operation may take long.
     pub is_dirty: bool,
 }
+
+const FUEL_PER_WORD: i64 = 6;
+const WORDS_PER_CALL_TIME: i64 = 4;
 
 /// The most list elements that one operation goes through.
 pub const MAX_ELEMENTS: usize = 4096;
@@ -54,8 +62,32 @@ pub const MAX_WORDS: usize = 16 * 1024;
 
 impl Meter {
     #[inline(always)]
+    pub fn new(fuel: i64, is_dirty: bool) -> Self {
+        Self { fuel, is_dirty, ..Self::default() }
+    }
+
+    /// Charges for reading this many words.
+    #[inline(always)]
     pub fn spend_words(&mut self, words: usize) {
-        self.fuel -= 1 + words as i64 / 4;
+        self.fuel -= 1 + words as i64 / WORDS_PER_CALL_TIME;
+    }
+
+    #[inline(always)]
+    pub fn allocate(&mut self, words: usize) {
+        self.fuel -= FUEL_PER_WORD * words as i64;
+        self.allocated += words as i64;
+    }
+
+    /// The time taken since there was `fuel`, in units of fuel.
+    #[inline]
+    pub fn time_since(&self, fuel: i64) -> i64 {
+        fuel - self.fuel - FUEL_PER_WORD * self.allocated + self.allocated / WORDS_PER_CALL_TIME
+    }
+
+    /// The work of the program itself since there was `fuel`, however it was sliced.
+    #[inline]
+    pub fn steps_since(&self, fuel: i64) -> i64 {
+        fuel - self.fuel - (FUEL_PER_WORD - 1) * self.allocated - self.overhead
     }
 
     #[inline]
@@ -111,8 +143,9 @@ pub fn call(builtin: Builtin, [a, b, c]: [Term; 3], meter: &mut Meter) -> Outcom
             arithmetic::binary(builtin, a, b, meter)
         }
         Bnot | Positive | Negate | Abs | Float | Trunc | Round | Floor | Ceil | Sqrt | Sin
-        | Cos | Exp | Log => arithmetic::unary(builtin, a),
-        Pow => arithmetic::power(a, b),
+        | Cos | Exp | Log => arithmetic::unary(builtin, a)
+            .inspect(|result| meter.allocate(2 * usize::from(!result.is_immediate()))),
+        Pow => arithmetic::power(a, b).inspect(|_| meter.allocate(2)),
         Less | LessEqual | Greater | GreaterEqual | Equal | NotEqual | Exact | NotExact => {
             return compare::holds(builtin, a, b, meter).map(Term::from);
         }
@@ -172,7 +205,7 @@ pub fn call(builtin: Builtin, [a, b, c]: [Term; 3], meter: &mut Meter) -> Outcom
 }
 
 #[inline(always)]
-fn position(index: Term) -> Option<usize> {
+pub fn position(index: Term) -> Option<usize> {
     usize::try_from(index.as_int()? - 1).ok()
 }
 
@@ -187,7 +220,7 @@ pub fn find(map: Term, key: Term, meter: &mut Meter) -> Outcome<Option<Term>> {
 /// Changing a map copies a node or three of it.
 #[inline]
 fn changed_key(key: Term, meter: &mut Meter) -> Outcome {
-    meter.spend_words(32);
+    meter.allocate(16);
     meter.weigh(key)
 }
 

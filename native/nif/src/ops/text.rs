@@ -17,7 +17,7 @@ pub fn digits(integer: Term, meter: &mut Meter, make: impl FnOnce(&[u8]) -> Term
     let mut unused = &mut room[..];
     write!(unused, "{}", integer.as_int()?).ok()?;
     let length = 20 - unused.len();
-    meter.spend_words(2 * length);
+    meter.allocate(2 * length);
     Some(make(&room[..length]))
 }
 
@@ -27,7 +27,7 @@ pub fn binary_part(binary: Term, start: Term, length: Term) -> Option<Term> {
 }
 
 pub fn binary_to_list(binary: Term, meter: &mut Meter) -> Option<Term> {
-    meter.spend_words(2 * binary.byte_size().filter(|&size| size <= MAX_ELEMENTS)?);
+    meter.allocate(2 * binary.byte_size().filter(|&size| size <= MAX_ELEMENTS)?);
     Some(string(binary.as_bytes()?.as_slice()))
 }
 
@@ -55,6 +55,7 @@ pub fn iolist_to_binary(iolist: Term, meter: &mut Meter) -> Option<Term> {
             None => bytes.extend_from_slice(term.as_bytes()?.as_slice()),
         }
     }
-    meter.spend_words(cells + bytes.len() / 8);
+    meter.spend_words(cells);
+    meter.allocate(4 + bytes.len() / 8);
     Some(Term::binary(&bytes))
 }

@@ -78,7 +78,7 @@ fn apply_macro(def: Term, args: Term, env: Env<Term>, budget: &Budget) -> Option
 impl Walker {
     #[inline]
     pub fn new(env: Env<Term>) -> Self {
-        let meter = Meter { fuel: FUEL, ..Meter::default() };
+        let meter = Meter::new(FUEL, false);
         Self {
             env,
             locals: SmallVec::new(),
@@ -90,7 +90,7 @@ impl Walker {
     }
 
     pub fn spent(&self) -> usize {
-        (FUEL - self.meter.fuel) as usize
+        self.meter.time_since(FUEL) as usize
     }
 
     #[inline(always)]

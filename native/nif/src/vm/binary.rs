@@ -50,9 +50,33 @@ impl Machine {
         }
     }
 
-    #[inline(never)]
+    /// Most segments are a small unsigned integer at a fixed place in the binary
+    /// that was last looked at.
+    #[inline(always)]
     pub(super) fn match_segment(&mut self, at: Cursor, row: Row) -> Outcome<bool> {
         let segment = &at.function.code.segments[row.index()];
+        let (count @ 1.., Some((term, subject))) = (usize::from(segment.plain_bits), &self.viewed)
+        else {
+            return self.match_any_segment(at, segment);
+        };
+        if !term.same_object(at.get(segment.subject)) {
+            return self.match_any_segment(at, segment);
+        }
+        let (bytes, start) = (subject.as_slice(), segment.offset as usize);
+        if start + count > 8 * bytes.len() {
+            return Ok(false);
+        }
+        let value = bits::unsigned(bytes, start, count) as i64;
+        match segment.value {
+            Taken::MustBe(wanted) => return Ok(value == wanted),
+            Taken::Into(dst) => at.set(dst, Term::int(value)),
+            Taken::Skipped => {}
+        }
+        Ok(true)
+    }
+
+    #[inline(never)]
+    fn match_any_segment(&mut self, at: Cursor, segment: &Segment) -> Outcome<bool> {
         let Some((start, size)) =
             start_of(&at, segment).zip(bits_of(&at, segment.size, segment.spec))
         else {
@@ -72,7 +96,7 @@ impl Machine {
             (Taken::Into(dst), _) => {
                 let (value, rest) = piece.term(subject, segment.is_last)?;
                 if let Some(rest) = rest {
-                    self.meter.fuel -= 1;
+                    self.meter.allocate(5);
                     // A loop most often looks at the rest next.
                     self.viewed = self.viewed.filter(|_| !segment.is_last).or(Some((value, rest)));
                 }
@@ -142,7 +166,8 @@ impl Machine {
             )?;
         }
         let tail = writer.finish().or_erlang()?;
-        self.meter.spend_words(4 + parts.len() + tail.len() / 8);
+        self.meter.spend_words(parts.len());
+        self.meter.allocate(5 + tail.len() / 8);
         let Some(head) = head else { return Ok(Term::binary(tail)) };
         // Erlang's own buffers are the ones that a guard's memory limit can see.
         let size =
@@ -150,7 +175,7 @@ impl Machine {
         let head = head.as_bytes().or_erlang()?;
         let head = head.as_slice();
         if size < GROWABLE {
-            self.meter.spend_words(size / 8);
+            self.meter.allocate(size / 8);
             return Ok(Term::joined(&[head, tail]).term());
         }
         if let Some(extended) = self.appender.extend(head, tail) {

@@ -1,7 +1,8 @@
 //! Calls that are not a plain jump to a known function.
 
+use super::closure::Opened;
 use super::{Cursor, Flow, Machine};
-use crate::beam::Term;
+use crate::beam::{Term, Type};
 use crate::code::{FunctionRef, Route};
 use lfe_front::bytecode::{Binds, CONTEXT, Callee, Reg, Site, SiteId};
 use lfe_front::expand::is_otp_library;
@@ -45,21 +46,25 @@ impl Machine {
     pub(super) fn indirect_call(&mut self, at: Cursor, id: SiteId, base: Option<Reg>) -> Flow {
         let call = Call { at, id, base };
         match call.site().callee {
-            Callee::Fun(fun) => self.call_fun(call, at.get(fun)),
+            Callee::Fun(fun) => self.call_foreign(call, at.get(fun)),
             Callee::Env(name) => self.call_in_env(call, name),
             Callee::Remote { module, name } => {
                 let args = call.arguments();
+                let (module, name) = (at.function.atom(module), at.function.atom(name));
+                if let &[to, message] = args
+                    && name.is(Sym::Bang)
+                    && module.is(Sym::Erlang)
+                    && self.can_post(to)
+                {
+                    self.unsent = Some([to, message]);
+                    return self.finish(call, message);
+                }
                 if let Some(Route::Library(ours)) = at.site(id).1.route()
                     && args.first().is_some_and(|fun| fun.is_own_callback())
                 {
                     return Ok(self.stack.enter(at, base, ours, Term::nil()));
                 }
-                Err(self.call_remote(
-                    call,
-                    at.function.atom(module),
-                    at.function.atom(name),
-                    Term::list(args),
-                ))
+                Err(self.call_remote(call, module, name, Term::list(args)))
             }
             Callee::Computed { module, name } => {
                 let (module, name) = (at.get(module), at.get(name));
@@ -68,6 +73,19 @@ impl Machine {
             Callee::Apply { fun, args } => self.apply(call, at.get(fun), at.get(args)),
             Callee::Eval => Err(self.call_with_scope(call, Sym::EvalInScope, Term::nil())?),
             Callee::Local(_) => Err(super::corrupt()),
+        }
+    }
+
+    fn can_post(&self, to: Term) -> bool {
+        self.unsent.is_none() && !self.is_guarded() && to.type_of() == Type::Pid
+    }
+
+    /// Ends a call whose result is at hand.
+    fn finish(&mut self, call: Call, value: Term) -> Flow {
+        call.at.set(call.base.unwrap_or(CONTEXT), value);
+        match call.base {
+            Some(_) => Ok(call.at),
+            None => self.stack.leave(call.at).map_or_else(|| self.return_below(value), Ok),
         }
     }
 
@@ -103,20 +121,23 @@ impl Machine {
         self.call_out(call, Sym::Call, &[module, name, args])
     }
 
+    /// The callee of a `funcall`, if it can be called in the VM.
     #[inline(always)]
-    fn call_fun(&mut self, call: Call, fun: Term) -> Flow {
-        let arity = call.site().arity;
-        if let Some(closure) =
-            fun.closure_contents(arity as usize).and_then(|c| self.open(c, arity))
-        {
-            let at = self.enter(call, closure.function, closure.context);
-            closure.load_captures(at);
-            return Ok(at);
-        }
+    pub(super) fn closure_at(&mut self, at: Cursor, site: &Site) -> Option<Opened> {
+        let Callee::Fun(fun) = site.callee else { return None };
+        self.open(at.get(fun).closure_contents(site.arity as usize)?, site.arity)
+    }
+
+    #[inline(always)]
+    pub(super) fn enter_closure(&mut self, call: Call, closure: Opened) -> Cursor {
+        let at = self.enter(call, closure.function, closure.context);
+        closure.load_captures(at);
+        at
+    }
+
+    fn call_foreign(&mut self, call: Call, fun: Term) -> Flow {
         Err(match fun.type_of() {
-            crate::beam::Type::Fun => {
-                self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())])
-            }
+            Type::Fun => self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())]),
             _ => self.call_with_scope(call, Sym::ApplyInScope, fun)?,
         })
     }
@@ -128,9 +149,8 @@ impl Machine {
         let Some(closure) = contents.and_then(|contents| self.open(contents, arity as u32)) else {
             return Err(self.call_out(call, Sym::CallFun, &[fun, args]));
         };
-        let at = self.enter(call, closure.function, closure.context);
+        let at = self.enter_closure(call, closure);
         at.fill(1, args.iter());
-        closure.load_captures(at);
         Ok(at)
     }
 

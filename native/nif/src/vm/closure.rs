@@ -49,7 +49,7 @@ impl Machine {
         let mut contents =
             SmallVec::<[Term; 16]>::from_slice(&[tag, source, scope, context, self.guard]);
         contents.extend(operands(&at, Row(site.captures.start), site.captures.count as usize));
-        self.meter.spend_words(16 + contents.len());
+        self.meter.allocate(8 + contents.len());
         let (arity, contents) = (function.code.arity as usize, Term::tuple(&contents));
         // Under the stand-in guard of a trial run, no closure may come to be.
         let is_trial = self.is_guarded() && self.guard.is_atom();

@@ -35,6 +35,8 @@ impl Machine {
         match at.instruction() {
             Instr::Call { base: dst, .. }
             | Instr::Builtin { dst, .. }
+            | Instr::Element { dst, .. }
+            | Instr::Uncons { dst, .. }
             | Instr::Add { dst, .. }
             | Instr::Subtract { dst, .. }
             | Instr::Multiply { dst, .. }

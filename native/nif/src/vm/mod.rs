@@ -32,7 +32,11 @@ pub use exception::raised;
 const SLICE: i64 = 8000;
 
 /// The test setting: leave at every chance, and have the driver collect garbage.
-pub static STRESS: AtomicBool = AtomicBool::new(false);
+static STRESS: AtomicBool = AtomicBool::new(false);
+
+pub fn set_stress(on: bool) -> bool {
+    STRESS.swap(on, Relaxed)
+}
 
 pub fn is_stressed() -> bool {
     STRESS.load(Relaxed)
@@ -58,6 +62,9 @@ pub struct Machine {
     guard: Term,
     /// Between being offered a message and accepting or rejecting it.
     is_matching: bool,
+    /// A message and its receiver. Sending to a pid cannot fail, so it can wait to go
+    /// out with the next reply, which saves a crossing.
+    unsent: Option<[Term; 2]>,
     memo: Memo,
     /// The binary that was last looked at, and its contents.
     viewed: Option<(Term, Bytes)>,
@@ -88,7 +95,7 @@ impl Machine {
     ) -> Term {
         let mut machine = MACHINE.take().unwrap_or_else(Self::new);
         let fuel = if is_dirty || is_stressed() { 0 } else { SLICE };
-        machine.meter = Meter { fuel, overhead: 0, is_dirty };
+        machine.meter = Meter::new(fuel, is_dirty);
         machine.meter.spend_overhead(spent);
         (machine.below, machine.guard, machine.is_matching, machine.viewed) =
             (Term::nil(), guard, false, None);
@@ -97,19 +104,24 @@ impl Machine {
 
         let Err::<Infallible, _>(mut reply) = begin(&mut machine).and_then(|at| machine.run(at));
 
-        let used = fuel - machine.meter.fuel;
         if machine.is_matching {
             reply = reply.tagged(Sym::Matching);
+        }
+        if let Some([to, message]) = machine.unsent.take() {
+            reply = Term::tuple(&[Sym::Send.term(), to, message, reply]);
         }
         if is_stressed() {
             reply = reply.tagged(Sym::Stress);
         }
         if machine.is_guarded() {
-            reply =
-                Term::tuple(&[Sym::Steps.term(), Term::int(used - machine.meter.overhead), reply]);
+            reply = Term::tuple(&[
+                Sym::Steps.term(),
+                Term::int(machine.meter.steps_since(fuel)),
+                reply,
+            ]);
         }
         if !is_dirty {
-            report_fuel(used);
+            report_fuel(machine.meter.time_since(fuel));
         }
         machine.appender.close();
         machine.fresh = None;
@@ -125,6 +137,7 @@ impl Machine {
             meter: Meter::default(),
             guard: Term::nil(),
             is_matching: false,
+            unsent: None,
             memo: Memo::new(),
             viewed: None,
             appender: Appender::default(),

@@ -1,6 +1,7 @@
 //! The dispatch loop. Each arm does the common case, and leaves the rest to a
 //! function that is not inlined, so that the cursor can stay in machine registers.
 
+use super::call::Call;
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
@@ -29,7 +30,7 @@ impl Machine {
                 let (a, b) = ($a, $b);
                 match a.both_small(b) {
                     Some((a, b)) => at.jump_unless($holds.include(a.cmp(&b)), $to),
-                    None => at = self.compare(at, $op, a, b, $to)?,
+                    None => at.jump_unless(self.compare(at, $op, a, b)?, $to),
                 }
             }};
         }
@@ -49,7 +50,12 @@ impl Machine {
                         at.place_arguments(site);
                         self.stack.enter(at, $base, callee, at.get(CONTEXT))
                     }
-                    None => self.indirect_call(at, $site, $base)?,
+                    None => match self.closure_at(at, site) {
+                        Some(closure) => {
+                            self.enter_closure(Call { at, id: $site, base: $base }, closure)
+                        }
+                        None => self.indirect_call(at, $site, $base)?,
+                    },
                 };
                 spend_fuel!();
             }};
@@ -66,11 +72,11 @@ impl Machine {
                 }
 
                 Instr::Cons { dst, head, tail } => {
-                    self.meter.fuel -= 1;
+                    self.meter.allocate(2);
                     at.set(dst, Term::cons(at.get(head), at.get(tail)));
                 }
                 Instr::Tuple { count, dst, items } => {
-                    self.meter.spend_words(count.into());
+                    self.meter.allocate(1 + usize::from(count));
                     let items = operands(&at, items, count.into());
                     at.set(dst, Term::small_tuple::<64>(items));
                 }
@@ -103,6 +109,27 @@ impl Machine {
                 Instr::ArithmeticInt { op, dst, a, b } => {
                     arithmetic!(op, dst, at.get(a), Term::int(b.into()))
                 }
+                Instr::Element { dst, index, tuple } => {
+                    let (index, tuple) = (at.get(index), at.get(tuple));
+                    match ops::position(index).and_then(|index| tuple.element(index)) {
+                        Some(element) => at.set(dst, element),
+                        None => {
+                            return Err(self.defer_builtin(at, Builtin::Element, &[index, tuple]));
+                        }
+                    }
+                }
+                Instr::Compared { op, holds, dst, a, b } => {
+                    let (a, b) = (at.get(a), at.get(b));
+                    let verdict = match a.both_small(b) {
+                        Some((a, b)) => holds.include(a.cmp(&b)),
+                        None => self.compare(at, op, a, b)?,
+                    };
+                    at.set(dst, verdict.into());
+                }
+                Instr::Uncons { op, dst, list } => match at.get(list).as_cons() {
+                    Some((head, tail)) => at.set(dst, if op == Builtin::Hd { head } else { tail }),
+                    None => return Err(self.defer_builtin(at, op, &[at.get(list)])),
+                },
                 Instr::Builtin { op, dst, args } => match self.builtin(at, op, args) {
                     Ok(result) => at.set(dst, result),
                     Err(miss) => return Err(self.defer(at, miss)),
@@ -209,8 +236,8 @@ impl Machine {
                 }
                 Instr::Reraise { caught } => at = self.reraise(at, caught)?,
                 Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at, caught)),
-                Instr::Receive { timeout, .. } => {
-                    return Err(self.request(at, Sym::Receive, &[at.get(timeout)]));
+                Instr::Receive { wait, .. } => {
+                    return Err(self.request(at, Sym::Receive, &[at.get(wait)]));
                 }
                 Instr::Accept {} => self.is_matching = false,
                 Instr::Reject {} => {
@@ -224,7 +251,7 @@ impl Machine {
     #[inline(always)]
     fn on_floats(&mut self, op: Builtin, a: Term, b: Term) -> Option<Term> {
         let result = Term::float(arithmetic::on_floats(op, a.as_float()?, b.as_float()?)?)?;
-        self.meter.fuel -= 1;
+        self.meter.allocate(2);
         Some(result)
     }
 
@@ -236,11 +263,8 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn compare(&mut self, mut at: Cursor, op: Builtin, a: Term, b: Term, to: Label) -> Flow {
-        let holds =
-            compare::holds(op, a, b, &mut self.meter).map_err(|miss| self.defer(at, miss))?;
-        at.jump_unless(holds, to);
-        Ok(at)
+    fn compare(&mut self, at: Cursor, op: Builtin, a: Term, b: Term) -> Flow<bool> {
+        compare::holds(op, a, b, &mut self.meter).map_err(|miss| self.defer(at, miss))
     }
 
     #[inline(never)]
@@ -257,7 +281,7 @@ impl Machine {
         let keys: Result<Terms, Miss> =
             operands(&at, items, count).step_by(2).map(|key| self.meter.weigh(key)).collect();
         let keys = keys.map_err(|miss| self.defer(at, miss))?;
-        self.meter.spend_words(4 * count);
+        self.meter.allocate(4 + count);
         at.set(dst, Term::map(&keys, &values).ok_or_else(corrupt)?);
         Ok(at)
     }

@@ -168,7 +168,7 @@ impl Stack {
 
     #[inline(never)]
     fn grow(&mut self, end: usize) {
-        self.registers.resize(end + self.registers.len().min(256), Term::nil());
+        self.registers.resize(end + self.registers.len().clamp(8, 256), Term::nil());
     }
 
     #[inline(always)]

@@ -8,7 +8,7 @@
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
-use crate::code::{FunctionRef, Handle};
+use crate::code::{FunctionRef, Unit};
 use lfe_front::bytecode::Instr;
 use lfe_front::{Sym, Term as _};
 
@@ -39,7 +39,7 @@ impl Place {
 
     #[inline(always)]
     pub fn from_terms(handle: &Term, place: Term) -> Option<Self> {
-        let (Handle(unit), bits) = (handle.as_resource()?, place.as_int()?);
+        let (unit, bits) = (handle.owned::<Unit>()?, place.as_int()?);
         let function = unit.function(u32::try_from(bits >> 34).ok()?)?.reference();
         let index =
             Some((bits >> 2) as u32 as usize).filter(|&i| i < function.code.instructions.len())?;
@@ -60,10 +60,7 @@ impl Machine {
         let (mut state, mut start) = (self.below, 0);
         let mut frame = |below: Term, place: Place, registers: &[Term]| {
             let head = [below, Self::handle_of(&mut self.memo, place.function), place.term()];
-            if registers.len() <= 29 {
-                return Term::small_tuple::<32>(head.into_iter().chain(registers.iter().copied()));
-            }
-            Term::tuple(&[&head[..], registers].concat())
+            Term::joined_tuple(&head, registers)
         };
         for (function, index, count) in self.stack.callers() {
             state =
@@ -99,7 +96,7 @@ impl Machine {
     /// `{kind, State, part...}`
     #[inline]
     pub(super) fn reply(kind: Sym, state: Term, parts: &[Term]) -> Term {
-        Term::small_tuple::<8>([kind.term(), state].into_iter().chain(parts.iter().copied()))
+        Term::joined_tuple(&[kind.term(), state], parts)
     }
 
     /// Asks the driver for the result of the current instruction.
