@@ -67,9 +67,9 @@ apply_as_fun(Other, _, _, _) ->
 
 -spec match(term(), term(), term(), env(), guard()) -> {yes, bindings()} | no.
 match(Pattern, Tests, Value, Env, Guard) ->
-    case start(match, {Pattern, Tests}, [Value], Env, Guard) of
-        {yes, _} = Sorted -> Sorted;
-        Reply -> sorted(lfe_native_driver:drive(Reply, Guard))
+    case lfe_native_nif:try_match(Pattern, Tests, Value, Env) of
+        none -> sorted(lfe_native_driver:drive(start(match, {Pattern, Tests}, [Value], Env, Guard), Guard));
+        Verdict -> Verdict
     end.
 
 -spec sorted(bindings() | no) -> {yes, bindings()} | no.

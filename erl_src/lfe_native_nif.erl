@@ -5,7 +5,7 @@
 %% is, so that every call can say why.
 -module(lfe_native_nif).
 
--export([start/5, enter/2, resume/3, offer/3, raise/5, task/2, perform/2, perform_dirty/2]).
+-export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5, task/2, perform/2, perform_dirty/2]).
 -export([set_stress/1, build/0, load_error/0]).
 -export_type([state/0, reply/0]).
 
@@ -23,6 +23,10 @@
 %% @doc Compile `Form' and run it. `start.rs' lists the kinds.
 -spec start(term(), term(), [term()], term(), guard()) -> reply().
 start(_Kind, _Form, _Args, _Env, _Guard) -> erlang:nif_error(not_loaded()).
+
+%% @doc Match without compiling, if the pattern and the guard are simple enough.
+-spec try_match(term(), term(), term(), term()) -> {yes, [{atom(), term()}]} | no | none.
+try_match(_Pattern, _Tests, _Value, _Env) -> erlang:nif_error(not_loaded()).
 
 %% @doc Call a closure, given its contents.
 -spec enter(tuple(), [term()]) -> reply().

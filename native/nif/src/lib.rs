@@ -17,6 +17,7 @@ use vm::Machine;
 
 nifs! {
     start(kind, form, args, env, guard) on Normal => start::start([kind, form, args, env, guard], false);
+    try_match(pattern, guard, value, env) on Normal => start::try_match([pattern, guard, value, env]);
     enter(closure, args) on Normal => Machine::call_closure(closure, args);
     resume(state, value, guard) on Normal => Machine::resume(state, value, guard, false);
     offer(state, message, guard) on Normal => Machine::offer(state, message, guard);

@@ -10,7 +10,7 @@ use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
 use smallvec::SmallVec;
 
 /// Replies as the VM does, or with `expand` if macros need the driver first, `no`
-/// if a function does not fit its arguments, `{yes, SortedBindings}`, or `heavy`.
+/// if a function does not fit its arguments, or `heavy`.
 ///
 /// `kind` is `expr` or `apply`, whose forms have macros; or `body`, `literal`,
 /// `gexpr`, `guard`, `match` or `{toplevel | {Name}, Source}`, whose forms do not.
@@ -36,9 +36,7 @@ pub fn start([kind, form, args, env_term, guard]: [Term; 5], is_dirty: bool) -> 
     if !is_guarded && !vm::is_stressed() {
         let mut walker = Walker::new(env);
         if let Some(value) = walk(&mut walker, entry, args) {
-            let is_match = matches!(entry, Entry::Match { .. }) && !value.is(Sym::No);
-            let reply = value.tagged(if is_match { Sym::Yes } else { Sym::Done });
-            return charged(reply, spent() + walker.spent(), is_dirty);
+            return charged(value.tagged(Sym::Done), spent() + walker.spent(), is_dirty);
         }
     }
     match translate::entry(entry, source, (env_term, env), is_guarded, &budget) {
@@ -50,6 +48,17 @@ pub fn start([kind, form, args, env_term, guard]: [Term; 5], is_dirty: bool) -> 
         Err(failure) if failure.is_heavy() => Sym::Heavy.term(),
         Err(failure) => vm::raised(failure.reason()),
     }
+}
+
+/// A match by the short path: `{yes, SortedBindings}`, `no`, or `none` if it cannot tell.
+#[inline]
+pub fn try_match([pattern, guard, value, env]: [Term; 4]) -> Term {
+    let Some(env) = Env::from_term(env).filter(|_| !vm::is_stressed()) else {
+        return Sym::Nothing.term();
+    };
+    let mut walker = Walker::new(env);
+    let reply = walker.bindings(pattern, guard, value).unwrap_or(Sym::Nothing.term());
+    charged(reply, walker.spent(), false)
 }
 
 /// Reports work done outside the VM, in the VM's units of fuel.
@@ -94,12 +103,11 @@ fn walk(walker: &mut Walker, entry: Entry<Term>, args: Term) -> Option<Term> {
         Entry::Expr(form) => walker.eval(form),
         Entry::Body(forms) => walker.body(forms),
         Entry::Guard(tests) => walker.guard(tests).map(Term::from),
-        Entry::Match { pattern, guard } => walker.bindings(pattern, guard, args.as_cons()?.0),
         Entry::Function { def, .. } => {
             let mut elements = args.iter();
             let args: SmallVec<[Term; 4]> = elements.by_ref().take(MAX_FUN_ARITY).collect();
             elements.rest.is_nil().then(|| walker.apply(def, &args))?
         }
-        Entry::Literal(_) | Entry::GuardExpr(_) => None,
+        Entry::Literal(_) | Entry::GuardExpr(_) | Entry::Match { .. } => None,
     }
 }

@@ -7,7 +7,7 @@ use crate::quick;
 use lfe_front::budget::{Budget, Heavy};
 use lfe_front::compile::{self, Bindings, CompileError, Compiled, Entry, Settings};
 use lfe_front::env::{Binding, Env};
-use lfe_front::expand::{Expander, Options};
+use lfe_front::expand::{Expander, Options, is_macro_free};
 use lfe_front::source::{self, Positions};
 use lfe_front::{NESTING_LIMIT, Sym, Term as _};
 use std::sync::Arc;
@@ -72,7 +72,7 @@ impl Surroundings {
     }
 
     /// Expands all of `form` if that takes no pause, with what the expander noted.
-    #[inline]
+    #[inline(never)]
     fn expand_with(
         &self,
         form: Term,
@@ -101,11 +101,10 @@ impl Bindings<Term> for Surroundings {
 
     #[inline]
     fn expand(&self, form: Term, budget: &Budget) -> Option<Term> {
-        if form.is_cons() {
-            Some(self.expand_with(form, Options::default(), budget)?.0)
-        } else {
-            Some(form)
+        if is_macro_free(form, &self.env) {
+            return Some(form);
         }
+        Some(self.expand_with(form, Options::default(), budget)?.0)
     }
 }
 

@@ -7,6 +7,11 @@ use crate::env::Env;
 use crate::term::not_a_list;
 use crate::{Sym, Term, form};
 
+#[inline]
+pub fn is_binder(head: Sym) -> bool {
+    matches!(head, Sym::LetFunction | Sym::LetrecFunction | Sym::LetMacro | Sym::DefineFunction)
+}
+
 /// The list to go through in place of `form`, how, and in which environment.
 #[inline]
 pub fn bind<T: Term>(
@@ -15,8 +20,7 @@ pub fn bind<T: Term>(
     mut env: Env<T>,
     budget: &Budget,
 ) -> Result<Option<(T, Layout, Env<T>)>, Stop<T>> {
-    if !matches!(head, Sym::LetFunction | Sym::LetrecFunction | Sym::LetMacro | Sym::DefineFunction)
-    {
+    if !is_binder(head) {
         return Ok(None);
     }
     let Some(([_, first], body)) = form.split() else { return Ok(None) };

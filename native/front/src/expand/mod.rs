@@ -6,6 +6,7 @@
 
 mod backquote;
 mod definition;
+mod glance;
 mod grammar;
 mod local;
 mod predefined;
@@ -21,6 +22,7 @@ use grammar::Layout;
 use predefined::Predefined;
 use smallvec::SmallVec;
 
+pub use glance::is_macro_free;
 pub use remote::is_otp_library;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -158,8 +158,7 @@ impl Walker {
                 .and_then(|(first, body)| Some((first.arguments_of(Sym::When)?, body)));
             let (tests, body) = guarded.unwrap_or((Term::nil(), rest));
             self.step()?;
-            let is_chosen =
-                matches(self, head, start)? && (self.reveal(start), self.guard(tests)?).1;
+            let is_chosen = matches(self, head, start)? && self.passes(tests, start)?;
             let value = if is_chosen { Some(self.body(body)?) } else { None };
             self.locals.truncate(start);
             if value.is_some() {
@@ -169,22 +168,27 @@ impl Walker {
         None
     }
 
-    /// The bindings of a match as `{Name, Value}`s sorted by name, or `no`.
+    /// `{yes, Bindings}` with a `{Name, Value}` for each variable, sorted by name; or `no`.
+    #[inline]
     pub fn bindings(&mut self, pattern: Term, guard: Term, value: Term) -> Option<Term> {
-        if !(self.matches(pattern, value, 0)? && (self.reveal(0), self.guard(guard)?).1) {
+        if !self.matches(pattern, value, 0)? || !self.passes(guard, 0)? {
             return Some(Sym::No.term());
         }
-        let variables = self.locals.iter().filter_map(|local| match *local {
-            Local::Variable { name, value } => Some([name, value]),
-            _ => None,
-        });
-        let mut variables: SmallVec<[[Term; 2]; 8]> = variables.collect();
-        variables.sort_unstable_by(|a, b| a[0].compare(b[0]));
-        Some(
-            variables
-                .iter()
-                .rev()
-                .fold(Term::nil(), |rest, pair| Term::cons(Term::tuple(pair), rest)),
-        )
+        let mut pairs = SmallVec::<[Term; 8]>::new();
+        for local in &self.locals {
+            if let Local::Variable { name, value } = *local {
+                let is_before =
+                    |pair: &Term| pair.element(0).is_some_and(|other| other.compare(name).is_lt());
+                pairs.insert(pairs.partition_point(is_before), Term::tuple(&[name, value]));
+            }
+        }
+        Some(Term::list(&pairs).tagged(Sym::Yes))
+    }
+
+    /// Brings a matched pattern's variables into scope, and tries its guard.
+    #[inline]
+    fn passes(&mut self, tests: Term, start: usize) -> Option<bool> {
+        self.reveal(start);
+        if tests.is_nil() { Some(true) } else { self.guard(tests) }
     }
 }
