@@ -4,7 +4,8 @@
 %% so it also holds when Erlang calls them, in any process.
 -module(lfe_native_guard).
 
--export([new/2, account/2, check/2, allows/2, call/4, check_size/4, add_atoms/2, check_result/2]).
+-export([new/2, account/2, check/2, allows/2, call/4, check_size/4, add_atoms/2]).
+-export([check_result/2, is_larger/2]).
 -export_type([guard/0]).
 
 -record(guard, {limits :: lfe_native_options:limits(),
@@ -123,13 +124,19 @@ result_bytes(erlang, Name, [_, Message | _], Max) when Name =:= '!'; Name =:= se
 result_bytes(_, _, _, _) ->
     0.
 
-%% A small term with shared parts can be huge once it is flattened or copied.
 -spec flattened_bytes(term(), non_neg_integer()) -> non_neg_integer().
 flattened_bytes(Term, Max) ->
-    case lfe_native_nif:task(size, {Term, Max div erlang:system_info(wordsize)}) of
+    case is_larger(Term, Max) of
         true -> Max + 1;
         false -> 0
     end.
+
+%% @doc A small term with shared parts can be huge once it is flattened or copied.
+-spec is_larger(term(), non_neg_integer() | infinity) -> boolean().
+is_larger(Term, Bytes) when Bytes =:= infinity; is_atom(Term); is_number(Term) ->
+    false;
+is_larger(Term, Bytes) ->
+    lfe_native_nif:task(size, {Term, Bytes div erlang:system_info(wordsize)}).
 
 %% @doc Stop a run whose result would be too large once it is copied to the caller.
 -spec check_result(term(), guard()) -> ok.

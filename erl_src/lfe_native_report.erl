@@ -102,7 +102,9 @@ words(Text, Pattern) ->
            [unicode:chardata()]) -> ok.
 show(Message, {File, Line, Column}, Text, {Symbol, Known}, Calls) ->
     Utf8 = fun unicode:characters_to_binary/1,
-    Report = #{message => Utf8(Message), file => Utf8(File), source => Text,
+    %% rustler's serde tells a struct by this key.
+    Report = #{'__struct__' => 'Report',
+               message => Utf8(Message), file => Utf8(File), source => Text,
                line => if Text =:= <<>> -> 0; true -> Line end, column => Column,
                symbol => Utf8(Symbol), known_names => [N || N <- lists:map(Utf8, Known), is_binary(N)],
                calls => lists:map(Utf8, Calls), colour => wants_colour()},

@@ -18,6 +18,7 @@ mod ir;
 mod lower;
 pub mod reader;
 pub mod source;
+pub mod standalone;
 pub mod symbol;
 pub mod term;
 mod verify;

@@ -51,7 +51,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn declare(&mut self, name: T, form: T) -> FunctionId {
         self.spend(16);
-        self.scopes.declare_function(name, self.settings.positions.of(form).unwrap_or_default())
+        // The head that `defun` or `flet` made has no place of its own, but its first clause has.
+        let position = [Some(form), form.iter().nth(1)]
+            .into_iter()
+            .find_map(|part| self.settings.positions.of(part?));
+        self.scopes.declare_function(name, position.unwrap_or_default())
     }
 
     fn define(&mut self, function: FunctionId, body: impl FnOnce(&mut Self) -> Body<'a, T>) {

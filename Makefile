@@ -1,0 +1,90 @@
+# `make` builds; README.md lists the rest.
+
+VERSION := $(shell sed -n 's/.*{vsn, "\(.*\)"}.*/\1/p' erl_src/lfe_native.app.src)
+SYSTEM := $(shell uname -sm | tr 'A-Z ' 'a-z-')
+PACKAGE := lfe_native-$(VERSION)-$(SYSTEM)
+DIST ?= dist
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+LIBRARY := liblfe_native_nif.$(if $(findstring darwin,$(SYSTEM)),dylib,so)
+TEST_BUILD := _build/test/lib/lfe_native
+BENCH := erl -noshell -pa $(TEST_BUILD)/ebin $(TEST_BUILD)/bench -run
+
+ROUNDS ?= 3
+CHART ?= _build/speed.svg
+FUZZ_SECONDS ?= 60
+
+.PHONY: build run test tools check test-rust test-erlang test-checked test-api-only \
+	bench stress fuzz package clean
+.NOTPARALLEL:
+
+build:
+	@sh scripts/require build
+	rebar3 compile
+
+run: build
+	bin/lfe-native examples/calculator.lfe '(* (+ 1 2 3) (- 7))' '(/ 1 0)'
+
+test: tools build check test-rust test-erlang test-checked test-api-only
+
+tools:
+	@sh scripts/require test
+
+check: tools
+	cargo fmt --all --check
+	rustfmt --check --edition 2024 native/fuzz/targets/*.rs
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --features api-only -- -D warnings
+	cargo clippy --locked --manifest-path native/fuzz/Cargo.toml --target-dir $(TARGET) -- -D warnings
+	rebar3 as check do compile, xref, dialyzer
+	rebar3 as test compile
+	escript scripts/xref-tests $(TEST_BUILD)
+
+test-rust:
+	cargo test --locked --package lfe_front
+
+test-erlang: tools build
+	rebar3 ct
+
+# Runs the suites that exercise the engine on another build of the NIF, with assertions on.
+define test_build
+	cargo build --locked --profile checked --package lfe_native_nif --features "$(2)" --target-dir $(TARGET)
+	mkdir -p _build/$(1)
+	cp $(TARGET)/checked/$(LIBRARY) _build/$(1)/lfe_native_nif.so
+	LFE_NATIVE_NIF="$(CURDIR)/_build/$(1)/lfe_native_nif" EXPECTED_BUILD=$(1) rebar3 ct --suite $(3)
+endef
+
+test-checked: tools
+	$(call test_build,checked,,corpus_SUITE$(comma)language_SUITE$(comma)bad_terms_SUITE)
+
+test-api-only: tools
+	$(call test_build,api_only,api-only,corpus_SUITE$(comma)language_SUITE)
+
+comma := ,
+
+bench: tools build
+	@rebar3 as test compile
+	@$(BENCH) bench_speed main $(ROUNDS) $(CHART) $(ONLY)
+
+stress: tools build
+	@rebar3 as test compile
+	@$(BENCH) bench_stress main all $(ONLY)
+
+# Needs cargo-fuzz and a nightly Rust.
+fuzz:
+	for target in read compile; do \
+	    mkdir -p native/fuzz/corpus/$$target && cp bench/*.lfe examples/*.lfe native/fuzz/corpus/$$target && \
+	    cargo +nightly fuzz run --fuzz-dir native/fuzz $$target -- \
+	        -max_total_time=$(FUZZ_SECONDS) -max_len=2048 || exit 1; \
+	done
+
+package: build
+	rm -rf _build/package
+	mkdir -p _build/package/lfe_native/priv $(DIST)
+	cp -RL _build/default/lib/lfe_native/ebin bin docs erl_src examples LICENSE README.md _build/package/lfe_native
+	cp priv/lfe_native_nif.so _build/package/lfe_native/priv
+	echo '{src_dirs, ["erl_src"]}.' >_build/package/lfe_native/rebar.config
+	tar -C _build/package -czf $(DIST)/$(PACKAGE).tar.gz lfe_native
+
+clean:
+	rm -rf _build priv $(DIST)
+	cargo clean

@@ -1,0 +1,29 @@
+%% The recorded cases of test/conformance, whose README gives their format.
+-module(corpus).
+
+-export([cases/0, native/1, shell/1, failures/2]).
+
+cases() ->
+    Dir = support:path("test/conformance"),
+    lists:append([begin {ok, Cases} = file:consult(filename:join(Dir, File)), Cases end
+                  || File <- filelib:wildcard("*.terms", Dir)]).
+
+%% A case's outcome on lfe_native alone.
+native(#{source := Source} = Case) ->
+    case {lfe_native:read(Source), Case} of
+        {{error, _}, _} -> read_error;
+        {{ok, Forms}, #{forms := Recorded}} when Forms =/= Recorded -> {read_as, Forms};
+        _ -> support:isolated(fun() -> lfe_native:run(Source) end)
+    end.
+
+%% A case's outcome in LFE's shell, on whichever lfe_eval is in place.
+shell(#{source := Source}) ->
+    Text = unicode:characters_to_list(Source),
+    case catch lfe_native_lfe:call(lfe_io, read_string, [Text]) of
+        {ok, _} -> support:isolated(fun() -> element(1, lfe_native_lfe:call(lfe_shell, run_string, [Text])) end);
+        _ -> read_error
+    end.
+
+failures(Run, [_ | _] = Cases) ->
+    [{Id, {expected, Expect}, {got, Got}}
+     || #{id := Id, expect := Expect} = Case <- Cases, Got <- [Run(Case)], Got =/= Expect].

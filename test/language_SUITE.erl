@@ -1,0 +1,100 @@
+%% The parts of the language that the recorded corpus cannot hold.
+-module(language_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+all() -> [expected_build, structs, exported_macros, imports, includes, closures_of_every_arity,
+          closures_compare_by_code_and_captures, {group, with_lfe}].
+
+groups() -> [{with_lfe, [modules_compiled_by_lfe, erlang_headers]}].
+
+init_per_group(with_lfe, Config) -> support:with_lfe(Config).
+
+end_per_group(_, _) -> ok.
+
+%% The Makefile runs this suite on other builds of the NIF too.
+expected_build(_) ->
+    {ReadsTags, _, HasAssertions} = lfe_native_nif:build(),
+    ?assertEqual(maps:get(os:getenv("EXPECTED_BUILD"), #{false => {true, false}, "checked" => {true, true},
+                                                         "api_only" => {false, true}}),
+                 {ReadsTags, HasAssertions}).
+
+load(Config, Source) ->
+    {Module, Beam} = support:compile_erlang(support:scratch(Config, "modules"), Source),
+    {module, Module} = code:load_binary(Module, "test", Beam).
+
+structs(Config) ->
+    load(Config, "-module(point). -export(['__struct__'/0, '__struct__'/1]).\n"
+                 "'__struct__'() -> #{'__struct__' => point, x => 0, y => 0}.\n"
+                 "'__struct__'(Fields) ->\n"
+                 "    lists:foldl(fun({K, V}, M) -> M#{K := V} end, '__struct__'(), Fields).\n"),
+    check_structs(point).
+
+check_structs(Name) ->
+    Run = fun(Text) -> lfe_native:run(string:replace(Text, "NAME", atom_to_list(Name), all)) end,
+    ?assertEqual(#{'__struct__' => Name, x => 1, y => 0}, Run("(struct NAME x 1)")),
+    ?assertEqual([7, 1, true, false, true],
+                 Run("(let* ((p (struct NAME x 1)) (q (struct-update p NAME y 7)))"
+                     "  (list (struct-field q NAME y) (case q ((struct NAME x x) x))"
+                     "        (is-struct q NAME) (is-struct #M(x 1)) (case q (s (when (is-struct s)) 'true))))")),
+    ?assertError({undefined_struct, nowhere}, Run("(struct nowhere)")).
+
+exported_macros(Config) ->
+    load(Config, "-module(exporter). -export(['LFE-EXPAND-EXPORTED-MACRO'/3, plain/1]).\n"
+                 "'LFE-EXPAND-EXPORTED-MACRO'(swap, [A, B], _) -> {yes, [tuple, B, A]};\n"
+                 "'LFE-EXPAND-EXPORTED-MACRO'(_, _, _) -> no.\n"
+                 "plain(X) -> X.\n"),
+    ?assertEqual([{2, 1}, {4, 3}, 5],
+                 lfe_native:run("(defun f () (: exporter swap 3 4))"
+                                "(list (exporter:swap 1 2) (f) (exporter:plain 5))")).
+
+imports(_) ->
+    Module = "(defmodule m (import (from lists (reverse 1)) (rename lists ((sum 1) length))))",
+    ?assertEqual([[2, 1], 30, local],
+                 lfe_native:run([Module, "(list (reverse '(1 2)) (length '(10 20))"
+                                         "      (flet ((reverse (_) 'local)) (reverse 1)))"])).
+
+includes(Config) ->
+    Dir = support:scratch(Config, "lib/shapes"),
+    Outer = support:write(Dir, "include/outer.lfe", "(include-file \"inner.lfe\") (defun area (s) (square s))"),
+    support:write(Dir, "include/inner.lfe", "(defmacro square (x) `(* ,x ,x)) (defrecord box (side 3))"),
+    Loop = support:write(Dir, "loop.lfe", "(include-file \"loop.lfe\")"),
+    true = code:add_pathz(support:scratch(Config, "lib/shapes/ebin")),
+    [?assertEqual(9, lfe_native:run([Include, "(area (box-side (make-box)))"]))
+     || Include <- [["(include-file \"", Outer, "\")"], "(include-lib \"shapes/include/outer.lfe\")"]],
+    ?assertError({no_include, file, "absent.lfe"}, lfe_native:run("(include-file \"absent.lfe\")")),
+    ?assertError({include_limit, 64}, lfe_native:run(["(include-file \"", Loop, "\")"])).
+
+closures_of_every_arity(_) ->
+    Lambda = fun(Arity) ->
+                     Names = [list_to_atom([$a | integer_to_list(I)]) || I <- lists:seq(1, Arity)],
+                     ['let', [[k, Arity]], [lambda, Names, [list, k | Names]]]
+             end,
+    [begin
+         Args = lists:seq(1, Arity),
+         ?assertEqual([Arity | Args], apply(lfe_eval:expr(Lambda(Arity)), Args)),
+         ?assertEqual([Arity | Args], lfe_eval:expr([funcall, Lambda(Arity) | Args]))
+     end || Arity <- lists:seq(0, 20)],
+    ?assertError({argument_limit, 21}, lfe_eval:expr(Lambda(21))).
+
+closures_compare_by_code_and_captures(_) ->
+    Make = fun(K) -> lfe_eval:expr(support:form(["(let ((k ", K, ")) (lambda (x) (+ x k)))"])) end,
+    ?assertEqual(Make("1"), Make("1")),
+    ?assertNotEqual(Make("1"), Make("2")),
+    ?assertEqual([true, false],
+                 lfe_native:run("(defun adder (n) (lambda (x) (+ x n)))"
+                                "(list (=:= (adder 1) (adder 1)) (=:= (adder 1) (adder 2)))")).
+
+modules_compiled_by_lfe(_) ->
+    Forms = support:forms("(defmodule place (export-macro twice)) (defstruct ((x 0) (y 0)))"
+                          "(defmacro twice (e) `(list ,e ,e))"),
+    {ok, [{ok, place, Beam, _}], _} = lfe_native_lfe:call(lfe_comp, forms, [Forms, [return]]),
+    {module, place} = code:load_binary(place, "test", Beam),
+    check_structs(place),
+    ?assertEqual([3, 3], lfe_native:run("(place:twice (+ 1 2))")).
+
+erlang_headers(_) ->
+    ?assertEqual(7, lfe_native:run("(include-lib \"kernel/include/file.hrl\")"
+                                   "(file_info-size (make-file_info size 7))")).

@@ -1,0 +1,2 @@
+(defun main (_)
+  (list (element 3 #(a b))))

@@ -1,0 +1,2 @@
+(defmacro again () '(again))
+(again)

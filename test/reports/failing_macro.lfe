@@ -1,0 +1,4 @@
+(defmacro first (e) (car e))
+
+(defun main (_)
+  (first 7))

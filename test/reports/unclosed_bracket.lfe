@@ -1,0 +1,3 @@
+(defun main (_)
+  (let ((x 1)
+    (io:write x)))

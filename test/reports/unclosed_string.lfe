@@ -1,0 +1,1 @@
+(io:format "é~n)

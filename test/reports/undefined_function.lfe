@@ -1,0 +1,4 @@
+(defun square (x) (* x x))
+
+(defun main (_)
+  (list (sqare 2)))

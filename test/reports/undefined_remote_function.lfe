@@ -1,0 +1,2 @@
+(defun main (_)
+  (list (lists:revrese (list 1 2))))

@@ -1,0 +1,86 @@
+%% LFE's shell and our own REPL, on a terminal.
+-module(shell_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+-import(terminal, [answers/3, expect/2, type/2]).
+
+-define(CONTROL_G, 7).
+-define(UP, "\e[A").
+-define(LEFT, "\e[D").
+
+all() -> [own_repl, {group, with_lfe}].
+
+groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched]}].
+
+init_per_group(with_lfe, Config) -> support:with_lfe(Config).
+
+end_per_group(_, _) -> ok.
+
+start(Dir, Command, Env) ->
+    Terminal = terminal:start(Dir, Command, Env),
+    expect(Terminal, "lfe.*> (\e\\[0m)?$"),
+    Terminal.
+
+interrupt(Terminal, Endless) ->
+    type(Terminal, ["(progn (io:format \"~s~n\" '((82 85 78))) ", Endless, ")\r"]),
+    expect(Terminal, "RUN"),
+    type(Terminal, [?CONTROL_G]),
+    expect(Terminal, "--> $"),
+    type(Terminal, "i\r"),
+    expect(Terminal, "--> $"),
+    type(Terminal, "c\r"),
+    expect(Terminal, "> (\e\\[0m)?$").
+
+own_repl(Config) ->
+    T = start(support:scratch(Config, "repl"), "lfe-native", support:without_lfe()),
+    answers(T, "(defun double (x)", "..."),
+    answers(T, "  (* 2 x))", "double"),
+    answers(T, "(doubel 1)", "did you mean `double`?"),
+    answers(T, ["(double 2)", ?LEFT, "1"], "42"),
+    answers(T, [?UP, ?LEFT, "0"], "420"),
+    answers(T, "(list * **)", "(420 42)"),
+    answers(T, "(defun spin () (spin))", "spin"),
+    interrupt(T, "(spin)"),
+    answers(T, "(double 50)", "100"),
+    type(T, "(exit)\r"),
+    ?assertEqual(0, terminal:exit_status(T)).
+
+switching_at_the_prompt(Config) ->
+    Ebin = filename:dirname(code:which(lfe_native)),
+    T = start(support:scratch(Config, "switch"), ["lfe -pz ", support:quoted(Ebin)], support:with_lfe_on_path()),
+    answers(T, "(set theirs (let ((k 20)) (lambda (x) (* k x))))", "#Fun<"),
+    answers(T, "(defun flip (x) (bnot x))", "flip"),
+    answers(T, "(flip 500)", "500"),
+    answers(T, "(lfe_native:enable)", "ok"),
+    answers(T, "(list (flip 500) (funcall theirs 2))", "(-501 40)"),
+    answers(T, "(set ours (let ((k 30)) (lambda (x) (* k (flip x)))))", "#Fun<"),
+    answers(T, "(lfe_native:disable)", "ok"),
+    answers(T, "(list (flip 500) (funcall theirs 2) (funcall ours 1))", "(500 40 -60)"),
+    answers(T, "(lfe_native:enable)", "ok"),
+    answers(T, "(list (mref (lfe_native:status) 'evaluator) (funcall theirs 3))", "(native 60)"),
+    type(T, "(exit)\r"),
+    ?assertEqual(0, terminal:exit_status(T)).
+
+lfe_shell_already_switched(Config) ->
+    Dir = support:scratch(Config, "shell"),
+    support:write(Dir, "shapes.lfe", "(defmodule shapes (export (area 1)))\n(defun area (s) (sq s))\n(defun sq (x) (* x x))\n"),
+    support:write(Dir, "commands.lfe", "(set from-file (* 11 11))\n"),
+    T = start(Dir, "lfe-native", support:with_lfe_on_path()),
+    [answers(T, Line, Answer)
+     || {Line, Answer} <- [{"(mref (lfe_native:status) 'evaluator)", "native"},
+                           {"(defmacro twice (e) `(* 2 ,e))", "twice"}, {"(defrecord pt x (y 5))", "set-pt-y"},
+                           {"(defun f (p) (list (twice (pt-y p))))", "f"}, {"(f (make-pt))", "(10)"},
+                           {"(set (tuple a b) #(3 4))", "#(3 4)"}, {"(* a b)", "12"},
+                           {"(list * ** +)", "(12 #(3 4) (* a b))"},
+                           {"(f 'oops)", "interpreted:f/1"}, {"nowhere", "symbol nowhere is unbound"},
+                           {"(run \"commands.lfe\")", "121"}, {"(+ from-file 1)", "122"},
+                           {"(c \"shapes.lfe\")", "#(module shapes)"}, {"(shapes:area 9)", "81"},
+                           {"(slurp \"shapes.lfe\")", "#(ok shapes)"}, {"(sq 12)", "144"},
+                           {"(unslurp)", "ok"}, {"(defun spin () (spin))", "spin"}]],
+    interrupt(T, "(spin)"),
+    answers(T, "(* a 111)", "333"),
+    type(T, "(exit)\r"),
+    ?assertEqual(0, terminal:exit_status(T)).

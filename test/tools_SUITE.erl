@@ -1,0 +1,166 @@
+%% The real tools in scratch projects: rebar3, the package, lfescript and lfec.
+-module(tools_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+%% Prints native-6 only where the switch has happened.
+-define(PROBE, "io:format(\"~w~w~n\", [maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
+
+all() -> [package, missing_cargo, missing_packages, hex_metadata, {group, rebar3}, {group, with_lfe}].
+
+groups() ->
+    [{rebar3, [script_from_git, second_compile, rebar3_shell, rebar3_tests, release, escript]},
+     {with_lfe, [lfescript, lfec_gives_the_same_code]}].
+
+suite() -> [{timetrap, {minutes, 20}}].
+
+init_per_group(with_lfe, Config) ->
+    support:with_lfe(Config);
+init_per_group(rebar3, Config) ->
+    Repository = support:scratch(Config, "repository"),
+    copy_listed_files(Repository),
+    succeeds(Repository, "git init -q -b main && git add . && "
+                         "git -c user.name=test -c user.email=test@localhost commit -q -m sources"),
+    Dir = support:scratch(Config, "project"),
+    write_project(Dir, Repository, lfe_native_lfe:add_to_path()),
+    succeeds(Dir, "rebar3 compile"),
+    [{project, Dir} | Config].
+
+end_per_group(_, _) -> ok.
+
+%% Cargo's downloads and builds are shared with the checkout, to save minutes.
+succeeds(Dir, Command) ->
+    Target = filename:absname(os:getenv("CARGO_TARGET_DIR", "target"), support:root()),
+    Env = [{"CARGO_TARGET_DIR", filename:join(Target, "as-dependency")}, {"REBAR_COLOR", "none"}],
+    {Status, Output, Errors} = support:sh(Dir, Command, Env ++ support:without_lfe()),
+    ?assertEqual({0, Output, Errors}, {Status, Output, Errors}),
+    <<Output/binary, Errors/binary>>.
+
+application_keys() ->
+    {ok, [{application, lfe_native, Keys}]} = file:consult(support:path("erl_src/lfe_native.app.src")),
+    Keys.
+
+%% Just what a hex package would hold.
+copy_listed_files(Dir) ->
+    Files = [[$\s, File] || File <- proplists:get_value(files, application_keys())],
+    succeeds(Dir, ["tar -C ", support:quoted(support:root()), " -cf -", Files, " | tar -xf -"]).
+
+%% Where LFE is installed it is one of the project's applications, with its own lfe_eval.
+write_project(Dir, Repository, HasLfe) ->
+    HasLfe andalso succeeds(Dir, ["mkdir -p apps/lfe && cp -RL ", support:quoted(support:lfe_home()), "/ebin apps/lfe"]),
+    Terms = fun(List) -> [io_lib:format("~tp.~n", [Term]) || Term <- List] end,
+    Applications = [kernel, stdlib, lfe_native] ++ [lfe || HasLfe],
+    Files = [{"rebar.config",
+              Terms([{deps, [{lfe_native, {git, "file://" ++ Repository, {branch, "main"}}}]},
+                     {shell, [{apps, [user_app]}]},
+                     {relx, [{release, {user_app, "1"}, [user_app]}, {mode, minimal}
+                             | [{exclude_modules, [{lfe, [lfe_eval]}]} || HasLfe]]},
+                     {escript_main_app, user_app},
+                     {escript_incl_extra, [{"lfe_native/priv/*.so", "_build/default/lib"}]}])},
+             {"apps/user_app/src/user_app.app.src",
+              Terms([{application, user_app, [{description, "test"}, {vsn, "1"}, {applications, Applications}]}])},
+             {"apps/user_app/src/user_app.erl",
+              ["-module(user_app). -export([main/1, probe/0]).\n"
+               "main(_) -> {ok, _} = application:ensure_all_started(user_app), probe().\n"
+               "probe() -> ", ?PROBE, ".\n"]},
+             {"apps/user_app/test/user_app_tests.erl",
+              "-module(user_app_tests). -export([switched_test/0]).\n"
+              "switched_test() -> user_app:main([]), -6 = lfe_eval:expr(['bnot', 5]).\n"},
+             {"apps/user_app/test/user_SUITE.erl",
+              "-module(user_SUITE). -export([all/0, switched/1]).\n"
+              "all() -> [switched].\nswitched(_) -> user_app_tests:switched_test().\n"}],
+    [support:write(Dir, Name, Contents) || {Name, Contents} <- Files].
+
+in_project(Config, Command) -> succeeds(proplists:get_value(project, Config), Command).
+
+script_from_git(Config) ->
+    ?assertEqual(<<"42\n">>, in_project(Config, "_build/default/lib/lfe_native/bin/lfe-native -e '(* 6 7)'")).
+
+second_compile(Config) ->
+    Output = in_project(Config, "touch mark; sleep 1; rebar3 compile; "
+                                "find -L _build/default -newer mark '(' -name '*.so' -o -name '*.beam' ')'"),
+    ?assertEqual(nomatch, re:run(Output, "Finished|\\.so|\\.beam")).
+
+rebar3_shell(Config) ->
+    Terminal = terminal:start(proplists:get_value(project, Config), "rebar3 shell", support:without_lfe()),
+    terminal:expect(Terminal, "Booted user_app"),
+    terminal:type(Terminal, "user_app:probe(), halt().\r"),
+    terminal:expect(Terminal, "native-6"),
+    ?assertEqual(0, terminal:exit_status(Terminal)).
+
+rebar3_tests(Config) ->
+    support:assert_has(in_project(Config, "rebar3 eunit --module user_app_tests"), ["1 tests, 0 failures"]),
+    support:assert_has(in_project(Config, "rebar3 ct"), ["All 1 tests passed"]).
+
+release(Config) ->
+    Output = in_project(Config, "rebar3 tar && mkdir ../moved && tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
+                                "cd ../moved && erl -boot releases/1/start -boot_var SYSTEM_LIB_DIR "
+                                "\"$(erl -noshell -eval 'io:put_chars(code:lib_dir()), halt()')\" "
+                                "-boot_var RELEASE_LIB lib -mode embedded -noshell -s user_app probe -s erlang halt"),
+    support:assert_has(Output, ["native-6"]).
+
+escript(Config) ->
+    Output = in_project(Config, "rebar3 escriptize && mv _build/default/bin/user_app ../user_script && cd .. && ./user_script"),
+    support:assert_has(Output, ["native-6"]).
+
+%% A PATH that has the given commands alone.
+only(Commands) ->
+    ["mkdir -p only; for c in ", Commands, "; do ln -sf \"$(command -v $c)\" only; done; PATH=$PWD/only "].
+
+package(Config) ->
+    Dir = support:scratch(Config, "package"),
+    succeeds(Dir, ["make -s -o build -C ", support:quoted(support:root()), " package DIST=\"$PWD\" && tar -xzf *.tar.gz"]),
+    Output = succeeds(Dir, [only("erl sh sed dirname basename readlink"),
+                            "lfe_native/bin/lfe-native lfe_native/examples/calculator.lfe '(* 6 7)'"]),
+    ?assertEqual(<<"(* 6 7) => 42\n">>, Output).
+
+missing_cargo(Config) ->
+    Dir = support:scratch(Config, "no_cargo"),
+    copy_listed_files(Dir),
+    {Status, Output, Errors} = support:sh(Dir, [only("rebar3 escript erl sh sed dirname basename uname find sort xargs cat cksum"),
+                                                "rebar3 compile"]),
+    ?assertNotEqual(0, Status),
+    support:assert_has([Output, Errors], ["cargo was not found on PATH"]).
+
+missing_packages(Config) ->
+    Dir = support:scratch(Config, "no_erlang"),
+    support:write(Dir, "only/apt-get", "#!/bin/sh\necho apt-get \"$@\"\n"),
+    As = fun(User) ->
+                 support:write(Dir, "only/id", ["#!/bin/sh\necho ", User, "\n"]),
+                 support:sh(Dir, ["chmod +x only/id only/apt-get; ", only("sh env cc"), "sh ",
+                                  support:quoted(support:path("scripts/require")), " build"])
+         end,
+    {0, Installed, _} = As("0"),
+    support:assert_has(Installed, ["apt-get install", "erlang-nox rebar3"]),
+    {1, <<>>, Advice} = As("1000"),
+    support:assert_has(Advice, ["sudo apt-get install erlang-nox rebar3"]).
+
+hex_metadata(_) ->
+    Keys = application_keys(),
+    [?assertMatch({Key, [_ | _]}, lists:keyfind(Key, 1, Keys)) || Key <- [description, vsn, licenses, links, files]],
+    {ok, Manifest} = file:read_file(support:path("Cargo.toml")),
+    support:assert_has(Manifest, [["version = \"", proplists:get_value(vsn, Keys), "\""]]).
+
+lfescript(Config) ->
+    Dir = support:scratch(Config, "lfescript"),
+    support:write(Dir, "s", "#!/usr/bin/env lfescript\n(defun main (args) (io:format \"~w ~s\" (list (bnot 5) args)))\n"),
+    Run = fun(Before) -> support:sh(Dir, ["chmod +x s; ", Before, "./s a b"], support:with_lfe_on_path()) end,
+    ?assertEqual({0, <<"5 ab">>, <<>>}, Run("")),
+    ?assertEqual({0, <<"-6 ab">>, <<>>}, Run("eval \"$(lfe-native --env)\"; ")).
+
+%% The third module shows which evaluator ran the macros.
+lfec_gives_the_same_code(Config) ->
+    Library = [File || Name <- ["cl", "clj"], File <- [filename:join([support:lfe_home(), "src", Name ++ ".lfe"])],
+                       filelib:is_file(File)],
+    Compile = fun(Name, Before) ->
+                      Dir = support:scratch(Config, Name),
+                      support:write(Dir, "probe.lfe", "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
+                      Sources = [[$\s, support:quoted(File)] || File <- Library],
+                      ?assertMatch({0, _, _}, support:sh(Dir, [Before, "lfec probe.lfe", Sources], support:with_lfe_on_path())),
+                      [{ok, {_, _}} = beam_lib:md5(Beam) || Beam <- filelib:wildcard(filename:join(Dir, "*.beam"))]
+              end,
+    {Theirs, Ours} = {Compile("original", ""), Compile("native", "eval \"$(lfe-native --env)\"; ")},
+    ?assertEqual(1 + length(Library), length(Ours)),
+    ?assertMatch([{ok, {probe, _}}], Ours -- Theirs).
