@@ -89,8 +89,13 @@ escaped(C) ->
 symbol(Name) ->
     case is_bare(Name) of
         true -> Name;
-        false -> [$|, [[[$\\ || C =:= $| orelse C =:= $\\], C] || C <- Name], $|]
+        false -> [$|, lists:map(fun in_bars/1, Name), $|]
     end.
+
+-spec in_bars(char()) -> char() | string().
+in_bars($|) -> "\\|";
+in_bars($") -> $";
+in_bars(C) -> escaped(C).
 
 -spec is_bare(string()) -> boolean().
 is_bare([First | _] = Name) ->

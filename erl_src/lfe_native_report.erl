@@ -112,7 +112,15 @@ show(Message, {File, Line, Column}, Text, {Symbol, Known}, Calls) ->
                    none -> lfe_native_nif:task(render, Report);
                    _ -> ["error: ", Message]
                end,
-    io:put_chars(standard_error, [Rendered, $\n]).
+    io:put_chars(device(), [Rendered, $\n]).
+
+%% Under the terminal driver, standard error would race with the next prompt.
+-spec device() -> standard_io | standard_error.
+device() ->
+    case init:get_argument(user) of
+        {ok, [["lfe_native_cli"]]} -> standard_io;
+        _ -> standard_error
+    end.
 
 %% The command tells us whether standard error is a terminal, which OTP 25 cannot.
 -spec wants_colour() -> boolean().

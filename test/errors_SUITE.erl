@@ -63,8 +63,8 @@ handlers_see_the_trace(_) ->
      || Handler <- ["(try (f ()) (catch ((tuple _ _ stack) stack)))", "(element 2 (element 2 (catch (f ()))))"]].
 
 a_given_trace_is_kept(_) ->
-    ?assertEqual([{m, f, 0, compiled}],
-                 frames(fun() -> lfe_native:run("(defun f () (list (erlang:raise 'error 'x '(#(m f 0 ()))))) (f)") end)).
+    Raise = lfe_native:run("(lambda () (list (erlang:raise 'error 'x '(#(m f 0 ())))))"),
+    ?assertEqual([{m, f, 0, compiled}], frames(Raise)).
 
 forms_have_names_but_no_lines(_) ->
     ok = lfe_native:enable(),

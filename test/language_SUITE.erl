@@ -88,7 +88,7 @@ closures_compare_by_code_and_captures(_) ->
                                 "(list (=:= (adder 1) (adder 1)) (=:= (adder 1) (adder 2)))")).
 
 modules_compiled_by_lfe(_) ->
-    Forms = support:forms("(defmodule place (export-macro twice)) (defstruct ((x 0) (y 0)))"
+    Forms = support:forms("(defmodule place (export-macro twice)) (defstruct (x 0) (y 0))"
                           "(defmacro twice (e) `(list ,e ,e))"),
     {ok, [{ok, place, Beam, _}], _} = lfe_native_lfe:call(lfe_comp, forms, [Forms, [return]]),
     {module, place} = code:load_binary(place, "test", Beam),

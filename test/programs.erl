@@ -77,7 +77,7 @@ variable(#scope{variables = Variables}) -> elements(Variables).
 
 literal() ->
     elements([q(true), q(false), q(ok), [], "ab", 1.5, 1 bsl 59, -(1 bsl 64), <<1, 2, 3>>,
-              q([1, 2, 3]), {ok, 1}, q([1 | 2]), #{k => 1, 2 => [3]}, q([[1], {ok, 2}])]).
+              q([1, 2, 3]), {ok, 1}, exactly(q([1 | 2])), #{k => 1, 2 => [3]}, q([[1], {ok, 2}])]).
 
 some(Most, Generator) -> ?LET(Count, integer(0, Most), vector(Count, Generator)).
 
@@ -152,7 +152,7 @@ clause(Head, Outer) ->
     form(frequency([{2, [Head]}, {1, [Head, form(['when'], some(2, guard(Scope)))]}]), body(Scope)).
 
 guard(Scope) ->
-    Operand = oneof([leaf(Scope), [elements([car, length, abs]), leaf(Scope)], ['+', leaf(Scope), 1]]),
+    Operand = oneof([leaf(Scope), [elements([car, length, tuple_size]), leaf(Scope)], ['+', leaf(Scope), 1]]),
     oneof([[comparison(), Operand, Operand], [type_test(), Operand], leaf(Scope)]).
 
 call(#scope{functions = Functions} = Scope) ->

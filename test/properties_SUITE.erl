@@ -113,7 +113,7 @@ builtins(_) ->
 %% The same calls of the fun, in the same order, and the same result or error.
 higher_order_functions(_) ->
     Bodies = #{1 => ["(> a 1)", "(list a a)", "a", "(div 6 a)"], 2 => ["(=< a b)", "(> a b)", "(cons a b)", "'true"]},
-    List = frequency([{8, list(oneof([integer(0, 5), 2.0]))}, {1, [1, 2 | 3]}, {1, none}]),
+    List = frequency([{8, list(oneof([integer(0, 5), 2.0]))}, {1, exactly([1, 2 | 3])}, {1, none}]),
     Calls = [{Name, 1, [List]} || Name <- [map, flatmap, foreach, filter, partition, all, any]]
         ++ [{foldl, 2, [0, List]}, {foldr, 2, [0, List]}, {zipwith, 2, [List, List]}, {sort, 2, [List]}],
     Observe = fun(Work) -> support:isolated(fun() -> {support:outcome(Work), get(notes)} end) end,

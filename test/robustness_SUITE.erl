@@ -45,7 +45,7 @@ loops_are_charged_and_can_be_killed(_) ->
          exit(Pid, kill),
          ?assertEqual(killed, receive {'DOWN', Monitor, process, _, Reason} -> Reason end)
      end || Text <- ["(fletrec ((f () (f))) (f))", "(let ((f (lambda (f) (funcall f f)))) (funcall f f))",
-                     "(do ((i 0 (+ i 1))) ('false))", "(defun f () (catch (throw 1)) (f)) (f)"]].
+                     "(do ((i 0 (+ i 1))) ('false i))", "(defun f () (catch (throw 1)) (f)) (f)"]].
 
 wait_for_reductions(Pid, Count) ->
     {reductions, Done} = process_info(Pid, reductions),

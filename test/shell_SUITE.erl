@@ -71,8 +71,8 @@ lfe_shell_already_switched(Config) ->
     T = start(Dir, "lfe-native", support:with_lfe_on_path()),
     [answers(T, Line, Answer)
      || {Line, Answer} <- [{"(mref (lfe_native:status) 'evaluator)", "native"},
-                           {"(defmacro twice (e) `(* 2 ,e))", "twice"}, {"(defrecord pt x (y 5))", "set-pt-y"},
-                           {"(defun f (p) (list (twice (pt-y p))))", "f"}, {"(f (make-pt))", "(10)"},
+                           {"(defmacro twice (e) `(* 2 ,e))", "twice"}, {"(defrecord pt x (y 500))", "set-pt-y"},
+                           {"(defun f (p) (list (twice (pt-y p))))", "f"}, {"(f (make-pt))", "(1000)"},
                            {"(set (tuple a b) #(3 4))", "#(3 4)"}, {"(* a b)", "12"},
                            {"(list * ** +)", "(12 #(3 4) (* a b))"},
                            {"(f 'oops)", "interpreted:f/1"}, {"nowhere", "symbol nowhere is unbound"},
