@@ -12,7 +12,7 @@ all() -> [package, missing_cargo, missing_packages, hex_metadata, {group, rebar3
 
 groups() ->
     [{rebar3, [script_from_git, second_compile, rebar3_shell, rebar3_tests, release, escript]},
-     {with_lfe, [lfescript, lfec_gives_the_same_code]}].
+     {with_lfe, [lfescript, lfec, lfe_compiles_its_library_to_the_same_code]}].
 
 suite() -> [{timetrap, {minutes, 20}}].
 
@@ -55,10 +55,12 @@ write_project(Dir, Repository, HasLfe) ->
     Files = [{"rebar.config",
               Terms([{deps, [{lfe_native, {git, "file://" ++ Repository, {branch, "main"}}}]},
                      {shell, [{apps, [user_app]}]},
-                     {relx, [{release, {user_app, "1"}, [user_app]}, {mode, minimal}
+                     {relx, [{release, {user_app, "1"}, [user_app]}, {mode, minimal},
+                             {extended_start_script, false}, {vm_args, "vm.args"}
                              | [{exclude_modules, [{lfe, [lfe_eval]}]} || HasLfe]]},
                      {escript_main_app, user_app},
                      {escript_incl_extra, [{"lfe_native/priv/*.so", "_build/default/lib"}]}])},
+             {"vm.args", "-noshell -mode embedded\n"},
              {"apps/user_app/src/user_app.app.src",
               Terms([{application, user_app, [{description, "test"}, {vsn, "1"}, {applications, Applications}]}])},
              {"apps/user_app/src/user_app.erl",
@@ -96,9 +98,7 @@ rebar3_tests(Config) ->
 
 release(Config) ->
     Output = in_project(Config, "rebar3 tar && mkdir ../moved && tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
-                                "cd ../moved && erl -boot releases/1/start -boot_var SYSTEM_LIB_DIR "
-                                "\"$(erl -noshell -eval 'io:put_chars(code:lib_dir()), halt()')\" "
-                                "-boot_var RELEASE_LIB lib -mode embedded -noshell -s user_app probe -s erlang halt"),
+                                "../moved/bin/user_app -s user_app probe -s erlang halt"),
     support:assert_has(Output, ["native-6"]).
 
 escript(Config) ->
@@ -150,17 +150,31 @@ lfescript(Config) ->
     ?assertEqual({0, <<"5 ab">>, <<>>}, Run("")),
     ?assertEqual({0, <<"-6 ab">>, <<>>}, Run("eval \"$(lfe-native --env)\"; ")).
 
-%% The third module shows which evaluator ran the macros.
-lfec_gives_the_same_code(Config) ->
-    Library = [File || Name <- ["cl", "clj"], File <- [filename:join([support:lfe_home(), "src", Name ++ ".lfe"])],
-                       filelib:is_file(File)],
-    Compile = fun(Name, Before) ->
-                      Dir = support:scratch(Config, Name),
-                      support:write(Dir, "probe.lfe", "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
-                      Sources = [[$\s, support:quoted(File)] || File <- Library],
-                      ?assertMatch({0, _, _}, support:sh(Dir, [Before, "lfec probe.lfe", Sources], support:with_lfe_on_path())),
-                      [{ok, {_, _}} = beam_lib:md5(Beam) || Beam <- filelib:wildcard(filename:join(Dir, "*.beam"))]
-              end,
-    {Theirs, Ours} = {Compile("original", ""), Compile("native", "eval \"$(lfe-native --env)\"; ")},
-    ?assertEqual(1 + length(Library), length(Ours)),
-    ?assertMatch([{ok, {probe, _}}], Ours -- Theirs).
+lfec(Config) ->
+    Dir = support:scratch(Config, "lfec"),
+    support:write(Dir, "probe.lfe", "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
+    Run = fun(Before) ->
+                  support:sh(Dir, [Before, "lfec probe.lfe >/dev/null; erl -noshell -eval 'io:write(probe:f()), halt()'"],
+                             support:with_lfe_on_path())
+          end,
+    ?assertEqual({0, <<"5">>, <<>>}, Run("")),
+    ?assertEqual({0, <<"-6">>, <<>>}, Run("eval \"$(lfe-native --env)\"; ")).
+
+%% In one node, because LFE emits macros in the order of a map, which follows the atom table.
+lfe_compiles_its_library_to_the_same_code(_) ->
+    Files = [filename:join([support:lfe_home(), "src", Name]) || Name <- ["cl.lfe", "clj.lfe"]],
+    case lists:all(fun filelib:is_file/1, Files) of
+        true ->
+            Node = lfe_native_compare:start_node(original),
+            Compile = fun(Switch) ->
+                              ok = peer:call(Node, lfe_native, Switch, []),
+                              [begin
+                                   {ok, [{ok, _, Beam, _}], _} = peer:call(Node, lfe_comp, file, [File, [binary, return]], 60000),
+                                   beam_lib:md5(Beam)
+                               end || File <- Files]
+                      end,
+            ?assertEqual(Compile(disable), Compile(enable)),
+            peer:stop(Node);
+        false ->
+            {skip, "the installed LFE has no src folder"}
+    end.

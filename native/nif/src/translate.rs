@@ -108,6 +108,8 @@ impl Bindings<Term> for Surroundings {
     }
 }
 
+type FileName = Arc<[u8]>;
+
 /// `source` is `{File, Marks}`, or anything else for code with no positions.
 fn compile(
     entry: Entry<Term>,
@@ -115,7 +117,7 @@ fn compile(
     bindings: &Surroundings,
     restricted: bool,
     budget: &Budget,
-) -> Result<(Compiled<Term>, Option<Arc<[u8]>>), Failure> {
+) -> Result<(Compiled<Term>, Option<FileName>), Failure> {
     let (positions, file) = match source.fields() {
         Some([file, marks]) => {
             let file = file.as_bytes().filter(|name| name.as_slice().len() <= 4096);

@@ -12,14 +12,16 @@ pub fn is_binder(head: Sym) -> bool {
     matches!(head, Sym::LetFunction | Sym::LetrecFunction | Sym::LetMacro | Sym::DefineFunction)
 }
 
-/// The list to go through in place of `form`, how, and in which environment.
+/// The list to go through in place of a form, how, and in which environment.
+type Rebound<T> = (T, Layout, Env<T>);
+
 #[inline]
 pub fn bind<T: Term>(
     head: Sym,
     form: T,
     mut env: Env<T>,
     budget: &Budget,
-) -> Result<Option<(T, Layout, Env<T>)>, Stop<T>> {
+) -> Result<Option<Rebound<T>>, Stop<T>> {
     if !is_binder(head) {
         return Ok(None);
     }

@@ -36,15 +36,12 @@ impl Atom {
 
     /// For the engine's own fixed names only. `None` unless it is short ASCII.
     pub fn make(name: &str) -> Option<Self> {
+        (name.is_ascii() && name.len() < 256).then_some(())?;
         // SAFETY: the name was checked, and the pointer covers its length.
-        (name.is_ascii() && name.len() < 256).then(|| {
-            Self(
-                unsafe {
-                    Term::from_raw(sys::enif_make_atom_len(env(), name.as_ptr().cast(), name.len()))
-                }
-                .word(),
-            )
-        })
+        let atom = unsafe {
+            Term::from_raw(sys::enif_make_atom_len(env(), name.as_ptr().cast(), name.len()))
+        };
+        Some(Self(atom.word()))
     }
 
     #[inline(always)]
