@@ -28,7 +28,8 @@ batch(rule) ->
     evaluations(2000, fun(_) -> Rule end, []);
 batch(rule_big_env) ->
     Rule = read(?RULE),
-    evaluations(2000, fun(_) -> Rule end, [{list_to_atom([$v | integer_to_list(I)]), I} || I <- lists:seq(1, 997)]);
+    evaluations(2000, fun(_) -> Rule end,
+                [{list_to_atom([$v | integer_to_list(I)]), I} || I <- lists:seq(1, 997)]);
 batch(never_seen) ->
     evaluations(1000, fun(I) -> shape(50000 + I) end, []);
 batch(macros_200) ->
@@ -46,9 +47,11 @@ batch(match_binary) ->
             "        (len (size 16)) (body binary))",
             fun(I) -> <<4:4, I:4, 17, I:32/little, 5:16, "hello">> end);
 batch(match_when) ->
-    {Pattern, Body} = {read("(tuple 'temp place t)"), read("((when (is_integer t) (> t 30)) place)")},
+    {Pattern, Body} =
+        {read("(tuple 'temp place t)"), read("((when (is_integer t) (> t 30)) place)")},
     Env = lfe_native:new_env(),
-    {2000, fun(I) -> {temp, roof, I rem 60} end, fun(V) -> lfe_eval:match_when(Pattern, V, Body, Env) end};
+    {2000, fun(I) -> {temp, roof, I rem 60} end,
+     fun(V) -> lfe_eval:match_when(Pattern, V, Body, Env) end};
 batch(apply_lambda) ->
     Lambda = read("(lambda (a b) (if (> a b) (- a b) (* a b)))"),
     {2000, fun(I) -> [I rem 100, 50] end, fun(Args) -> lfe_eval:apply(Lambda, Args) end};
@@ -59,7 +62,8 @@ batch({prepared, Options}) ->
     {2000, fun bindings/1, fun(Bindings) -> element(2, lfe_native:eval(Program, Bindings)) end};
 batch({prepared_calling, Options}) ->
     {ok, Program} = lfe_native:prepare("(if (> x 10) (* y z) (lists:sum (list z (- y))))", Options),
-    {2000, fun(I) -> (bindings(I))#{x := 0} end, fun(Bindings) -> {ok, _} = lfe_native:eval(Program, Bindings) end};
+    {2000, fun(I) -> (bindings(I))#{x := 0} end,
+     fun(Bindings) -> {ok, _} = lfe_native:eval(Program, Bindings) end};
 batch(rule_in_erl_eval) ->
     {ok, Tokens, _} = erl_scan:string("if X > 10 -> Y * Z; true -> Z - Y end."),
     {ok, [Rule]} = erl_parse:parse_exprs(Tokens),

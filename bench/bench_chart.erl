@@ -20,7 +20,8 @@ svg([{_, First} | _] = Rows) ->
      text(?LEFT, 22, start, "Time as a multiple of compiled code's (further left is faster)"),
      [[dot(?LEFT + 130 * (I - 1), 46, Colour), text(?LEFT + 130 * (I - 1) + 10, 50, start, Name)]
       || {I, {Name, Colour}} <- lists:enumerate(Series)],
-     [[line(x(Tick), ?TOP, x(Tick), Bottom), text(x(Tick), Bottom + 18, middle, [integer_to_list(Tick), $x])]
+     [[line(x(Tick), ?TOP, x(Tick), Bottom),
+       text(x(Tick), Bottom + 18, middle, [integer_to_list(Tick), $x])]
       || Tick <- [1, 3, 10, 30, 100, 300, 1000]],
      [[text(?LEFT - 24, y(I) + 4, 'end', atom_to_list(Name)), line(?LEFT, y(I), x(1000), y(I)),
        [dot(x(Time / hd(Times)), y(I), Colour) || {Time, {_, Colour}} <- lists:zip(Times, Series)]]
@@ -31,8 +32,10 @@ x(Multiple) -> ?LEFT + round(?DECADE * math:log10(Multiple)).
 
 y(Row) -> ?TOP + ?ROW * Row - ?ROW div 2.
 
-text(X, Y, Anchor, Text) -> io_lib:format("<text x='~b' y='~b' text-anchor='~s'>~s</text>~n", [X, Y, Anchor, Text]).
+text(X, Y, Anchor, Text) ->
+    io_lib:format("<text x='~b' y='~b' text-anchor='~s'>~s</text>~n", [X, Y, Anchor, Text]).
 
-line(X1, Y1, X2, Y2) -> io_lib:format("<path d='M~b ~bL~b ~b' stroke='#dddddd'/>~n", [X1, Y1, X2, Y2]).
+line(X1, Y1, X2, Y2) ->
+    io_lib:format("<path d='M~b ~bL~b ~b' stroke='#dddddd'/>~n", [X1, Y1, X2, Y2]).
 
 dot(X, Y, Colour) -> io_lib:format("<circle cx='~b' cy='~b' r='5' fill='~s'/>~n", [X, Y, Colour]).

@@ -14,10 +14,12 @@ report() ->
     Ours = "'" ++ filename:absname("bin/lfe-native") ++ "'",
     Dir = "_build/bench",
     ok = filelib:ensure_path(Dir),
-    ok = file:write_file(Dir ++ "/line.lfe", "#!/usr/bin/env lfescript\n(defun main (_) (io:format \"ok~n\"))\n"),
+    ok = file:write_file(Dir ++ "/line.lfe",
+                         "#!/usr/bin/env lfescript\n(defun main (_) (io:format \"ok~n\"))\n"),
     ok = file:write_file(Dir ++ "/macros.lfe", macro_heavy_module()),
     Time = fun(Command) ->
-                   Line = ["cd ", Dir, "; PATH=", Lfe(""), ":$PATH; ", Command, " >/dev/null && echo done"],
+                   Line = ["cd ", Dir, "; PATH=", Lfe(""), ":$PATH; ", Command,
+                           " >/dev/null && echo done"],
                    fun(_) -> {Us, "done\n"} = timer:tc(os, cmd, [lists:flatten(Line)]), Us / 1000 end
            end,
     Compile = Lfe("lfec") ++ " macros.lfe",
@@ -28,7 +30,8 @@ report() ->
          row([Name, Before, After, ratio(Before / After)])
      end || {Name, Original, Native}
                 <- [{"a one-line script", Lfe("lfescript") ++ " line.lfe", Ours ++ " line.lfe"},
-                    {"lfec, many macros", Compile, "eval \"$(" ++ Ours ++ " --env)\"; " ++ Compile}]].
+                    {"lfec, many macros", Compile, "eval \"$(" ++ Ours ++ " --env)\"; "
+                     ++ Compile}]].
 
 macro_heavy_module() ->
     ["(defmodule macros (export all))\n"

@@ -20,7 +20,8 @@ functions(Text) ->
      end || [defun | _] = Form <- Forms].
 
 lambda([lambda, Args | Body], Scope) -> [clause(Args, Body, Scope)];
-lambda(['match-lambda' | Clauses], Scope) -> [clause(Heads, Body, Scope) || [Heads | Body] <- Clauses].
+lambda(['match-lambda' | Clauses], Scope) ->
+    [clause(Heads, Body, Scope) || [Heads | Body] <- Clauses].
 
 clauses(Clauses, Scope) -> [clause([Head], Body, Scope) || [Head | Body] <- Clauses].
 
@@ -38,8 +39,10 @@ bind(Patterns, #scope{names = Names} = Scope) ->
 
 variables(Name) when is_atom(Name) -> [Name];
 variables([quote, _]) -> [];
-variables([binary | Segments]) -> [Name || Name <- lists:map(fun value_of/1, Segments), is_atom(Name)];
-variables([record, _ | Fields]) -> [Name || {_, Pattern} <- pairs(Fields), Name <- variables(Pattern)];
+variables([binary | Segments]) ->
+    [Name || Name <- lists:map(fun value_of/1, Segments), is_atom(Name)];
+variables([record, _ | Fields]) ->
+    [Name || {_, Pattern} <- pairs(Fields), Name <- variables(Pattern)];
 variables([_ | Parts]) -> lists:flatmap(fun variables/1, Parts);
 variables(_) -> [].
 
@@ -48,7 +51,8 @@ value_of(Value) -> Value.
 
 pattern([record, Name | Fields], Scope) ->
     Given = maps:from_list(pairs(Fields)),
-    pattern([tuple, [quote, Name] | [maps:get(F, Given, '_') || {F, _} <- fields(Name, Scope)]], Scope);
+    pattern([tuple, [quote, Name] | [maps:get(F, Given, '_') || {F, _} <- fields(Name, Scope)]],
+            Scope);
 pattern([map | Parts], Scope) ->
     {map, ?A, associations(map_field_exact, Parts, Scope)};
 pattern(Pattern, Scope) ->
@@ -70,13 +74,16 @@ form(tuple, Args, S) -> {tuple, ?A, exprs(Args, S)};
 form(binary, Segments, S) -> {bin, ?A, [segment(Segment, S) || Segment <- Segments]};
 form('=', [Left, Right], S) -> {match, ?A, pattern(Left, S), pattern(Right, S)};
 form(map, Parts, S) -> {map, ?A, associations(map_field_assoc, Parts, S)};
-form('map-set', [Map | Parts], S) -> {map, ?A, expr(Map, S), associations(map_field_assoc, Parts, S)};
-form('map-update', [Map | Parts], S) -> {map, ?A, expr(Map, S), associations(map_field_exact, Parts, S)};
+form('map-set', [Map | Parts], S) ->
+    {map, ?A, expr(Map, S), associations(map_field_assoc, Parts, S)};
+form('map-update', [Map | Parts], S) ->
+    {map, ?A, expr(Map, S), associations(map_field_exact, Parts, S)};
 form('map-get', [Map, Key], S) -> form(map_get, [Key, Map], S);
 form('map-size', Args, S) -> form(map_size, Args, S);
 form(record, [Name | Fields], S) ->
     Given = maps:from_list(pairs(Fields)),
-    form(tuple, [[quote, Name] | [maps:get(F, Given, Default) || {F, Default} <- fields(Name, S)]], S);
+    form(tuple, [[quote, Name] | [maps:get(F, Given, Default) || {F, Default} <- fields(Name, S)]],
+         S);
 form('record-field', [Record, Name, Field], S) ->
     form(element, [index(Name, Field, S), Record], S);
 form('record-update', [Record, Name | Fields], S) ->
@@ -91,7 +98,8 @@ form('cond', Clauses, S) ->
 form('case', [Value | Clauses], S) -> {'case', ?A, expr(Value, S), clauses(Clauses, S)};
 form('let', [Bindings | Body], Outer) ->
     Scope = bind([Pattern || [Pattern, _] <- Bindings], Outer),
-    {block, ?A, [{match, ?A, pattern(Pattern, Scope), expr(Value, Outer)} || [Pattern, Value] <- Bindings]
+    {block, ?A,
+     [{match, ?A, pattern(Pattern, Scope), expr(Value, Outer)} || [Pattern, Value] <- Bindings]
      ++ exprs(Body, Scope)};
 form(Kind, Rest, S) when Kind =:= lambda; Kind =:= 'match-lambda' ->
     {'fun', ?A, {clauses, lambda([Kind | Rest], S)}};
@@ -99,18 +107,21 @@ form('try', [Body, ['catch' | Handlers]], S) -> {'try', ?A, [expr(Body, S)], [],
 form('receive', Clauses, S) ->
     case lists:splitwith(fun(Clause) -> hd(Clause) =/= 'after' end, Clauses) of
         {_, []} -> {'receive', ?A, clauses(Clauses, S)};
-        {Plain, [[_, Time | Body]]} -> {'receive', ?A, clauses(Plain, S), expr(Time, S), exprs(Body, S)}
+        {Plain, [[_, Time | Body]]} ->
+            {'receive', ?A, clauses(Plain, S), expr(Time, S), exprs(Body, S)}
     end;
 form('list-comp', [Qualifiers, Element], Outer) ->
     {Parts, Scope} = lists:mapfoldl(fun qualifier/2, Outer, Qualifiers),
     {lc, ?A, expr(Element, Scope), Parts};
 form(funcall, [Fun | Args], S) -> {call, ?A, expr(Fun, S), exprs(Args, S)};
-form(call, [Module, Name | Args], S) -> {call, ?A, {remote, ?A, expr(Module, S), expr(Name, S)}, exprs(Args, S)};
+form(call, [Module, Name | Args], S) ->
+    {call, ?A, {remote, ?A, expr(Module, S), expr(Name, S)}, exprs(Args, S)};
 form(Name, Args, S) ->
     case {is_operator(Name), exprs(Args, S)} of
         {false, Operands} -> {call, ?A, {atom, ?A, Name}, Operands};
         {true, [Operand]} -> {op, ?A, Name, Operand};
-        {true, [First | Rest]} -> lists:foldl(fun(Right, Left) -> {op, ?A, Name, Left, Right} end, First, Rest)
+        {true, [First | Rest]} ->
+            lists:foldl(fun(Right, Left) -> {op, ?A, Name, Left, Right} end, First, Rest)
     end.
 
 is_operator(Name) ->
@@ -124,7 +135,8 @@ qualifier(['<-', Pattern, List], Outer) ->
 qualifier(Test, Scope) ->
     {expr(Test, Scope), Scope}.
 
-segment([Value | Specs], Scope) when not is_integer(Value); Specs =/= [], not is_integer(hd(Specs)) ->
+segment([Value | Specs], Scope)
+  when not is_integer(Value); Specs =/= [], not is_integer(hd(Specs)) ->
     Size = hd([expr(Bits, Scope) || [size, Bits] <- Specs] ++ [default]),
     Types = case [Spec || Spec <- Specs, is_atom(Spec)] of [] -> default; Some -> Some end,
     {bin_element, ?A, expr(Value, Scope), Size, Types};

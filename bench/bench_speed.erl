@@ -41,7 +41,8 @@ on(Who, Nodes, Module, Name, Args) -> peer:call(maps:get(Who, Nodes), Module, Na
 workloads(Nodes, Rounds, Chart) ->
     Turns = case Nodes of
                 #{original := _} ->
-                    [{native, compiled_lfe}, {native, script}, {native, erl_eval}, {original, script},
+                    [{native, compiled_lfe}, {native, script}, {native, erl_eval},
+                     {original, script},
                      {native, shell}, {original, shell}];
                 #{} ->
                     [{native, compiled}, {native, standalone}, {native, erl_eval}]
@@ -51,14 +52,17 @@ workloads(Nodes, Rounds, Chart) ->
            ++ [Name || is_map_key(original, Nodes), Name <- ["original", "script", "shell"]]
            ++ ["vs erl_eval", "time / compiled"]),
     Rows = [begin
-                Measure = fun({Who, How}) -> fun(_) -> on(Who, Nodes, ?MODULE, milliseconds, [How, Workload]) end end,
+                Measure =
+                    fun({Who, How}) -> fun(_) -> on(Who, Nodes, ?MODULE, milliseconds, [How, Workload]) end end,
                 Times = medians(lists:map(Measure, Turns), Rounds),
                 row([Name | lists:sublist(Times, 4)] ++ [ratio(R) || R <- ratios(Times)]),
                 {Name, Kind, Times}
             end || #{name := Name, kind := Kind} = Workload <- bench_workloads:all()],
     [summary(Label, [Times || {_, Kind, Times} <- Rows, lists:member(Kind, Kinds)])
-     || {Label, Kinds} <- [{"mean, compute", [compute]}, {"mean, callout", [callout]}, {"mean, all", [compute, callout]}]],
-    ok = file:write_file(Chart, bench_chart:svg([{Name, lists:sublist(Times, 4)} || {Name, _, Times} <- Rows])),
+     || {Label, Kinds} <- [{"mean, compute", [compute]}, {"mean, callout", [callout]},
+                           {"mean, all", [compute, callout]}]],
+    ok = file:write_file(Chart, bench_chart:svg([{Name, lists:sublist(Times, 4)}
+                                                 || {Name, _, Times} <- Rows])),
     io:format("~nMeans are geometric. The chart is in ~ts.~n", [Chart]).
 
 ratios([Compiled, Ours, ErlEval]) ->
@@ -115,7 +119,8 @@ embedding(Nodes) ->
 
 memory(Nodes) ->
     heading("Peak heap of the evaluating process: KiB"),
-    header(["workload", "original, script", "lfe_native, script", "original, shell", "lfe_native, shell"]),
+    header(["workload", "original, script", "lfe_native, script", "original, shell",
+            "lfe_native, shell"]),
     [row([Name | [on(Who, Nodes, ?MODULE, peak_kilobytes, [How, Workload])
                   || How <- [script, shell], Who <- [original, native]]])
      || #{name := Name} = Workload <- bench_workloads:all()].
@@ -131,7 +136,8 @@ peak_words(Monitor, Peak) ->
     receive
         {trace, _, _, Info} ->
             Parts = [heap_block_size, old_heap_block_size, mbuf_size],
-            peak_words(Monitor, max(Peak, lists:sum([proplists:get_value(Part, Info) || Part <- Parts])));
+            peak_words(Monitor,
+                       max(Peak, lists:sum([proplists:get_value(Part, Info) || Part <- Parts])));
         {'DOWN', Monitor, process, _, normal} ->
             Peak
     end.

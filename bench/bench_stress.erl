@@ -21,16 +21,20 @@ function(Text) -> lfe_native:run(Text).
 holds() ->
     List = lists:seq(1, 2000000),
     Binary = binary:copy(<<"abcdefgh">>, 10000000),
-    Source = iolist_to_binary(["(progn ", lists:duplicate(370000, "(tuple 1 'a (+ 2 3) \"text\")"), ")"]),
+    Source = iolist_to_binary(["(progn ", lists:duplicate(370000, "(tuple 1 'a (+ 2 3) \"text\")"),
+                               ")"]),
     %% As literals they are never copied, so collections stay out of the figures.
-    persistent_term:put(?MODULE, {List, lists:seq(1, 2000000), Binary, binary:copy(Binary), Source}),
+    persistent_term:put(?MODULE,
+                        {List, lists:seq(1, 2000000), Binary, binary:copy(Binary), Source}),
     heading("Longest stay on a normal scheduler: milliseconds"),
     header(["work", "whole", "median stay", "99th percentile", "longest stay"]),
     [begin
          Work = function(["(match-lambda (((tuple l m b c source)) ", Body, "))"]),
-         {Us, Stays} = timer:tc(fun() -> stays(fun() -> Work(persistent_term:get(?MODULE)) end) end),
+         {Us, Stays} =
+             timer:tc(fun() -> stays(fun() -> Work(persistent_term:get(?MODULE)) end) end),
          row([Name, Us / 1000 | [bench_support:percentile(Rank, Stays) || Rank <- [50, 99, 100]]])
-     end || {Name, Body} <- [{"a loop of 50 million", "(fletrec ((f ((0) 0) ((n) (f (- n 1))))) (f 50000000))"},
+     end || {Name, Body} <- [{"a loop of 50 million",
+                              "(fletrec ((f ((0) 0) ((n) (f (- n 1))))) (f 50000000))"},
                              {"length of 2 million", "(length l)"},
                              {"++ of 2 million", "(++ l '(1))"},
                              {"comparing 2 million", "(list (=:= l m) (< l m))"},
@@ -63,7 +67,8 @@ timer() ->
     Before = erlang:system_flag(schedulers_online, 1),
     heading("Lateness of a 1 ms timer beside four busy loops, on one scheduler: milliseconds"),
     header(["loops", "median", "99th percentile"]),
-    Interpreted = function("(fletrec ((f (n acc) (f (+ n 1) (tuple n (length (list n n)))))) (lambda () (f 0 0)))"),
+    Interpreted =
+        function("(fletrec ((f (n acc) (f (+ n 1) (tuple n (length (list n n)))))) (lambda () (f 0 0)))"),
     [begin
          Busy = [spawn(Loop) || _ <- lists:seq(1, ?BUSY_PROCESSES)],
          Late = [element(1, timer:tc(fun() -> receive after 1 -> ok end end)) / 1000 - 1
@@ -81,7 +86,8 @@ memory() ->
     heading("Memory of the node: resident MiB after each fifth of the work"),
     header(["work", "1", "2", "3", "4", "5", "new atoms"]),
     Endless = fun(N) -> ['letrec-function', [[f, [lambda, [x], [f, [tuple, N]]]]], [f, 0]] end,
-    Distinct = fun(N) -> N = lfe_eval:expr([funcall, [lambda, [x], ['lists:max', [list, x, N]]], 0]) end,
+    Distinct =
+        fun(N) -> N = lfe_eval:expr([funcall, [lambda, [x], ['lists:max', [list, x, N]]], 0]) end,
     Killed = fun(N) ->
                      {Pid, Monitor} = spawn_monitor(lfe_eval, expr, [Endless(N)]),
                      erlang:yield(),
@@ -102,7 +108,8 @@ memory() ->
     Capped = [{max_heap_size, 1024 * 1024 div erlang:system_info(wordsize)}],
     [begin
          Loop = function(["(fletrec ((f ((_ 0) 0) ((g n) ", Call, "))) (lambda (n) (f #'f/2 n)))"]),
-         row([Name, bench_support:fresh(fun() -> element(1, timer:tc(Loop, [Count])) end, Options) / 1.0e6])
+         row([Name, bench_support:fresh(fun() -> element(1, timer:tc(Loop, [Count])) end,
+                                        Options) / 1.0e6])
      end || {Name, Call, Count, Options}
                 <- [{"direct", "(f g (- n 1))", 100000000, Capped},
                     {"funcall", "(funcall g g (- n 1))", 100000000, Capped},
@@ -129,8 +136,10 @@ growth_programs() ->
       Loop("(defun f ((0 b) (byte_size b)) ((k b) (f (- k 1) (binary (b binary) k)))) (f n #\"\")")},
      {"walking a binary", 200000, Loop([Walk, "(f (binary:copy #\"a\" n) 0)"])},
      {"walking an unaligned binary", 50000,
-      Loop([Walk, "(let (((binary (_ (size 3)) (b bits)) (binary:copy #\"a\" (+ n 1)))) (f b 0))"])},
-     {"a long let*", 2000, fun(N) -> ["(let* ((x 0)", lists:duplicate(N, "(x (+ x 1))"), ") x)"] end},
+      Loop([Walk,
+            "(let (((binary (_ (size 3)) (b bits)) (binary:copy #\"a\" (+ n 1)))) (f b 0))"])},
+     {"a long let*", 2000,
+      fun(N) -> ["(let* ((x 0)", lists:duplicate(N, "(x (+ x 1))"), ") x)"] end},
      {"a case of many clauses", 2000,
       fun(N) -> ["(length (lc ((<- i (lists:seq 1 ", integer_to_list(N), "))) (case i ", Each(N, "(~b ~b)"), ")))"] end},
      {"many functions", 1000,
@@ -155,7 +164,8 @@ growth() ->
 load() ->
     heading("10,000 processes evaluating at once: milliseconds"),
     header(["code", "one scheduler", "two", "ratio"]),
-    {ok, [Form]} = lfe_native:read("(fletrec ((f (n) (if (< n 2) n (+ (f (- n 1)) (f (- n 2)))))) (f 18))"),
+    {ok, [Form]} =
+        lfe_native:read("(fletrec ((f (n) (if (< n 2) n (+ (f (- n 1)) (f (- n 2)))))) (f 18))"),
     Before = erlang:system_info(schedulers_online),
     [begin
          Time = fun(Schedulers) ->
@@ -166,11 +176,13 @@ load() ->
                 end,
          [One, Two] = bench_support:medians([Time(1), Time(min(2, Before))], 3),
          row([Name, One, Two, ratio(One / Two)])
-     end || {Name, Work} <- [{"compiled", fun() -> fib(18) end}, {"interpreted", fun() -> lfe_eval:expr(Form) end}]],
+     end || {Name, Work} <- [{"compiled", fun() -> fib(18) end},
+                             {"interpreted", fun() -> lfe_eval:expr(Form) end}]],
     erlang:system_flag(schedulers_online, Before).
 
 all_give(Expected, Work, Count) ->
-    Started = [spawn_monitor(fun() -> receive go -> exit(Work()) end end) || _ <- lists:seq(1, Count)],
+    Started =
+        [spawn_monitor(fun() -> receive go -> exit(Work()) end end) || _ <- lists:seq(1, Count)],
     [Pid ! go || {Pid, _} <- Started],
     [receive {'DOWN', _, process, _, Result} -> Expected = Result end || _ <- Started].
 

@@ -17,7 +17,8 @@ fresh(Work, Options) ->
 %% The contenders take turns, so that noise falls on all alike. Gives each one's median.
 medians(Contenders, Rounds) ->
     All = [[Measure(Round) || Measure <- Contenders] || Round <- lists:seq(1, Rounds)],
-    [median([lists:nth(Index, Figures) || Figures <- All]) || Index <- lists:seq(1, length(Contenders))].
+    [median([lists:nth(Index, Figures) || Figures <- All])
+     || Index <- lists:seq(1, length(Contenders))].
 
 median(Figures) -> percentile(50, Figures).
 

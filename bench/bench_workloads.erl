@@ -67,7 +67,8 @@ define(shell, Functions, Env) ->
     lists:foldl(fun({Name, Arity, Def}, Acc) -> lfe_eval:add_dynamic_func(Name, Arity, Def, Acc) end,
                 Env, Functions).
 
-flatten(Forms) -> lists:flatmap(fun([progn | Inner]) -> flatten(Inner); (Form) -> [Form] end, Forms).
+flatten(Forms) ->
+    lists:flatmap(fun([progn | Inner]) -> flatten(Inner); (Form) -> [Form] end, Forms).
 
 arity([lambda, Args | _]) -> length(Args);
 arity(['match-lambda', [Patterns | _] | _]) -> length(Patterns).

@@ -65,11 +65,13 @@ disable() -> lfe_native_switch:disable().
 status() ->
     _ = application:load(lfe_native),
     Nif = case lfe_native_nif:load_error() of
-              none -> maps:get(element(1, lfe_native_nif:build()), #{true => tags, false => api_only});
+              none -> maps:get(element(1, lfe_native_nif:build()),
+                               #{true => tags, false => api_only});
               Why -> {not_loaded, Why}
           end,
     #{evaluator => lfe_native_switch:evaluator(),
-      lfe_native => hd([Version || {ok, Version} <- [application:get_key(lfe_native, vsn)]] ++ ["unknown"]),
+      lfe_native => hd([Version || {ok, Version} <- [application:get_key(lfe_native, vsn)]]
+                       ++ ["unknown"]),
       lfe => lfe_native_lfe:version(),
       otp => erlang:system_info(otp_release),
       nif => Nif}.
@@ -96,9 +98,11 @@ format_error({unknown_option, Name}) ->
 format_error({bad_option, {Name, Value}}) ->
     io_lib:format("the option ~w cannot be ~tP", [Name, Value, 10]);
 format_error({in_use, Pids}) ->
-    io_lib:format("cannot switch while ~w still run the evaluator of before the last switch", [Pids]);
+    io_lib:format("cannot switch while ~w still run the evaluator of before the last switch",
+                  [Pids]);
 format_error({unknown_environments, Version}) ->
-    io_lib:format("the environments of the installed LFE (~ts) are not those of LFE 2.2.1", [Version]);
+    io_lib:format("the environments of the installed LFE (~ts) are not those of LFE 2.2.1",
+                  [Version]);
 format_error(lfe_not_installed) ->
     "no LFE was found: set LFE_HOME, or put it on the code path or lfe on PATH";
 format_error({cannot_load, File, Why}) ->

@@ -32,5 +32,6 @@ with_env('macro-function', Name, Env, _) ->
         error -> []
     end;
 with_env(Expander, Form, Env, Guard) ->
-    Goal = maps:get(Expander, #{macroexpand => top, 'macroexpand-1' => once, 'macroexpand-all' => all}),
+    Goal = maps:get(Expander,
+                    #{macroexpand => top, 'macroexpand-1' => once, 'macroexpand-all' => all}),
     element(1, lfe_native_expand:expand(Form, Env, #{goal => Goal}, Guard)).

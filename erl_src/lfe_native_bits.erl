@@ -14,7 +14,8 @@
 -define(MAX_SEGMENT_BITS, 1 bsl 36).
 
 %% @doc The segment at bit `Start', and where it ends.
--spec read(bitstring(), non_neg_integer(), size(), spec(), boolean()) -> {term(), integer()} | false.
+-spec read(bitstring(), non_neg_integer(), size(), spec(), boolean()) ->
+          {term(), integer()} | false.
 read(Bits, Start, Size, {Kind, Unit, Sign, Endian}, IsLast) ->
     try
         <<_:Start/bits, Here/bits>> = Bits,
@@ -71,7 +72,8 @@ bytes_in(Parts) ->
 segment({Value, Size, {Kind, Unit, _, Endian}}) ->
     try
         case Size of
-            [Units] when Units * Unit =< ?MAX_SEGMENT_BITS -> encode(Value, Units * Unit, Kind, Endian);
+            [Units] when Units * Unit =< ?MAX_SEGMENT_BITS ->
+                encode(Value, Units * Unit, Kind, Endian);
             [] when Kind =:= binary, bit_size(Value) rem Unit =:= 0 -> Value;
             [] -> encode(Value, natural, Kind, Endian)
         end

@@ -59,8 +59,10 @@ dispatch(["--version"]) ->
 dispatch(["--compare" | [_ | _] = Files]) ->
     lfe_native_compare:report(Files);
 dispatch(["-e", Expression | Args]) ->
-    Print = fun(Value) -> io:put_chars([lfe_native_print:term(Value), $\n]) end,
-    Run = fun(Forms, File, _, Env) -> Print(element(1, lfe_native_toplevel:run_forms(Forms, File, Env, none))) end,
+    Run = fun(Forms, File, _, Env) ->
+                  {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env, none),
+                  io:put_chars([lfe_native_print:term(Value), $\n])
+          end,
     execute(lfe_native_text:from_chardata(Expression), "<expression>", Args, Run);
 dispatch(["-" | Args]) ->
     execute(lfe_native_text:from_bytes(standard_input()), "<stdin>", Args, fun script/4);
@@ -79,7 +81,8 @@ script([], File, _, _) ->
 script(Forms, File, Args, Env) ->
     lfe_native_script:run(Forms, File, Args, Env).
 
--spec execute({ok, binary()} | {error, term()}, string(), [string()], function()) -> non_neg_integer().
+-spec execute({ok, binary()} | {error, term()}, string(), [string()], function()) ->
+          non_neg_integer().
 execute({error, {file, Why}}, File, _, _) ->
     fail(["cannot read ", File, ": ", file:format_error(Why)], ?FAILURE);
 execute({error, Fault}, File, _, _) ->

@@ -16,7 +16,8 @@
 %% @doc Compare each file and print the verdicts. Gives an exit status.
 -spec report([string()]) -> 0 | 1 | 2.
 report(Files) ->
-    Unreadable = [[File, ": ", file:format_error(Why)] || File <- Files, {error, Why} <- [file:read_file(File)]],
+    Unreadable = [[File, ": ", file:format_error(Why)]
+                  || File <- Files, {error, Why} <- [file:read_file(File)]],
     case {lfe_native_lfe:ebin(), Unreadable} of
         {error, _} -> lfe_native_report:plain(lfe_native:format_error(lfe_not_installed)), 2;
         {_, [First | _]} -> lfe_native_report:plain(["cannot read ", First]), 2;
@@ -31,7 +32,8 @@ report_file(File) ->
             io:format("~ts: the same~ts~n", [File, ending(Native)]),
             0;
         {{Where, _, _} = Theirs, Ours} ->
-            io:format("~ts:~w: differs~n  original: ~ts~n  native:   ~ts~n", [File, Where, shown(Theirs), shown(Ours)]),
+            io:format("~ts:~w: differs~n  original: ~ts~n  native:   ~ts~n",
+                      [File, Where, shown(Theirs), shown(Ours)]),
             1
     end.
 
@@ -56,7 +58,8 @@ shown({_, Outcome, Output}) ->
                timeout -> "no end within a minute";
                halted -> "halts the node, so nothing of the run could be compared"
            end,
-    [Text | [[", after printing ", lfe_native_print:term(Output, ?SHOWN_ELEMENTS)] || Output =/= <<>>]].
+    [Text | [[", after printing ", lfe_native_print:term(Output, ?SHOWN_ELEMENTS)]
+             || Output =/= <<>>]].
 
 -spec steps(original | native, string()) -> [step()].
 steps(Evaluator, File) ->
@@ -78,7 +81,8 @@ start_node(Evaluator) ->
     {ok, Node, _} = peer:start(#{connection => standard_io, args => ["+fnu"]}),
     Own = [Dir || Dir <- code:get_path(), not lists:prefix(code:root_dir(), Dir)],
     ok = peer:call(Node, code, add_pathsz, [[Lfe, filename:dirname(code:which(?MODULE)) | Own]]),
-    ok = peer:call(Node, lfe_native, maps:get(Evaluator, #{original => disable, native => enable}), []),
+    ok = peer:call(Node, lfe_native, maps:get(Evaluator, #{original => disable, native => enable}),
+                   []),
     Node.
 
 %% @doc Run each form as LFE's shell does, then `main/1' if there is one.
@@ -91,7 +95,9 @@ run_file(File) ->
            end,
     case lfe(lfe_io, parse_file, [Device, Line]) of
         {ok, Forms} ->
-            Main = [{[main, []], main} || lists:any(fun({Form, _}) -> lfe_native_script:defines_main(Form) end, Forms)],
+            Main = [{[main, []], main}
+                    || lists:any(fun({Form, _}) -> lfe_native_script:defines_main(Form) end,
+                                 Forms)],
             run_forms(Forms ++ Main, lfe(lfe_shell, new_state, [File, []]));
         {error, {At, _, Why}} ->
             [{At, {raise, error, {unreadable_by_lfe, comparable(Why)}}, <<>>}]
@@ -103,7 +109,8 @@ run_forms([{Form, Line} | Forms], Shell) ->
     put(?MODULE, Form),
     Run = fun() -> lfe(lfe_shell, run_string, ["#.(erase 'lfe_native_compare)", Shell]) end,
     case with_output(Run) of
-        {{value, {Value, Next}}, Output} -> [{Line, {value, comparable(Value)}, Output} | run_forms(Forms, Next)];
+        {{value, {Value, Next}}, Output} ->
+            [{Line, {value, comparable(Value)}, Output} | run_forms(Forms, Next)];
         {Raised, Output} -> [{Line, comparable(Raised), Output}]
     end;
 run_forms([], _) ->
@@ -149,11 +156,14 @@ serve(_, Output) ->
 
 %% @doc `Term' without what must differ between two nodes: identities and stack traces.
 -spec comparable(term()) -> term().
-comparable([{Module, Name, _, Location} | _]) when is_atom(Module), is_atom(Name), is_list(Location) ->
+comparable([{Module, Name, _, Location} | _])
+  when is_atom(Module), is_atom(Name), is_list(Location) ->
     '<stacktrace>';
 comparable([Head | Tail]) -> [comparable(Head) | comparable(Tail)];
-comparable(Tuple) when is_tuple(Tuple) -> list_to_tuple([comparable(E) || E <- tuple_to_list(Tuple)]);
-comparable(Map) when is_map(Map) -> maps:from_list([{comparable(K), comparable(V)} || {K, V} <- maps:to_list(Map)]);
+comparable(Tuple) when is_tuple(Tuple) ->
+    list_to_tuple([comparable(E) || E <- tuple_to_list(Tuple)]);
+comparable(Map) when is_map(Map) ->
+    maps:from_list([{comparable(K), comparable(V)} || {K, V} <- maps:to_list(Map)]);
 comparable(Fun) when is_function(Fun) -> {'<fun>', element(2, erlang:fun_info(Fun, arity))};
 comparable(Id) when is_pid(Id); is_reference(Id); is_port(Id) -> '<identity>';
 comparable(Other) -> Other.

@@ -35,7 +35,8 @@ as_lfe_does(Reason) ->
                 Wording -> filled(Wording)
             end;
         {{Format, Args}, _} ->
-            lfe_native_lfe:call(lfe_io, format1, for_lfe_io(lists:splitwith(fun(C) -> C =/= $~ end, Format), Args));
+            lfe_native_lfe:call(lfe_io, format1,
+                                for_lfe_io(lists:splitwith(fun(C) -> C =/= $~ end, Format), Args));
         {Text, _} ->
             Text
     end.
@@ -50,7 +51,8 @@ filled(Text) -> Text.
 
 -spec filled(string(), [term()]) -> unicode:chardata().
 filled("~s" ++ Format, [Text | Args]) -> [Text | filled(Format, Args)];
-filled([$~, _ | Format], [Term | Args]) -> [lfe_native_print:term(Term, ?ROOM) | filled(Format, Args)];
+filled([$~, _ | Format], [Term | Args]) ->
+    [lfe_native_print:term(Term, ?ROOM) | filled(Format, Args)];
 filled([C | Format], Args) -> [C | filled(Format, Args)];
 filled([], []) -> [].
 

@@ -42,7 +42,8 @@ core(Kind, Form, Env, Guard) ->
 apply_form(Form, Args, Env, Guard) when length(Args) =< ?MAX_FUN_ARITY ->
     case start(apply, Form, Args, Env, Guard) of
         {done, Value} -> Value;
-        expand -> apply_core({lambda, none}, lfe_native_expand:all(Form, Env, Guard), Args, Env, Guard);
+        expand ->
+            apply_core({lambda, none}, lfe_native_expand:all(Form, Env, Guard), Args, Env, Guard);
         no -> apply_as_fun(lfe_native_expand:all(Form, Env, Guard), Args, Env, Guard);
         Reply -> lfe_native_driver:drive(Reply, Guard)
     end;
@@ -68,7 +69,8 @@ apply_as_fun(Other, _, _, _) ->
 -spec match(term(), term(), term(), env(), guard()) -> {yes, bindings()} | no.
 match(Pattern, Tests, Value, Env, Guard) ->
     case lfe_native_nif:try_match(Pattern, Tests, Value, Env) of
-        none -> sorted(lfe_native_driver:drive(start(match, {Pattern, Tests}, [Value], Env, Guard), Guard));
+        none -> sorted(lfe_native_driver:drive(start(match, {Pattern, Tests}, [Value], Env, Guard),
+                                               Guard));
         Verdict -> Verdict
     end.
 

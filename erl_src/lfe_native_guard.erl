@@ -28,7 +28,8 @@ new(Limits, Warden) ->
 account(_, none) ->
     ok;
 account(Steps, #guard{limits = #{max_steps := MaxSteps, max_memory := MaxMemory}} = Guard) ->
-    require(atomics:add_get(Guard#guard.counters, ?STEPS, Steps) =< MaxSteps, {limit, max_steps}, Guard),
+    require(atomics:add_get(Guard#guard.counters, ?STEPS, Steps) =< MaxSteps, {limit, max_steps},
+            Guard),
     Fits = fun() -> MaxMemory =:= infinity orelse bytes_in_use() =< MaxMemory end,
     require(Fits() orelse (erlang:garbage_collect() andalso Fits()), {limit, max_memory}, Guard).
 
@@ -36,11 +37,13 @@ account(Steps, #guard{limits = #{max_steps := MaxSteps, max_memory := MaxMemory}
 bytes_in_use() ->
     {_, Info} = process_info(self(), garbage_collection_info),
     Parts = [heap_size, old_heap_size, mbuf_size, stack_size, bin_vheap_size, bin_old_vheap_size],
-    erlang:system_info(wordsize) * lists:sum([Words || {Part, Words} <- Info, lists:member(Part, Parts)]).
+    Words = lists:sum([Size || {Part, Size} <- Info, lists:member(Part, Parts)]),
+    Words * erlang:system_info(wordsize).
 
 -spec add_atoms(non_neg_integer(), guard()) -> ok.
 add_atoms(Count, #guard{limits = #{allow := Policy}} = Guard) when Policy =/= all ->
-    require(atomics:add_get(Guard#guard.counters, ?ATOMS, Count) =< ?MAX_ATOMS, {limit, atoms}, Guard);
+    require(atomics:add_get(Guard#guard.counters, ?ATOMS, Count) =< ?MAX_ATOMS, {limit, atoms},
+            Guard);
 add_atoms(_, _) ->
     ok.
 
@@ -62,14 +65,16 @@ call(Module, Name, Args, Guard) ->
 -spec checked_call(term(), term(), [term()], #guard{}) -> term().
 checked_call(erlang, apply, [Module, Name, Args], Guard) when length(Args) >= 0 ->
     call(Module, Name, Args, Guard);
-checked_call(erlang, make_fun, [Module, Name, Arity], Guard) when is_atom(Module), is_atom(Name), is_integer(Arity) ->
+checked_call(erlang, make_fun, [Module, Name, Arity], Guard)
+  when is_atom(Module), is_atom(Name), is_integer(Arity) ->
     check({Module, Name, Arity}, Guard),
     %% An external fun would be called behind the guard's back.
     lfe_native_eval:expr(['fun', Module, Name, Arity], lfe_native_env:new(), Guard);
 checked_call(lfe_native_runtime, make_struct, [Name, Fields], Guard) ->
     check({Name, '__struct__', 1}, Guard),
     lfe_native_runtime:make_struct(Name, Fields);
-checked_call(Module, Name, Args, Guard) when Module =:= erlang orelse Module =:= proc_lib, is_atom(Name) ->
+checked_call(Module, Name, Args, Guard)
+  when Module =:= erlang orelse Module =:= proc_lib, is_atom(Name) ->
     case lists:prefix("spawn", atom_to_list(Name)) orelse Name =:= hibernate of
         true -> spawning(Module, Name, Args, Guard);
         false -> apply(Module, Name, Args)
@@ -90,7 +95,8 @@ spawning(Module, Name, Args, #guard{warden = Warden} = Guard) ->
     Result.
 
 -spec through_guard([term()], #guard{}) -> [term()].
-through_guard([Module, Name, Args | Rest], Guard) when is_atom(Module), is_atom(Name), length(Args) >= 0 ->
+through_guard([Module, Name, Args | Rest], Guard)
+  when is_atom(Module), is_atom(Name), length(Args) >= 0 ->
     check({Module, Name, length(Args)}, Guard),
     [?MODULE, call, [Module, Name, Args, Guard] | Rest];
 through_guard([Other | Rest], Guard) ->
@@ -100,7 +106,8 @@ through_guard([], _) ->
 
 %% @doc Stop a call that would take too much memory in one go, before it does.
 -spec check_size(term(), term(), [term()], guard()) -> ok.
-check_size(Module, Name, Args, #guard{limits = #{max_memory := Max}} = Guard) when Max =/= infinity ->
+check_size(Module, Name, Args, #guard{limits = #{max_memory := Max}} = Guard)
+  when Max =/= infinity ->
     Bytes = try result_bytes(Module, Name, Args, Max) catch error:_ -> 0 end,
     require(Bytes =< Max, {limit, max_memory}, Guard);
 check_size(_, _, _, _) ->
@@ -110,7 +117,8 @@ check_size(_, _, _, _) ->
 result_bytes(lfe_native_bits, build, [Parts], _) -> lfe_native_bits:bytes_in(Parts);
 result_bytes(binary, copy, [Binary, Times], _) -> byte_size(Binary) * Times;
 result_bytes(binary, replace, [Subject, Pattern, New, Options], _) ->
-    byte_size(New) * length([Match || lists:member(global, Options), Match <- binary:matches(Subject, Pattern)]);
+    Matches = [Match || lists:member(global, Options), Match <- binary:matches(Subject, Pattern)],
+    byte_size(New) * length(Matches);
 result_bytes(erlang, 'bsl', [Value, Bits], _) when Value =/= 0 -> Bits div 8;
 result_bytes(erlang, 'bsr', [Value, Bits], _) when Value =/= 0 -> -Bits div 8;
 result_bytes(erlang, make_tuple, [Size | _], _) -> Size * erlang:system_info(wordsize);

@@ -26,7 +26,8 @@ first([]) ->
 %% A checkout built with make or with rebar3, or the prefix that LFE was installed in.
 -spec under(file:filename()) -> [file:filename()].
 under("") -> [];
-under(Home) -> [filename:join(Home, Dir) || Dir <- ["ebin", "_build/default/lib/lfe/ebin", "lib/lfe/ebin"]].
+under(Home) ->
+    [filename:join(Home, Dir) || Dir <- ["ebin", "_build/default/lib/lfe/ebin", "lib/lfe/ebin"]].
 
 -spec beside(file:filename() | false) -> [file:filename()].
 beside(false) -> [];
@@ -35,7 +36,8 @@ beside(Command) -> under(filename:dirname(filename:dirname(resolve(Command, ?MAX
 -spec resolve(file:filename(), non_neg_integer()) -> file:filename().
 resolve(Path, Hops) ->
     case file:read_link(Path) of
-        {ok, Target} when Hops > 0 -> resolve(filename:absname(Target, filename:dirname(Path)), Hops - 1);
+        {ok, Target} when Hops > 0 ->
+            resolve(filename:absname(Target, filename:dirname(Path)), Hops - 1);
         _ -> Path
     end.
 

@@ -22,7 +22,8 @@ with_file(Load) ->
 -spec default_path() -> string().
 default_path() ->
     Priv = case {code:priv_dir(lfe_native), code:which(?MODULE)} of
-               {_, [_ | _] = Beam} -> filename:join(filename:dirname(filename:dirname(Beam)), "priv");
+               {_, [_ | _] = Beam} ->
+                   filename:join(filename:dirname(filename:dirname(Beam)), "priv");
                {[_ | _] = Dir, _} -> Dir;
                _ -> "priv"
            end,

@@ -10,10 +10,12 @@
 expand([':', lfe | Call], Env, Guard) ->
     expand(Call, Env, Guard);
 expand([defstruct | Fields], Env, Guard) ->
-    [progn, ['define-struct', lists:map(fun(Field) -> struct_field(Field, Env, Guard) end, Fields)]];
+    [progn,
+     ['define-struct', lists:map(fun(Field) -> struct_field(Field, Env, Guard) end, Fields)]];
 expand([qlc, [lc, Qualifiers, Element] | Options], Env, Guard) ->
     Core = lfe_native_expand:all([lc, Qualifiers, Element], Env, Guard),
-    [Query | Settings] = [in_lfe(lfe_translate, to_expr, [Form, 42], Guard) || Form <- [Core | Options]],
+    [Query | Settings] =
+        [in_lfe(lfe_translate, to_expr, [Form, 42], Guard) || Form <- [Core | Options]],
     {ok, Expanded} = in_lfe(lfe_qlc, expand, [Query, Settings], Guard),
     in_lfe(lfe_translate, from_expr, [Expanded], Guard);
 expand([Name | Clauses], Env, Guard) when Name =/= qlc ->

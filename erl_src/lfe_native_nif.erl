@@ -5,7 +5,8 @@
 %% is, so that every call can say why.
 -module(lfe_native_nif).
 
--export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5, task/2, perform/2, perform_dirty/2]).
+-export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5, task/2, perform/2,
+         perform_dirty/2]).
 -export([set_stress/1, build/0, load_error/0]).
 -export_type([state/0, reply/0]).
 

@@ -6,12 +6,14 @@
 
 -type limit() :: non_neg_integer() | infinity.
 -type allow() :: all | pure | [module() | mfa() | pure].
--type options() :: #{max_steps => limit(), timeout => limit(), max_memory => limit(), allow => allow()}
+-type options() :: #{max_steps => limit(), timeout => limit(), max_memory => limit(),
+                     allow => allow()}
                  | [{atom(), term()}].
 -type limits() :: #{max_steps := limit(), timeout := limit(), max_memory := limit(),
                     allow := lfe_native_policy:policy()}.
 
--define(DEFAULTS, #{max_steps => infinity, timeout => infinity, max_memory => infinity, allow => all}).
+-define(DEFAULTS,
+        #{max_steps => infinity, timeout => infinity, max_memory => infinity, allow => all}).
 %% Larger numbers do not fit the runtime's timers and counters.
 -define(MAX_TIMEOUT, 16#FFFFFFFF).
 -define(MAX_COUNT, 1 bsl 56).

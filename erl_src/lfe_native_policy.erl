@@ -20,7 +20,8 @@ new(_) ->
     error.
 
 -spec is_entry(term()) -> boolean().
-is_entry({Module, Name, Arity}) -> is_atom(Module) andalso is_atom(Name) andalso is_integer(Arity) andalso Arity >= 0;
+is_entry({Module, Name, Arity}) ->
+    is_atom(Module) andalso is_atom(Name) andalso is_integer(Arity) andalso Arity >= 0;
 is_entry(Module) -> is_atom(Module) andalso Module =/= all.
 
 -spec allows({term(), term(), arity()}, policy()) -> boolean().
@@ -49,7 +50,8 @@ is_language(Function) ->
 
 -spec is_pure({term(), term(), arity()}) -> boolean().
 is_pure({Module, Name, _}) ->
-    lists:member(Module, pure_modules()) orelse lists:member(Name, maps:get(Module, pure_functions(), [])).
+    lists:member(Module, pure_modules())
+        orelse lists:member(Name, maps:get(Module, pure_functions(), [])).
 
 -spec pure_modules() -> [module()].
 pure_modules() ->

@@ -40,7 +40,8 @@ term(Bits, Room) when is_bitstring(Bits) ->
     end;
 term(Fun, _) when is_function(Fun) ->
     case maps:from_list(erlang:fun_info(Fun)) of
-        #{type := external, module := M, name := F, arity := A} -> io_lib:format("#'~ts:~ts/~b", [M, F, A]);
+        #{type := external, module := M, name := F, arity := A} ->
+            io_lib:format("#'~ts:~ts/~b", [M, F, A]);
         #{module := lfe_native_fun, arity := Arity} -> io_lib:format("#Fun<lambda/~b>", [Arity]);
         #{} -> erlang:fun_to_list(Fun)
     end;
@@ -57,7 +58,8 @@ less(Room, Count) -> Room - Count.
 elements([], _) -> [];
 elements(_, Room) when Room =< 0 -> "...";
 elements([Last], Room) -> term(Last, inner(Room));
-elements([Head | Tail], Room) when is_list(Tail) -> [term(Head, inner(Room)), $\s | elements(Tail, less(Room, 1))];
+elements([Head | Tail], Room) when is_list(Tail) ->
+    [term(Head, inner(Room)), $\s | elements(Tail, less(Room, 1))];
 elements([Head | Tail], Room) -> [term(Head, inner(Room)), " . ", term(Tail, inner(Room))].
 
 %% Shrinking by a part, not by one, bounds the whole however the term is shaped.
@@ -89,17 +91,13 @@ escaped(C) ->
 symbol(Name) ->
     case is_bare(Name) of
         true -> Name;
-        false -> [$|, lists:map(fun in_bars/1, Name), $|]
+        false -> [$|, [[[$\\ || C =:= $| orelse C =:= $\\], C] || C <- Name], $|]
     end.
-
--spec in_bars(char()) -> char() | string().
-in_bars($|) -> "\\|";
-in_bars($") -> $";
-in_bars(C) -> escaped(C).
 
 -spec is_bare(string()) -> boolean().
 is_bare([First | _] = Name) ->
-    IsPlain = fun(C) -> (C > $\s andalso C < 127 orelse C > 160) andalso not lists:member(C, "()[]{}\";") end,
+    IsPlain =
+        fun(C) -> (C > $\s andalso C < 127 orelse C > 160) andalso not lists:member(C, "()[]{}\";") end,
     not lists:member(First, "#`',|.")
         andalso lists:all(IsPlain, Name)
         andalso not is_number(catch list_to_integer(Name))

@@ -49,7 +49,8 @@ eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_
                 false -> {ok, Value}
             end;
         _ ->
-            under(Limits, fun(Guard) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Guard), [])} end)
+            under(Limits,
+                  fun(Guard) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Guard), [])} end)
     end;
 eval(#lfe_native_program{}, Bindings) ->
     {error, {bad_bindings, Bindings}};
@@ -60,7 +61,8 @@ eval(Other, _) ->
 with_bindings(Closure, Bindings) ->
     case element(?CONTEXT, Closure) of
         {Env, Group, _, Constants} ->
-            setelement(?CONTEXT, Closure, {lfe_native_env:with_vars(Bindings, Env), Group, Bindings, Constants});
+            setelement(?CONTEXT, Closure,
+                       {lfe_native_env:with_vars(Bindings, Env), Group, Bindings, Constants});
         [] ->
             Closure
     end.

@@ -24,7 +24,8 @@ start() ->
                       ok ->
                           lfe_native_lfe:call(lfe_shell, server, []);
                       false ->
-                          io:format("lfe-native ~ts; leave with (exit)~n", [maps:get(lfe_native, lfe_native:status())]),
+                          io:format("lfe-native ~ts; leave with (exit)~n",
+                                    [maps:get(lfe_native, lfe_native:status())]),
                           halt(run(terminal));
                       {error, Reason} ->
                           lfe_native_report:plain(lfe_native:format_error(Reason)),
@@ -83,7 +84,8 @@ input(Mode, Before) ->
 -spec evaluate(string(), binary(), #repl{}) -> #repl{}.
 evaluate(Name, Text, #repl{evaluator = undefined} = Repl) ->
     Server = self(),
-    evaluate(Name, Text, Repl#repl{evaluator = spawn_link(fun() -> evaluator(Server, Repl#repl.env) end)});
+    evaluate(Name, Text,
+             Repl#repl{evaluator = spawn_link(fun() -> evaluator(Server, Repl#repl.env) end)});
 evaluate(Name, Text, #repl{evaluator = Evaluator, inputs = Inputs} = Repl) ->
     Evaluator ! {?MODULE, Name, Text, Inputs},
     receive
@@ -113,7 +115,8 @@ evaluator(Server, Env) ->
             evaluator(Server, Next)
     end.
 
--spec forms([lfe_native_reader:top_form()], binary(), #{string() => binary()}, env()) -> {0 | 1, env()}.
+-spec forms([lfe_native_reader:top_form()], binary(), #{string() => binary()}, env()) ->
+          {0 | 1, env()}.
 forms([{Form, _, _} = Top | Forms], Name, Inputs, Env) ->
     try lfe_native_toplevel:run(lfe_native_toplevel:item(Top, Name), Env, none) of
         {Value, Next} ->

@@ -26,8 +26,10 @@ exception(error, {bad_include, File, {syntax, _, _} = Fault}, _, Sources, _) ->
     syntax(Fault, File, text_of(File, Sources));
 exception(Class, Reason, Stack, Sources, Names) ->
     %% What lies below the last interpreted frame is the machinery that ran it.
-    Frames = lists:reverse(lists:dropwhile(fun(F) -> element(1, F) =/= interpreted end, lists:reverse(Stack))),
-    {File, _, _} = Place = hd([place(F) || {interpreted, _, _, [_ | _]} = F <- Frames] ++ [?NOWHERE]),
+    Frames = lists:reverse(lists:dropwhile(fun(F) -> element(1, F) =/= interpreted end,
+                                           lists:reverse(Stack))),
+    {File, _, _} = Place =
+        hd([place(F) || {interpreted, _, _, [_ | _]} = F <- Frames] ++ [?NOWHERE]),
     Text = text_of(File, Sources),
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
     show(message(Class, Reason, Stack), Place, Text, suspect(Reason, Stack, Text, Names), Calls).
@@ -70,7 +72,8 @@ call(Frame) ->
 
 %% The name that may be misspelt, and the names that it may be a misspelling of.
 -spec suspect(term(), [tuple()], binary(), [atom()]) -> {unicode:chardata(), [unicode:chardata()]}.
-suspect({Unbound, Name}, _, Text, Names) when Unbound =:= unbound_symbol orelse Unbound =:= unbound_symb, is_atom(Name) ->
+suspect({Unbound, Name}, _, Text, Names)
+  when Unbound =:= unbound_symbol orelse Unbound =:= unbound_symb, is_atom(Name) ->
     {atom_to_list(Name), words(Text, "(?<![^\\s(\\[,@])[^\\s()\\[\\]\"',;`]+") ++ texts(Names)};
 suspect({undefined_function, {Name, _}}, _, Text, Names) when is_atom(Name) ->
     Defined = words(Text, "\\((?:def(?:un|macro)\\s+|\\()\\K[^\\s()\\[\\]\"',;`]+"),
@@ -106,7 +109,8 @@ show(Message, {File, Line, Column}, Text, {Symbol, Known}, Calls) ->
     Report = #{'__struct__' => 'Report',
                message => Utf8(Message), file => Utf8(File), source => Text,
                line => if Text =:= <<>> -> 0; true -> Line end, column => Column,
-               symbol => Utf8(Symbol), known_names => [N || N <- lists:map(Utf8, Known), is_binary(N)],
+               symbol => Utf8(Symbol),
+               known_names => [N || N <- lists:map(Utf8, Known), is_binary(N)],
                calls => lists:map(Utf8, Calls), colour => wants_colour()},
     Rendered = case lfe_native_nif:load_error() of
                    none -> lfe_native_nif:task(render, Report);

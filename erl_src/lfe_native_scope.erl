@@ -86,7 +86,8 @@ call(Name, Args, Env, Guard) ->
         case lfe_native_env:function(Name, Arity, Env) of
             {_, {dynamic_expr, Dynamic}} -> {Dynamic, Env};
             {_, {lexical_expr, Lexical, Outer}} -> {Lexical, Outer};
-            {_, {letrec, Member, Group, Outer}} -> {Member, lfe_native_env:add_recursive(Group, Outer)};
+            {_, {letrec, Member, Group, Outer}} ->
+                {Member, lfe_native_env:add_recursive(Group, Outer)};
             {_, Bare} when is_list(Bare); is_function(Bare) -> {Bare, Env};
             _ -> error({bad_function_binding, {Name, Arity}})
         end,

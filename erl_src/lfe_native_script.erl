@@ -43,7 +43,8 @@ load(Items, Env) ->
                     end, {[], Env}, Items),
     lfe_native_env:add_recursive(lists:reverse(Functions), Loaded).
 
--spec define(item(), {[lfe_native_env:function_def()], env()}) -> {[lfe_native_env:function_def()], env()}.
+-spec define(item(), {[lfe_native_env:function_def()], env()}) ->
+          {[lfe_native_env:function_def()], env()}.
 define({['define-function', _, _, _], _} = Item, {Functions, Env}) ->
     %% It is also bound at once, for macros and `set's further down.
     {Name, Arity, Def} = Function = lfe_native_toplevel:function(Item, Env, none),
@@ -54,7 +55,8 @@ define({Form, Options} = Item, {Functions, Env}) ->
             {Functions, element(2, lfe_native_toplevel:run_item(Item, Env, none))};
         false ->
             #{source := {File, _}, line := Line} = Options,
-            io:format(standard_error, "~ts:~b: warning: this form is not run, since the script has a main/1~n",
+            io:format(standard_error,
+                      "~ts:~b: warning: this form is not run, since the script has a main/1~n",
                       [File, Line]),
             {Functions, Env}
     end.

@@ -57,14 +57,16 @@ own_beam() ->
 
 -spec is_loaded(binary()) -> boolean().
 is_loaded(Code) ->
-    erlang:module_loaded(lfe_eval) andalso code:module_md5(Code) =:= erlang:get_module_info(lfe_eval, md5).
+    erlang:module_loaded(lfe_eval) andalso code:module_md5(Code)
+        =:= erlang:get_module_info(lfe_eval, md5).
 
 %% Two switches at once could purge the code that the first has just made old.
 -spec switch_to(file:filename()) -> ok | {error, reason()}.
 switch_to(Beam) ->
     case erl_prim_loader:get_file(Beam) of
         {ok, Code, _} ->
-            global:trans({?MODULE, self()}, fun() -> load(Beam, Code, is_loaded(Code)) end, [node()]);
+            global:trans({?MODULE, self()}, fun() -> load(Beam, Code, is_loaded(Code)) end,
+                         [node()]);
         error ->
             {error, {cannot_load, Beam, enoent}}
     end.
@@ -80,7 +82,8 @@ load(Beam, Code, false) ->
               end,
     case Outcome of
         ok -> ok;
-        false -> {error, {in_use, [Pid || Pid <- processes(), erlang:check_process_code(Pid, lfe_eval)]}};
+        false -> {error,
+                  {in_use, [Pid || Pid <- processes(), erlang:check_process_code(Pid, lfe_eval)]}};
         {error, [{_, Why} | _]} -> {error, {cannot_load, Beam, Why}}
     end.
 
@@ -89,13 +92,15 @@ load(Beam, Code, false) ->
 knows_environments() ->
     Def = [lambda, [], 1],
     Steps = [{add_vbinding, [v, 1], fun(E) -> lfe_native_env:add_vars([{v, 1}], E) end},
-             {add_fbinding, [f, 0, {dynamic_expr, Def}], fun(E) -> lfe_native_env:add_dynamic(f, 0, Def, E) end},
+             {add_fbinding, [f, 0, {dynamic_expr, Def}],
+              fun(E) -> lfe_native_env:add_dynamic(f, 0, Def, E) end},
              {add_ibinding, [m, g, 1, f], fun(E) -> lfe_native_env:add_import(f, 1, m, g, E) end},
              {add_mbinding, [m, Def], fun(E) -> lfe_native_env:add_macro(m, Def, E) end},
              {add_record, [r, [a]], fun(E) -> lfe_native_env:add_record(r, [a], E) end}],
     Theirs = fun(Name, Args) -> lfe_native_lfe:call(lfe_env, Name, Args) end,
     try
-        lists:foldl(fun({Name, Args, _}, Env) -> Theirs(Name, Args ++ [Env]) end, Theirs(new, []), Steps)
+        lists:foldl(fun({Name, Args, _}, Env) -> Theirs(Name, Args ++ [Env]) end, Theirs(new, []),
+                    Steps)
             =:= lists:foldl(fun({_, _, Ours}, Env) -> Ours(Env) end, lfe_native_env:new(), Steps)
     catch
         error:_ -> false

@@ -62,7 +62,8 @@ fill([quote, Template], Bindings) ->
 fill([tuple | Templates], Bindings) ->
     [tuple | fill(Templates, Bindings)];
 fill([Template, '...' | Rest], Bindings) ->
-    Repeated = [Rounds || Name <- symbols(Template), {many, Rounds} <- [maps:get(Name, Bindings, none)]],
+    Repeated =
+        [Rounds || Name <- symbols(Template), {many, Rounds} <- [maps:get(Name, Bindings, none)]],
     [fill(Template, maps:merge(Bindings, Round)) || Round <- in_step(lists:usort(Repeated))]
         ++ fill(Rest, Bindings);
 fill([Head | Tail], Bindings) ->

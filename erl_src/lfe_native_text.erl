@@ -58,7 +58,8 @@ decode(Bytes) ->
 %% As in Emacs and in Erlang: `coding: latin-1' in a comment on one of the first two lines.
 -spec declared_encoding(binary()) -> latin1 | utf8.
 declared_encoding(Head) ->
-    Pattern = "\\A([^\r\n]*(\r\n?|\n))?[^\r\n;]*;[^\r\n]*coding\\s*[:=]\\s*(iso-)?(latin-?1|8859-1)\\b",
+    Pattern =
+        "\\A([^\r\n]*(\r\n?|\n))?[^\r\n;]*;[^\r\n]*coding\\s*[:=]\\s*(iso-)?(latin-?1|8859-1)\\b",
     case binary:match(Head, <<"coding">>) =/= nomatch andalso re:run(Head, Pattern, [caseless]) of
         {match, _} -> latin1;
         _ -> utf8

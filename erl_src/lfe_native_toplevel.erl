@@ -53,8 +53,10 @@ items(Item, Env, Guard) ->
 -spec collect(item(), now | later, progress(), descent()) -> progress().
 collect({Form, Options}, When, {_, Env} = Progress, {Guard, Files, Depth}) ->
     Expand = Options#{goal => top, expansions => Depth},
-    {Core, Source, Used} = at(Options, fun() -> lfe_native_expand:expand(Form, Env, Expand, Guard) end),
-    classify({Core, Options#{source => Source}}, When, Progress, {Guard, Files, Depth + length(Used)}).
+    {Core, Source, Used} =
+        at(Options, fun() -> lfe_native_expand:expand(Form, Env, Expand, Guard) end),
+    classify({Core, Options#{source => Source}}, When, Progress,
+             {Guard, Files, Depth + length(Used)}).
 
 -spec classify(item(), now | later, progress(), descent()) -> progress().
 classify({[progn | Forms], Options}, When, Progress, Descent) when length(Forms) > 0 ->
@@ -64,8 +66,10 @@ classify({['eval-when-compile' | Forms], Options}, _, Progress, Descent) when le
     {[{[progn], Options} | Items], Env};
 classify({[Include, Name], Options}, When, {Items, Env}, {Guard, Files, Depth})
   when Include =:= 'include-file'; Include =:= 'include-lib' ->
-    {File, Included} = at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Guard) end),
-    collect_each(Included, When, {[{[progn], Options} | Items], Env}, {Guard, [File | Files], Depth});
+    {File, Included} =
+        at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Guard) end),
+    collect_each(Included, When, {[{[progn], Options} | Items], Env},
+                 {Guard, [File | Files], Depth});
 classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Guard, _, _}) ->
     at(Options, fun() -> check_macro(Parts) end),
     {_, Defined} = run_item(Item, Env, Guard),
@@ -80,7 +84,8 @@ collect_each(Items, When, Progress, Descent) ->
     lists:foldl(fun(Item, Acc) -> collect(Item, When, Acc, Descent) end, Progress, Items).
 
 -spec check_macro(term()) -> ok.
-check_macro([Name, _, [Kind | _]]) when is_atom(Name), Kind =:= lambda orelse Kind =:= 'match-lambda' -> ok;
+check_macro([Name, _, [Kind | _]])
+  when is_atom(Name), Kind =:= lambda orelse Kind =:= 'match-lambda' -> ok;
 check_macro(_) -> error({bad_form, 'define-macro'}).
 
 %%% The second pass.
@@ -92,7 +97,8 @@ run_item({Form, Options} = Item, Env, Guard) ->
 -spec is_definition(term()) -> boolean().
 is_definition([Head | _]) ->
     lists:member(Head, [set, 'define-function', 'define-macro', 'define-record', 'define-module',
-                        'extend-module', 'define-type', 'define-opaque-type', 'define-function-spec']);
+                        'extend-module', 'define-type', 'define-opaque-type',
+                        'define-function-spec']);
 is_definition(_) ->
     false.
 
@@ -100,7 +106,8 @@ is_definition(_) ->
 definition_or_value([set | Args], {_, Options}, Env, Guard) ->
     set(Args, Options, Env, Guard);
 definition_or_value(['define-function', Name, _, Def], {_, Options}, Env, _) ->
-    {Name, lfe_native_env:add_dynamic(Name, lfe_native_scope:arity(Def), with_positions(Def, Options), Env)};
+    {Name, lfe_native_env:add_dynamic(Name, lfe_native_scope:arity(Def),
+                                      with_positions(Def, Options), Env)};
 definition_or_value(['define-macro', Name, _, Def], _, Env, _) ->
     {Name, lfe_native_env:add_macro(Name, Def, Env)};
 definition_or_value(['define-record', Name, Fields], _, Env, _) ->
@@ -137,7 +144,8 @@ function({['define-function', Name, _, Def], Options}, Env, Guard) ->
     at(Options,
        fun() ->
                Arity = lfe_native_scope:arity(Def),
-               {Core, Source, _} = lfe_native_expand:expand(Def, Env, Options#{function => {Name, Arity}}, Guard),
+               {Core, Source, _} =
+                   lfe_native_expand:expand(Def, Env, Options#{function => {Name, Arity}}, Guard),
                {Name, Arity, with_positions(Core, Options#{source => Source})}
        end).
 
@@ -150,12 +158,14 @@ with_positions(Def, _) ->
 
 -spec with_imports([term()], env()) -> env().
 with_imports(Attributes, Env) ->
-    Imports = [Import || [import | Clauses] <- Attributes, Clause <- Clauses, Import <- imports(Clause)],
+    Imports =
+        [Import || [import | Clauses] <- Attributes, Clause <- Clauses, Import <- imports(Clause)],
     lists:foldl(fun({Local, Arity, Module, Name}, Acc) ->
                         lfe_native_env:add_import(Local, Arity, Module, Name, Acc)
                 end, Env, Imports).
 
 -spec imports(term()) -> [{atom(), arity(), module(), atom()}].
 imports([from, Module | Functions]) -> [{Name, Arity, Module, Name} || [Name, Arity] <- Functions];
-imports([rename, Module | Functions]) -> [{As, Arity, Module, Name} || [[Name, Arity], As] <- Functions];
+imports([rename, Module | Functions]) ->
+    [{As, Arity, Module, Name} || [[Name, Arity], As] <- Functions];
 imports(_) -> [].

@@ -5,7 +5,8 @@
 -export([raise/4, caught/2, at/2]).
 
 -type stack() :: [tuple()].
--type frame() :: {module(), atom(), arity(), binary() | none, Line :: integer(), Column :: integer()}.
+-type frame() :: {module(), atom(), arity(), binary() | none, Line :: integer(),
+                  Column :: integer()}.
 
 %% How `source.rs' packs a position.
 -define(COLUMN_BITS, 24).
@@ -40,9 +41,13 @@ placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
     Failed = [Mark || {expand_macro, Call, _} <- [Reason], {Form, _} = Mark <- Read, Form =:= Call],
     case Failed ++ Read of
         [{_, Packed} | _] ->
-            {Inner, Outer} = lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end, Stack),
-            Place = {interpreted, toplevel, 0, File, Packed bsr ?COLUMN_BITS, Packed band (1 bsl ?COLUMN_BITS - 1)},
-            Inner ++ spelled(Place) ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
+            {Inner, Outer} =
+                lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end,
+                                Stack),
+            Place = {interpreted, toplevel, 0, File, Packed bsr ?COLUMN_BITS,
+                     Packed band (1 bsl ?COLUMN_BITS - 1)},
+            Inner ++ spelled(Place)
+                ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
         [] ->
             Stack
     end;
@@ -79,5 +84,6 @@ is_waiting(_) -> false.
 
 -spec is_internal(term()) -> boolean().
 is_internal({prim_eval, _, _, _}) -> true;
-is_internal({Module, _, _, _}) when is_atom(Module) -> lists:prefix("lfe_native_", atom_to_list(Module));
+is_internal({Module, _, _, _}) when is_atom(Module) ->
+    lists:prefix("lfe_native_", atom_to_list(Module));
 is_internal(_) -> false.

@@ -15,6 +15,9 @@
 -define(HEAP_FACTOR, 4).
 -define(HEAP_SLACK_WORDS, 100000).
 
+%% The warden's exit reason is its answer.
+-dialyzer({no_return, run/2}).
+
 -spec run(work(), lfe_native_options:limits()) -> result().
 run(Work, Limits) ->
     Caller = self(),
@@ -47,7 +50,8 @@ watch(Caller, Work, #{timeout := Timeout, max_memory := MaxMemory} = Limits) ->
                      Warden ! {finished, Result}
              end,
     _ = monitor(process, Caller),
-    _ = Timeout =:= infinity orelse erlang:send_after(Timeout, Warden, {finished, {error, {limit, timeout}}}),
+    _ = Timeout =:= infinity
+        orelse erlang:send_after(Timeout, Warden, {finished, {error, {limit, timeout}}}),
     {Worker, _} = spawn_opt(Finish, [monitor | heap_limit(MaxMemory)]),
     {Result, Running} = wait(Caller, Worker, #{Worker => []}, MaxMemory),
     kill(maps:keys(Running)),
@@ -60,7 +64,8 @@ heap_limit(Bytes) ->
     Words = ?HEAP_FACTOR * Bytes div erlang:system_info(wordsize) + ?HEAP_SLACK_WORDS,
     [{max_heap_size, #{size => Words, kill => true, error_logger => false}}].
 
--spec wait(pid(), pid(), #{pid() => []}, non_neg_integer() | infinity) -> {result(), #{pid() => []}}.
+-spec wait(pid(), pid(), #{pid() => []}, non_neg_integer() | infinity) ->
+          {result(), #{pid() => []}}.
 wait(Caller, Worker, Running, MaxMemory) ->
     receive
         {finished, Result} ->

@@ -22,12 +22,14 @@ init_per_testcase(_, Config) ->
     _ = rand:seed(exsplus, {1, 2, list_to_integer(os:getenv("PROPERTY_SEED", "1"))}),
     Config.
 
-rounds(Default) -> lists:seq(1, list_to_integer(os:getenv("PROPERTY_TESTS", integer_to_list(Default)))).
+rounds(Default) ->
+    lists:seq(1, list_to_integer(os:getenv("PROPERTY_TESTS", integer_to_list(Default)))).
 
 pick(List) -> lists:nth(rand:uniform(length(List)), List).
 
 junk() ->
-    pick([0, 1, 2, 7, -1, 255, 65536, 1 bsl 31, 1 bsl 32, 1 bsl 58, 1 bsl 70, 1.5, none, [], [1 | 2], {}, {[]},
+    pick([0, 1, 2, 7, -1, 255, 65536, 1 bsl 31, 1 bsl 32, 1 bsl 58, 1 bsl 70, 1.5, none, [],
+          [1 | 2], {}, {[]},
           {1, 2}, <<>>, <<1:3>>, <<255, 254>>, #{}, #{a => 1}, self(), make_ref(), fun erlang:abs/1,
           {env, 1, 2, 3}, {env, #{}, #{f => {function, [1 | 2]}}, #{r => 1}}]).
 
@@ -58,7 +60,8 @@ damage_argument(Args) ->
 survives(Call) ->
     Self = self(),
     {Pid, Monitor} = spawn_opt(fun() -> Self ! {self(), support:outcome(Call)} end,
-                               [monitor, {max_heap_size, #{size => 10000000, error_logger => false}}]),
+                               [monitor,
+                                {max_heap_size, #{size => 10000000, error_logger => false}}]),
     receive {'DOWN', Monitor, process, _, _} -> ok after 200 -> exit(Pid, kill), demonitor(Monitor, [flush]) end,
     receive {Pid, Outcome} -> ?assertNotMatch({raise, error, nif_panicked}, Outcome) after 0 -> ok end.
 
@@ -74,13 +77,17 @@ recorded_calls() ->
     Delivered = erlang:trace_delivered(all),
     receive {trace_delivered, _, Delivered} -> traced_calls() end.
 
-traced_calls() -> receive {trace, _, call, {_, Name, Args}} -> [{Name, Args} | traced_calls()] after 0 -> [] end.
+traced_calls() ->
+    receive {trace, _, call, {_, Name, Args}} -> [{Name, Args} | traced_calls()] after 0 -> [] end.
 
 nif_functions(_) ->
-    Report = #{'__struct__' => 'Report', message => <<"m">>, file => <<"f">>, source => <<"(é \"x)\n"/utf8>>, line => 1,
-               column => 2, symbol => <<"x">>, known_names => [<<"y">>], calls => [<<"c">>], colour => false},
+    Report = #{'__struct__' => 'Report', message => <<"m">>, file => <<"f">>,
+               source => <<"(é \"x)\n"/utf8>>, line => 1,
+               column => 2, symbol => <<"x">>, known_names => [<<"y">>], calls => [<<"c">>],
+               colour => false},
     Recorded = recorded_calls() ++ support:stressed(fun recorded_calls/0),
-    Calls = [{perform_dirty, [render, Report]} | Recorded] ++ [{perform_dirty, Args} || {perform, Args} <- Recorded],
+    Calls = [{perform_dirty, [render, Report]} | Recorded]
+        ++ [{perform_dirty, Args} || {perform, Args} <- Recorded],
     ByName = maps:groups_from_list(fun({Name, _}) -> Name end, Calls),
     ?assertEqual([], [enter, offer, perform, raise, resume, start, try_match] -- maps:keys(ByName)),
     [begin
@@ -94,8 +101,10 @@ nif_functions(_) ->
 api_functions(_) ->
     {ok, Program} = lfe_native:prepare("(list x (lambda () x))", #{}),
     Calls = [{lfe_eval, Name, Args} || {Name, Args, _} <- api_cases:all()]
-        ++ [{lfe_eval, format_error, [{badmatch, 1}]}, {lfe_native, read, ["(a #\\b \"c\" 1.5 #M(1 2))"]},
-            {lfe_native, run, ["(+ 1 2)", lfe_native:new_env()]}, {lfe_native, eval, [Program, #{x => 1}]},
+        ++ [{lfe_eval, format_error, [{badmatch, 1}]},
+            {lfe_native, read, ["(a #\\b \"c\" 1.5 #M(1 2))"]},
+            {lfe_native, run, ["(+ 1 2)", lfe_native:new_env()]},
+            {lfe_native, eval, [Program, #{x => 1}]},
             {lfe_native, prepare, ["(+ 1 2)", #{max_steps => 10, allow => [pure, {a, b, 1}]}]}],
     [begin
          {Module, Name, Args} = pick(Calls),
@@ -105,7 +114,8 @@ api_functions(_) ->
 
 %% Called from inside the VM, which reads a fun's contents in place.
 broken_closures(_) ->
-    Closure = lfe_native:run("(defun f (x) (+ x 1)) (let ((a 1.5) (b '(1))) (lambda (x) (list (* a x) (car b) (f x))))"),
+    Closure =
+        lfe_native:run("(defun f (x) (+ x 1)) (let ((a 1.5) (b '(1))) (lambda (x) (list (* a x) (car b) (f x))))"),
     {env, [Contents]} = erlang:fun_info(Closure, env),
     Caller = lfe_native:run("(lambda (f) (list (funcall f 1) (lists:map f '(1))))"),
     [begin

@@ -42,20 +42,24 @@ main_gets_arguments(Config) ->
 
 forms_run_in_order(Config) ->
     ?assertEqual({0, <<"1 2">>, <<>>},
-                 run(Config, "(defun f () 1) (io:write (f)) (defun f () 2) (io:format \" ~w\" (list (f)))")).
+                 run(Config,
+                     "(defun f () 1) (io:write (f)) (defun f () 2) (io:format \" ~w\" (list (f)))")).
 
 expression(Config) ->
     ?assertEqual({0, <<"#(a \"text\" (1 . 2) #M(k 1.5) |a b| #\"bin\")\n">>, <<>>},
-                 sh(Config, "lfe-native -e '`#(a \"text\" (1 . ,(+ 1 1)) #M(k 1.5) |a b| #\"bin\")'")).
+                 sh(Config,
+                    "lfe-native -e '`#(a \"text\" (1 . ,(+ 1 1)) #M(k 1.5) |a b| #\"bin\")'")).
 
 standard_input(Config) ->
     ?assertEqual({0, <<"λ x"/utf8>>, <<>>},
-                 sh(Config, "echo '(defun main (((list a)) (io:format \"λ ~s\" (list a))))' | lfe-native - x")),
+                 sh(Config,
+                    "echo '(defun main (((list a)) (io:format \"λ ~s\" (list a))))' | lfe-native - x")),
     support:write(dir(Config), "echo.lfe", "(io:put_chars (io:get_line \"\"))"),
     ?assertEqual({0, <<"line\n">>, <<>>}, sh(Config, "echo line | lfe-native echo.lfe")).
 
 help_and_version(Config) ->
-    ?assertMatch({0, <<"Usage: lfe-native FILE", _/binary>>, <<>>}, sh(Config, "lfe-native --help")),
+    ?assertMatch({0, <<"Usage: lfe-native FILE", _/binary>>, <<>>},
+                 sh(Config, "lfe-native --help")),
     {0, Version, <<>>} = sh(Config, "lfe-native --version"),
     support:assert_has(Version, [maps:get(lfe_native, lfe_native:status()), "no LFE found"]),
     fails_saying(sh(Config, "lfe-native --verbose"), ["unknown option --verbose"]),
@@ -71,11 +75,13 @@ exit_statuses(Config) ->
     ?assertEqual({0, <<>>, <<>>}, run(Config, "(exit 'normal)")),
     fails_saying(run(Config, "(throw 'ball)"), ["uncaught throw of ball"]),
     fails_saying(run(Config, "(exit (self) 'kill) (timer:sleep 5000)"), ["killed"]),
-    fails_saying(run(Config, "(spawn_link (lambda () (exit 'linked))) (timer:sleep 5000)"), ["linked"]).
+    fails_saying(run(Config, "(spawn_link (lambda () (exit 'linked))) (timer:sleep 5000)"),
+                 ["linked"]).
 
 emulator_flags(Config) ->
     ?assertEqual({0, <<"3">>, <<>>},
-                 run(Config, "#!/usr/bin/env lfescript\n;;! +S 3\n(io:write (erlang:system_info 'schedulers))")).
+                 run(Config,
+                     "#!/usr/bin/env lfescript\n;;! +S 3\n(io:write (erlang:system_info 'schedulers))")).
 
 piped_repl(Config) ->
     support:write(dir(Config), "input", "(defun f (x)\n  (* x 2))\n(f 'a)\n(f 21) (+ * 1)\n"),

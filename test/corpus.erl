@@ -20,7 +20,8 @@ native(#{source := Source} = Case) ->
 shell(#{source := Source}) ->
     Text = unicode:characters_to_list(Source),
     case catch lfe_native_lfe:call(lfe_io, read_string, [Text]) of
-        {ok, _} -> support:isolated(fun() -> element(1, lfe_native_lfe:call(lfe_shell, run_string, [Text])) end);
+        {ok, _} ->
+            support:isolated(fun() -> element(1, lfe_native_lfe:call(lfe_shell, run_string, [Text])) end);
         _ -> read_error
     end.
 

@@ -39,9 +39,11 @@ workloads(Config) ->
     Dir = support:scratch(Config, "workloads"),
     [begin
          {ok, Source} = file:read_file(bench_workloads:file(Workload)),
-         support:write(Dir, "w.lfe", [Source, io_lib:format("(defun main (_) (io:write (run ~b)))", [N])]),
+         support:write(Dir, "w.lfe",
+                       [Source, io_lib:format("(defun main (_) (io:write (run ~b)))", [N])]),
          Printed = iolist_to_binary(io_lib:write(Expect)),
-         ?assertEqual({0, Printed, <<>>}, support:sh(Dir, "lfe-native w.lfe", support:without_lfe()))
+         ?assertEqual({0, Printed, <<>>},
+                      support:sh(Dir, "lfe-native w.lfe", support:without_lfe()))
      end || #{n := N, expect := Expect} = Workload <- bench_workloads:all()].
 
 cases_that_need_lfe(_) ->
@@ -55,4 +57,5 @@ in_lfe_shell(_) ->
 workloads_in_lfe_environments(_) ->
     ok = lfe_native:enable(),
     [?assertEqual({Name, How, Expect}, {Name, How, (bench_workloads:prepare(How, Workload))()})
-     || #{name := Name, expect := Expect} = Workload <- bench_workloads:all(), How <- [script, shell]].
+     || #{name := Name, expect := Expect} =
+         Workload <- bench_workloads:all(), How <- [script, shell]].

@@ -19,12 +19,14 @@ closure() -> lfe_native:run(?SOURCE).
 
 through_ets_and_binaries(_) ->
     Table = ets:new(?MODULE, [public]),
-    {value, Stored} = support:isolated(fun() -> ets:insert(Table, {key, closure()}), term_to_binary(closure()) end),
+    {value, Stored} =
+        support:isolated(fun() -> ets:insert(Table, {key, closure()}), term_to_binary(closure()) end),
     ?assertEqual(?VALUE_AT_4, (ets:lookup_element(Table, key, 2))(4)),
     ets:delete(Table),
     garbage_collect(),
     ?assertEqual(?VALUE_AT_4, (binary_to_term(Stored))(4)),
-    ?assertEqual([?VALUE_AT_4], lfe_eval:expr(['lists:map', [quote, binary_to_term(Stored)], [list, 4]])).
+    ?assertEqual([?VALUE_AT_4],
+                 lfe_eval:expr(['lists:map', [quote, binary_to_term(Stored)], [list, 4]])).
 
 %% The two nodes find each other on a fixed port of the loopback interface, with no epmd.
 between_nodes(_) ->
@@ -33,10 +35,13 @@ between_nodes(_) ->
     ok = gen_tcp:close(Probe),
     Cookie = "test" ++ integer_to_list(rand:uniform(1 bsl 120), 36),
     Start = fun(Name, Flags) ->
-                    Args = ["-start_epmd", "false", "-erl_epmd_port", integer_to_list(Port), "-setcookie", Cookie,
+                    Args = ["-start_epmd", "false", "-erl_epmd_port", integer_to_list(Port),
+                            "-setcookie", Cookie,
                             "-kernel", "inet_dist_use_interface", "{127,0,0,1}", "-pa",
-                            filename:dirname(code:which(lfe_native)), filename:dirname(code:which(?MODULE)) | Flags],
-                    {ok, Peer, Node} = peer:start_link(#{name => Name, host => "127.0.0.1", longnames => true,
+                            filename:dirname(code:which(lfe_native)),
+                            filename:dirname(code:which(?MODULE)) | Flags],
+                    {ok, Peer, Node} = peer:start_link(#{name => Name, host => "127.0.0.1",
+                                                         longnames => true,
                                                          connection => standard_io, args => Args}),
                     {Peer, Node}
             end,

@@ -23,7 +23,8 @@ blocks(Language) ->
 %% Running make from here would run these tests again.
 commands_run(Config) ->
     Dir = support:scratch(Config, "checkout"),
-    [ok = file:make_symlink(support:path(Name), filename:join(Dir, Name)) || Name <- ["bin", "examples"]],
+    [ok = file:make_symlink(support:path(Name), filename:join(Dir, Name))
+     || Name <- ["bin", "examples"]],
     [?assertMatch({_, {0, <<_, _/binary>>, <<>>}}, {Block, support:sh(Dir, ["set -e\n", Block])})
      || Block <- blocks("sh"), re:run(Block, "\\b(make|rebar3) ") =:= nomatch,
         re:run(Block, "--compare") =:= nomatch orelse lfe_native_lfe:add_to_path()].
@@ -41,7 +42,8 @@ erlang_snippets_run(_) ->
 
 links_lead_somewhere(_) ->
     ?assertEqual([], [{Page, Link} || Page <- pages(), Link <- found(Page, "\\]\\(([^):#]+)[)#]"),
-                                      not filelib:is_file(filename:join(filename:dirname(Page), Link))]).
+                                      not filelib:is_file(filename:join(filename:dirname(Page),
+                                                                        Link))]).
 
 the_report_is_a_real_one(_) ->
     {ok, Report} = file:read_file(support:path("test/reports/unbound_symbol.txt")),
@@ -51,5 +53,6 @@ pure_is_as_documented(_) ->
     [List] = found(support:path("docs/embedding.md"), "`pure` adds:(.*?)\n## "),
     {match, Named} = re:run(List, "\\w+(?=[:`])", [global, {capture, first, list}]),
     Pure = lfe_native_policy:pure_modules()
-        ++ [Name || {Module, Names} <- maps:to_list(lfe_native_policy:pure_functions()), Name <- [Module | Names]],
+        ++ [Name || {Module, Names} <- maps:to_list(lfe_native_policy:pure_functions()),
+            Name <- [Module | Names]],
     ?assertEqual(lists:sort(Pure), lists:sort([list_to_atom(Name) || [Name] <- Named])).

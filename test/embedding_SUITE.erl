@@ -20,11 +20,14 @@ run(Text, Options) ->
 
 many_times_from_any_process(_) ->
     [begin
-         {ok, Program} = lfe_native:prepare("(if (> x 10) (* x |Y|) (lists:sum (list x |Y|)))", Options),
+         {ok, Program} =
+             lfe_native:prepare("(if (> x 10) (* x |Y|) (lists:sum (list x |Y|)))", Options),
          Copy = binary_to_term(term_to_binary(Program)),
-         [?assertEqual({value, {ok, Value}}, support:isolated(fun() -> lfe_native:eval(P, #{x => X, 'Y' => 2}) end))
+         [?assertEqual({value, {ok, Value}},
+                       support:isolated(fun() -> lfe_native:eval(P, #{x => X, 'Y' => 2}) end))
           || P <- [Program, Copy], {X, Value} <- [{20, 40}, {1, 3}]]
-     end || Options <- [#{}, [{timeout, 5000}], #{allow => pure, max_steps => 1000, max_memory => 100000}]].
+     end || Options <- [#{}, [{timeout, 5000}],
+                        #{allow => pure, max_steps => 1000, max_memory => 100000}]].
 
 definitions(_) ->
     Text = "(defrecord order total) (defmacro half (e) `(div ,e 2))"
@@ -32,7 +35,8 @@ definitions(_) ->
            "(fee (make-order total doubled))",
     [begin
          {ok, Program} = lfe_native:prepare(Text, Options),
-         [?assertEqual({ok, N + 1}, lfe_native:eval(Program, #{n => N, base => 1})) || N <- lists:seq(1, 100)]
+         [?assertEqual({ok, N + 1}, lfe_native:eval(Program, #{n => N, base => 1}))
+          || N <- lists:seq(1, 100)]
      end || Options <- [#{}, #{allow => pure}]].
 
 failures_are_values(_) ->
@@ -58,7 +62,8 @@ steps_are_deterministic(_) ->
     [begin
          {ok, Enough} = lfe_native:prepare(Text, #{max_steps => Least}),
          {ok, Short} = lfe_native:prepare(Text, #{max_steps => Least - 1}),
-         [?assertEqual({{ok, 1}, {error, {limit, max_steps}}}, {lfe_native:eval(Enough, #{}), lfe_native:eval(Short, #{})})
+         [?assertEqual({{ok, 1}, {error, {limit, max_steps}}},
+                       {lfe_native:eval(Enough, #{}), lfe_native:eval(Short, #{})})
           || _ <- lists:seq(1, 5)]
      end || _ <- lists:seq(1, 5)].
 
@@ -72,11 +77,15 @@ bisect(Test, Fails, Passes) ->
 
 limits_cannot_be_caught(_) ->
     Wrappers = ["~s", "(catch ~s)", "(try ~s (catch (_ 'caught)) (after 'done))", "(eval '~s)",
-                "(maps:map (lambda (k v) (catch ~s)) #M(a 1))", "(progn (process_flag 'trap_exit 'true) ~s)"],
-    [?assertEqual({Wrapper, {error, {limit, Option}}}, {Wrapper, run(io_lib:format(Wrapper, [Body]), [{Option, Limit}])})
+                "(maps:map (lambda (k v) (catch ~s)) #M(a 1))",
+                "(progn (process_flag 'trap_exit 'true) ~s)"],
+    [?assertEqual({Wrapper, {error, {limit, Option}}},
+                  {Wrapper, run(io_lib:format(Wrapper, [Body]), [{Option, Limit}])})
      || Wrapper <- Wrappers,
-        {Option, Limit, Body} <- [{max_steps, 10000, ?SPIN}, {timeout, 50, ?SPIN}, {timeout, 50, "(receive (never 1))"},
-                                  {max_memory, 1000000, "(fletrec ((grow (l) (grow (cons l l)))) (grow ()))"}]].
+        {Option, Limit, Body} <- [{max_steps, 10000, ?SPIN}, {timeout, 50, ?SPIN},
+                                  {timeout, 50, "(receive (never 1))"},
+                                  {max_memory, 1000000,
+                                   "(fletrec ((grow (l) (grow (cons l l)))) (grow ()))"}]].
 
 memory(_) ->
     Options = #{max_memory => 2000000, timeout => 60000},
@@ -85,15 +94,19 @@ memory(_) ->
                  "(fletrec ((f (b) (f (binary (b binary) (b binary))))) (f #\"x\"))",
                  "(fletrec ((f (l) (f (cons (binary:copy #\"x\" 100000) l)))) (f ()))",
                  "(fletrec ((f (n) (f (* n n)))) (f 3))",
-                 "(byte_size (binary (0 (size 8000000000))))", "(byte_size (binary:copy #\"x\" 9000000000))",
+                 "(byte_size (binary (0 (size 8000000000))))",
+                 "(byte_size (binary:copy #\"x\" 9000000000))",
                  "(is_integer (bsl 1 30000000))", "(length (lists:seq 1 100000000))",
                  "(tuple_size (erlang:make_tuple 10000000 0))",
                  "(fletrec ((f ((0 t) t) ((n t) (f (- n 1) (tuple t t))))) (f 40 0))",
                  "(fletrec ((f ((0 t) (iolist_to_binary t)) ((n t) (f (- n 1) (list t t))))) (f 40 #\"x\"))"]],
-    ?assertEqual({ok, 0}, run("(fletrec ((f ((0) 0) ((n) (lists:seq 1 1000) (f (- n 1))))) (f 5000))", Options)).
+    ?assertEqual({ok, 0},
+                 run("(fletrec ((f ((0) 0) ((n) (lists:seq 1 1000) (f (- n 1))))) (f 5000))",
+                     Options)).
 
 nothing_is_left_behind(_) ->
-    Spawner = ["(spawn (lambda () ", ?SPIN, ")) (spawn 'timer 'sleep '(infinity)) (! (self) 'note) "],
+    Spawner =
+        ["(spawn (lambda () ", ?SPIN, ")) (spawn 'timer 'sleep '(infinity)) (! (self) 'note) "],
     run([Spawner, "1"], #{timeout => 5000}),
     Before = processes(),
     ?assertEqual({error, {limit, timeout}}, run([Spawner, ?SPIN], #{timeout => 50})),
@@ -111,7 +124,8 @@ the_callers_death_ends_the_run(_) ->
 
 limits_hold_in_prepare(_) ->
     [?assertEqual({error, {limit, Option}}, lfe_native:prepare(Text, [{Option, Limit}]))
-     || Text <- [["#.", ?SPIN], ["(defmacro m () ", ?SPIN, ") (m)"], ["(eval-when-compile ", ?SPIN, ")"]],
+     || Text <- [["#.", ?SPIN], ["(defmacro m () ", ?SPIN, ") (m)"],
+                 ["(eval-when-compile ", ?SPIN, ")"]],
         {Option, Limit} <- [{max_steps, 10000}, {timeout, 50}]],
     Doubling = "(defmacro m (n) (if (== n 0) 1 `(+ (m ,(- n 1)) (m ,(- n 1))))) (m 40)",
     ?assertEqual({error, {limit, max_steps}}, lfe_native:prepare(Doubling, #{max_steps => 10000})).
@@ -123,7 +137,8 @@ pure(_) ->
     [?assertEqual({error, {not_allowed, Function}}, run(Text, #{allow => pure}))
      || {Text, Function} <- [{"(! 'nobody 1)", {erlang, '!', 2}}, {"(self)", {erlang, self, 0}},
                              {"(receive (after 0 1))", {erlang, 'receive', 0}},
-                             {"(put 'a 1)", {erlang, put, 2}}, {"(list_to_atom \"a\")", {erlang, list_to_atom, 1}},
+                             {"(put 'a 1)", {erlang, put, 2}},
+                             {"(list_to_atom \"a\")", {erlang, list_to_atom, 1}},
                              {"(binary_to_term #\"\")", {erlang, binary_to_term, 1}},
                              {"(include-file \"absent.lfe\")", {file, read_file, 1}},
                              {"(spawn (lambda () 1))", {erlang, spawn, 1}}]].
@@ -131,9 +146,11 @@ pure(_) ->
 lists_of_what_is_allowed(_) ->
     Options = #{allow => [maps, {lists, reverse, 1}]},
     ?assertEqual({ok, [b, a]}, run("(lists:reverse (maps:keys (map 'a (+ 1 2) 'b 2)))", Options)),
-    ?assertEqual({error, {not_allowed, {lists, reverse, 2}}}, run("(lists:reverse () ())", Options)),
+    ?assertEqual({error, {not_allowed, {lists, reverse, 2}}},
+                 run("(lists:reverse () ())", Options)),
     ?assertEqual({error, {not_allowed, {lists, map, 2}}}, run("(lists:map #'abs/1 ())", Options)),
-    ?assertMatch({ok, [_]}, run("(lists:reverse (list (make_ref)))", #{allow => [pure, {erlang, make_ref, 0}]})).
+    ?assertMatch({ok, [_]}, run("(lists:reverse (list (make_ref)))",
+                                #{allow => [pure, {erlang, make_ref, 0}]})).
 
 every_way_to_a_function(_) ->
     Ways = ["(os:getenv \"A\")", "(catch (os:getenv \"A\"))", "(apply 'os 'getenv '(\"A\"))",
@@ -142,7 +159,8 @@ every_way_to_a_function(_) ->
             "(maps:update_with 1 (function os getenv 1) #M(1 \"A\"))",
             "(lists:map (erlang:make_fun 'os 'getenv 1) '(\"A\"))",
             "(lists:zipwith3 #'erlang:apply/3 '(os) '(getenv) '((\"A\")))",
-            "(eval '(os:getenv \"A\"))", "(lfe:eval '(os:getenv \"A\"))", "(lists:map #'eval/1 '((os:getenv \"A\")))",
+            "(eval '(os:getenv \"A\"))", "(lfe:eval '(os:getenv \"A\"))",
+            "(lists:map #'eval/1 '((os:getenv \"A\")))",
             "(funcall '(lambda () (os:getenv \"A\")))", "(defmacro m () (os:getenv \"A\")) (m)",
             "(macrolet ((m () (os:getenv \"A\"))) (m))", "(eval-when-compile (os:getenv \"A\"))",
             "(macroexpand-all '(macrolet ((m () (os:getenv \"A\"))) (m)))",

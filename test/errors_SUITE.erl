@@ -6,8 +6,10 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
-all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones, handlers_see_the_trace,
-          a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal, {group, with_lfe}].
+all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones,
+          handlers_see_the_trace,
+          a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal,
+          {group, with_lfe}].
 
 groups() -> [{with_lfe, [lfescript_prints_the_frames]}].
 
@@ -34,13 +36,16 @@ frames(Work) ->
     end.
 
 brief(Stack) ->
-    [{Module, Name, Arity, if Module =:= interpreted -> proplists:get_value(line, Place); true -> compiled end}
-     || {Module, Name, Arity, Place} <- lists:takewhile(fun(F) -> element(1, F) =/= lfe_eval end, Stack)].
+    [{Module, Name, Arity,
+      if Module =:= interpreted -> proplists:get_value(line, Place); true -> compiled end}
+     || {Module, Name, Arity, Place} <- lists:takewhile(fun(F) -> element(1, F) =/= lfe_eval end,
+                                                        Stack)].
 
 frames_have_names_and_lines(_) ->
     Text = "(defun inner (x)\n (list (car x)))\n(defun outer (x y)\n (list\n (inner x)))\n(list (outer 1 2))",
     Check = fun() ->
-                    ?assertEqual([{erlang, hd, [1], compiled}, {interpreted, inner, 1, 2}, {interpreted, outer, 2, 5},
+                    ?assertEqual([{erlang, hd, [1], compiled}, {interpreted, inner, 1, 2},
+                                  {interpreted, outer, 2, 5},
                                   {interpreted, toplevel, 0, 6}],
                                  frames(fun() -> lfe_native:run(Text) end))
             end,
@@ -51,7 +56,8 @@ frames_mix_with_compiled_ones(_) ->
     Text = "(defun inner (x) (list (error x)))\n"
            "(defun outer () (list (errors_SUITE:through (lambda () (list (inner 1))))))\n"
            "(outer)",
-    ?assertEqual([{interpreted, inner, 1, 1}, {interpreted, lambda, 0, 2}, {?MODULE, through, 1, compiled},
+    ?assertEqual([{interpreted, inner, 1, 1}, {interpreted, lambda, 0, 2},
+                  {?MODULE, through, 1, compiled},
                   {interpreted, outer, 0, 2}],
                  lists:sublist(frames(fun() -> lfe_native:run(Text) end), 4)).
 
@@ -59,8 +65,10 @@ through(Fun) -> {Fun()}.
 
 handlers_see_the_trace(_) ->
     Define = "(defun f (x) (list (lists:nth 3 x)))\n",
-    [?assertMatch([{lists, nth, _, _}, {interpreted, f, 1, 1} | _], brief(lfe_native:run([Define, Handler])))
-     || Handler <- ["(try (f ()) (catch ((tuple _ _ stack) stack)))", "(element 2 (element 2 (catch (f ()))))"]].
+    [?assertMatch([{lists, nth, _, _}, {interpreted, f, 1, 1} | _],
+                  brief(lfe_native:run([Define, Handler])))
+     || Handler <- ["(try (f ()) (catch ((tuple _ _ stack) stack)))",
+                    "(element 2 (element 2 (catch (f ()))))"]].
 
 a_given_trace_is_kept(_) ->
     Raise = lfe_native:run("(lambda () (list (erlang:raise 'error 'x '(#(m f 0 ())))))"),
@@ -73,7 +81,8 @@ forms_have_names_but_no_lines(_) ->
 
 colour_only_on_a_terminal(Config) ->
     Report = fun(Env) ->
-                     Terminal = terminal:start(support:scratch(Config, "colour"), "lfe-native -e x", Env),
+                     Terminal =
+                         terminal:start(support:scratch(Config, "colour"), "lfe-native -e x", Env),
                      terminal:expect(Terminal, "is unbound")
              end,
     support:assert_has(Report([]), ["\e["]),
@@ -83,6 +92,7 @@ lfescript_prints_the_frames(Config) ->
     Dir = support:scratch(Config, "lfescript"),
     support:write(Dir, "s.lfe", "#!/usr/bin/env lfescript\n"
                                 "(defun halve (x) (list (div x 2)))\n(defun main (args) (list (halve args)))\n"),
-    {Status, Output, Errors} = support:sh(Dir, "eval \"$(lfe-native --env)\"; lfescript s.lfe", support:with_lfe_on_path()),
+    {Status, Output, Errors} = support:sh(Dir, "eval \"$(lfe-native --env)\"; lfescript s.lfe",
+                                          support:with_lfe_on_path()),
     ?assertNotEqual(0, Status),
     support:assert_has([Output, Errors], ["interpreted:halve/1", "interpreted:main/1"]).

@@ -15,7 +15,8 @@ calculator(Config) ->
     Answers = [{"(+)", "0"}, {"(+ 1 2 3)", "6"}, {"(- 10 1 2)", "7"}, {"(- 5)", "-5"},
                {"(* 2 3 (/ 9 2 3))", "9.0"}, {"(rem -17 5)", "-2"},
                {"(/ 1 0)", "error: division by zero"}, {"(rem 1 0)", "error: division by zero"},
-               {"(+ 1 two)", "error: two is not a number"}, {"(+ 1", "error: give one whole expression"}],
+               {"(+ 1 two)", "error: two is not a number"},
+               {"(+ 1", "error: give one whole expression"}],
     prints(Config, calculator, [Question || {Question, _} <- Answers],
            [[Question, " => ", Answer] || {Question, Answer} <- Answers]).
 
@@ -32,7 +33,8 @@ processes(Config) ->
 
 protocol(Config) ->
     prints(Config, protocol, [],
-           ["{frame,false,ping}", "{frame,true,{temperature,-12.5}}", "{frame,false,{text,<<\"hello\">>}}",
+           ["{frame,false,ping}", "{frame,true,{temperature,-12.5}}",
+            "{frame,false,{text,<<\"hello\">>}}",
             "{truncated,5}"]).
 
 prints(Config, Name, Args, Lines) ->

@@ -17,7 +17,8 @@ end_per_group(_, _) -> ok.
 %% The Makefile runs this suite on other builds of the NIF too.
 expected_build(_) ->
     {ReadsTags, _, HasAssertions} = lfe_native_nif:build(),
-    ?assertEqual(maps:get(os:getenv("EXPECTED_BUILD"), #{false => {true, false}, "checked" => {true, true},
+    ?assertEqual(maps:get(os:getenv("EXPECTED_BUILD"), #{false => {true, false},
+                                                         "checked" => {true, true},
                                                          "api_only" => {false, true}}),
                  {ReadsTags, HasAssertions}).
 
@@ -58,12 +59,15 @@ imports(_) ->
 
 includes(Config) ->
     Dir = support:scratch(Config, "lib/shapes"),
-    Outer = support:write(Dir, "include/outer.lfe", "(include-file \"inner.lfe\") (defun area (s) (square s))"),
-    support:write(Dir, "include/inner.lfe", "(defmacro square (x) `(* ,x ,x)) (defrecord box (side 3))"),
+    Outer = support:write(Dir, "include/outer.lfe",
+                          "(include-file \"inner.lfe\") (defun area (s) (square s))"),
+    support:write(Dir, "include/inner.lfe",
+                  "(defmacro square (x) `(* ,x ,x)) (defrecord box (side 3))"),
     Loop = support:write(Dir, "loop.lfe", "(include-file \"loop.lfe\")"),
     true = code:add_pathz(support:scratch(Config, "lib/shapes/ebin")),
     [?assertEqual(9, lfe_native:run([Include, "(area (box-side (make-box)))"]))
-     || Include <- [["(include-file \"", Outer, "\")"], "(include-lib \"shapes/include/outer.lfe\")"]],
+     || Include <- [["(include-file \"", Outer, "\")"],
+                    "(include-lib \"shapes/include/outer.lfe\")"]],
     ?assertError({no_include, file, "absent.lfe"}, lfe_native:run("(include-file \"absent.lfe\")")),
     ?assertError({include_limit, 64}, lfe_native:run(["(include-file \"", Loop, "\")"])).
 

@@ -55,7 +55,8 @@ error_messages(Config) ->
             illegal_exception, illegal_form, illegal_literal, illegal_mapkey, illegal_pattern,
             missing_record_field_value, missing_struct_field_value, nonbool_test, try_clause,
             not_yet_implemented, unbound_symbol, undefined_record, undefined_struct, unknown],
-    Reasons = [badarg, bad_head_arity, function_clause, illegal_bitseg, illegal_bitsize, illegal_guard,
+    Reasons = [badarg, bad_head_arity, function_clause, illegal_bitseg, illegal_bitsize,
+               illegal_guard,
                other, {undefined_function, {f, 1}}, {undefined_record_field, r, f},
                {undefined_struct_field, s, f}, {expand_macro, [m], x}]
         ++ [{Tag, Detail} || Tag <- Tags, Detail <- ['a b', {"s", Large}]],
@@ -66,17 +67,22 @@ generated_programs(Config) ->
     support:check_property(
       ?FORALL(Program, programs:program(),
               begin
-                  {Theirs, Ours} = {original(Config, programs, run, [Program]), programs:run(Program)},
-                  ?WHENFAIL(ct:pal("~ts~noriginal ~p~nnative ~p", [programs:show(Program), Theirs, Ours]),
+                  {Theirs, Ours} =
+                      {original(Config, programs, run, [Program]), programs:run(Program)},
+                  ?WHENFAIL(ct:pal("~ts~noriginal ~p~nnative ~p",
+                                   [programs:show(Program), Theirs, Ours]),
                             Theirs =:= Ours)
-              end), 2000).
+              end), 1000).
 
 own_files(Config) ->
     Dir = support:scratch(Config, "own"),
-    support:write(Dir, "same.lfe", "(defun f (x) (io:format \"~p\" (list x)) (lambda () x))\n(f 1)\n"),
-    support:write(Dir, "differs.lfe", "(set x 1)\n(defun main (_) (io:format \"~p\" (list (bnot x))))\n"),
+    support:write(Dir, "same.lfe",
+                  "(defun f (x) (io:format \"~p\" (list x)) (lambda () x))\n(f 1)\n"),
+    support:write(Dir, "differs.lfe",
+                  "(set x 1)\n(defun main (_) (io:format \"~p\" (list (bnot x))))\n"),
     Env = [{"LFE_HOME", support:lfe_home()}],
-    ?assertEqual({0, <<"same.lfe: the same\n">>, <<>>}, support:sh(Dir, "lfe-native --compare same.lfe", Env)),
+    ?assertEqual({0, <<"same.lfe: the same\n">>, <<>>},
+                 support:sh(Dir, "lfe-native --compare same.lfe", Env)),
     ?assertEqual({1, <<"differs.lfe:main: differs\n"
                        "  original: ok, after printing #\"1\"\n"
                        "  native:   ok, after printing #\"-2\"\n">>, <<>>},

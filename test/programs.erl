@@ -22,7 +22,8 @@ program() ->
            begin
                Depth = 2 + min(Size, 39) div 13,
                Defs = [{Name, Arity, lambda(Arity, #scope{variables = [a], depth = Depth - 1,
-                                                            functions = lists:sublist(?GLOBALS, Index - 1)})}
+                                                            functions = lists:sublist(?GLOBALS,
+                                                                                      Index - 1)})}
                        || {Index, {Name, Arity}} <- lists:enumerate(?GLOBALS)],
                {elements([dynamic, letrec, lexical]), frequency([{4, 1}, {1, ?ROUNDS}]), Defs,
                 expr(#scope{variables = [a], functions = ?GLOBALS, depth = Depth})}
@@ -30,7 +31,8 @@ program() ->
 
 show({Arrangement, Rounds, Defs, Form}) ->
     io_lib:format("~w, ~b rounds~n~ts~ts~n",
-                  [Arrangement, Rounds, [[lfe_native_print:term([Name, Def]), $\n] || {Name, _, Def} <- Defs],
+                  [Arrangement, Rounds,
+                   [[lfe_native_print:term([Name, Def]), $\n] || {Name, _, Def} <- Defs],
                    lfe_native_print:term(Form)]).
 
 %% The outcome, the effects in their order, and what is left in the mailbox.
@@ -40,8 +42,10 @@ run({Arrangement, Rounds, Defs, Form}) ->
     Noting = lfe_native_env:add_import(note, 1, ?MODULE, note, Base),
     Env = case Arrangement of
               letrec -> lfe_eval:make_letrec_env(Defs, Noting);
-              dynamic -> lists:foldl(fun({N, A, D}, E) -> lfe_eval:add_dynamic_func(N, A, D, E) end, Noting, Defs);
-              lexical -> lists:foldl(fun({N, A, D}, E) -> lfe_eval:add_lexical_func(N, A, D, E) end, Noting, Defs)
+              dynamic -> lists:foldl(fun({N, A, D}, E) -> lfe_eval:add_dynamic_func(N, A, D, E) end,
+                                     Noting, Defs);
+              lexical -> lists:foldl(fun({N, A, D}, E) -> lfe_eval:add_lexical_func(N, A, D, E) end,
+                                     Noting, Defs)
           end,
     Repeated = case Rounds of
                    1 -> Form;
@@ -49,7 +53,8 @@ run({Arrangement, Rounds, Defs, Form}) ->
                end,
     Work = fun() ->
                    Outcome = support:outcome(fun() -> lfe_eval:expr(Repeated, Env) end),
-                   lfe_native_compare:comparable({Outcome, get(notes), process_info(self(), messages)})
+                   lfe_native_compare:comparable({Outcome, get(notes),
+                                                  process_info(self(), messages)})
            end,
     support:isolated(Work).
 
@@ -65,13 +70,15 @@ expr(#scope{depth = 0} = Scope) ->
     leaf(Scope);
 expr(#scope{depth = Depth} = Outer) ->
     Scope = Outer#scope{depth = Depth - 1},
-    Kinds = [{4, fun leaf/1}, {5, fun number/1}, {2, fun test/1}, {5, fun data/1}, {5, fun binding/1},
+    Kinds = [{4, fun leaf/1}, {5, fun number/1}, {2, fun test/1}, {5, fun data/1},
+             {5, fun binding/1},
              {5, fun branch/1}, {5, fun call/1}, {3, fun closure/1}, {3, fun exception/1},
              {2, fun comprehension/1}, {3, fun effect/1}, {1, fun malformed/1}],
     ?SHRINK(frequency([{Weight, ?LAZY(Kind(Scope))} || {Weight, Kind} <- Kinds]), [0, leaf(Scope)]).
 
 leaf(Scope) ->
-    frequency([{12, variable(Scope)}, {8, integer(-2, 4)}, {5, literal()}, {1, elements(?VARIABLES)}]).
+    frequency([{12, variable(Scope)}, {8, integer(-2, 4)}, {5, literal()},
+               {1, elements(?VARIABLES)}]).
 
 variable(#scope{variables = Variables}) -> elements(Variables).
 
@@ -89,7 +96,8 @@ number(#scope{depth = 0} = Scope) ->
     frequency([{1, variable(Scope)}, {2, integer(-2, 9)}]);
 number(Outer) ->
     Scope = Outer#scope{depth = Outer#scope.depth - 1},
-    Operand = frequency([{6, ?LAZY(number(Scope))}, {1, [note, ?LAZY(number(Scope))]}, {1, ?LAZY(expr(Scope))}]),
+    Operand = frequency([{6, ?LAZY(number(Scope))}, {1, [note, ?LAZY(number(Scope))]},
+                         {1, ?LAZY(expr(Scope))}]),
     oneof([[elements(['+', '-', '*', '/', 'div', 'rem', 'band', 'bxor', min]), Operand, Operand],
            [elements(['+', '-', '*']), Operand, Operand, Operand],
            [elements(['-', abs]), Operand],
@@ -100,7 +108,8 @@ test(Scope) ->
     Simple = oneof([[comparison(), Operand, Operand], [type_test(), expr(Scope)],
                     [elements(['=:=', '/=']), leaf(Scope), elements([q(ok), [], 1, {ok, 1}])]]),
     frequency([{8, Simple}, {1, ['not', Simple]}, {1, leaf(Scope)},
-               {3, form([elements(['andalso', 'orelse'])], some(3, frequency([{6, Simple}, {1, leaf(Scope)}])))},
+               {3, form([elements(['andalso', 'orelse'])],
+                        some(3, frequency([{6, Simple}, {1, leaf(Scope)}])))},
                {1, [elements(['and', 'or']), Simple, Simple]}]).
 
 comparison() -> elements(['<', '=<', '>', '>=', '==', '/=', '=:=', '=/=']).
@@ -113,9 +122,11 @@ list_of(Scope) ->
 data(Scope) ->
     [E, N, Key] = [expr(Scope), number(Scope), elements([q(k), 2, "s"])],
     Map = frequency([{4, [map, Key, E]}, {1, leaf(Scope)}]),
-    Record = frequency([{4, form([record, pt], elements([[], [v, 2], [z, a, u, [note, 3]]]))}, {1, leaf(Scope)}]),
+    Record = frequency([{4, form([record, pt], elements([[], [v, 2], [z, a, u, [note, 3]]]))},
+                        {1, leaf(Scope)}]),
     oneof([[cons, E, E], form([elements([list, tuple, 'list*'])], some(3, E)),
-           [elements([car, cdr, cadr]), list_of(Scope)], [elements(['++', '--']), list_of(Scope), list_of(Scope)],
+           [elements([car, cdr, cadr]), list_of(Scope)],
+           [elements(['++', '--']), list_of(Scope), list_of(Scope)],
            [tref, [tuple, E, E], N], [tset, [tuple, E], N, E],
            [mref, Map, Key], [elements([mset, mupd]), Map, Key, E, Key, N], [mrem, Map, Key], Map,
            Record, ['record-field', Record, pt, v], ['record-update', Record, pt, w, E, u, N],
@@ -128,17 +139,21 @@ segment(Scope) ->
            [Value, elements([utf8, float])], [leaf(Scope), binary]]).
 
 binding(Scope) ->
-    ?LET({Binder, Patterns}, {elements(['let', 'let*']), some(2, frequency([{4, name()}, {1, pattern(1)}]))},
-         form([Binder, [[Pattern, expr(Scope)] || Pattern <- Patterns]], body(bind(Patterns, Scope)))).
+    ?LET({Binder, Patterns},
+         {elements(['let', 'let*']), some(2, frequency([{4, name()}, {1, pattern(1)}]))},
+         form([Binder, [[Pattern, expr(Scope)] || Pattern <- Patterns]],
+              body(bind(Patterns, Scope)))).
 
 branch(Scope) ->
     frequency([{3, ['if', test(Scope), expr(Scope), expr(Scope)]},
                {1, ['if', test(Scope), expr(Scope)]},
                {5, form(['case', expr(Scope)], clauses(Scope))},
                {1, form(['case', number(Scope)], [[K, leaf(Scope)] || K <- [0, 1, q(ok), 2, 1, 3, -1, 7, 9]])},
-               {2, form(['cond'], some(3, oneof([form([test(Scope)], body(Scope)), cond_match(Scope)])))},
+               {2, form(['cond'],
+                        some(3, oneof([form([test(Scope)], body(Scope)), cond_match(Scope)])))},
                {1, ?LET(P, pattern(1), ['maybe', ['?=', P, expr(Scope)], expr(bind(P, Scope))])},
-               {1, ['maybe', ['?=', 1, number(Scope)], expr(Scope), ['else', [[0], 0], [[[tuple, '_']], 1]]]}]).
+               {1, ['maybe', ['?=', 1, number(Scope)], expr(Scope),
+                    ['else', [[0], 0], [[[tuple, '_']], 1]]]}]).
 
 cond_match(Scope) ->
     ?LET(Pattern, pattern(1), [['?=', Pattern, expr(Scope)], expr(bind(Pattern, Scope))]).
@@ -152,7 +167,8 @@ clause(Head, Outer) ->
     form(frequency([{2, [Head]}, {1, [Head, form(['when'], some(2, guard(Scope)))]}]), body(Scope)).
 
 guard(Scope) ->
-    Operand = oneof([leaf(Scope), [elements([car, length, tuple_size]), leaf(Scope)], ['+', leaf(Scope), 1]]),
+    Operand = oneof([leaf(Scope), [elements([car, length, tuple_size]), leaf(Scope)],
+                     ['+', leaf(Scope), 1]]),
     oneof([[comparison(), Operand, Operand], [type_test(), Operand], leaf(Scope)]).
 
 call(#scope{functions = Functions} = Scope) ->
@@ -168,7 +184,9 @@ local_function(Scope) ->
          {elements([flet, fletrec]), elements([{k, 1}, {k, 2}, {k, 0}, {f, 1}, {abs, 1}])},
          begin
              Def = case Name of
-                       k -> lambda(Arity, Scope#scope{functions = Scope#scope.functions -- [{k, 0}, {k, 1}, {k, 2}]});
+                       k -> lambda(Arity,
+                                   Scope#scope{functions = Scope#scope.functions -- [{k, 0}, {k, 1},
+                                                                                     {k, 2}]});
                        _ -> [lambda, [y], [tuple, y, variable(Scope)]]
                    end,
              Callable = lists:usort([{Name, Arity} || Name =:= k] ++ Scope#scope.functions),
@@ -185,16 +203,19 @@ lambda(Arity, Scope) ->
 %% Closures are called where they are made or bound, since no two evaluators order them alike.
 closure(Scope) ->
     oneof([[funcall, lambda(1, Scope), expr(Scope)],
-           ['let', [[fn, lambda(2, Scope)], [x, expr(Scope)]], [list, [funcall, fn, x, 1], [apply, fn, q([2, 3])]]],
+           ['let', [[fn, lambda(2, Scope)], [x, expr(Scope)]],
+            [list, [funcall, fn, x, 1], [apply, fn, q([2, 3])]]],
            [funcall, [funcall, [lambda, [x], lambda(1, bind(x, Scope))], expr(Scope)], leaf(Scope)],
            [funcall, q([lambda, [y], [tuple, y, variable(Scope)]]), leaf(Scope)],
-           [elements(['lists:map', 'lists:filter', 'lists:any', 'lists:foreach']), lambda(1, Scope), list_of(Scope)],
+           [elements(['lists:map', 'lists:filter', 'lists:any', 'lists:foreach']), lambda(1, Scope),
+            list_of(Scope)],
            ['lists:foldl', lambda(2, Scope), leaf(Scope), list_of(Scope)],
            ['maps:map', lambda(2, Scope), #{k => 1}],
            [eval, q(['+', 1, integer(0, 2)])]]).
 
 exception(Scope) ->
-    Catch = form(['catch'], some(2, ?LET(Head, [tuple, elements([q(throw), q(error), '_']), pattern(1), '_'],
+    Catch = form(['catch'], some(2, ?LET(Head, [tuple, elements([q(throw), q(error), '_']),
+                                                pattern(1), '_'],
                                          clause(Head, Scope)))),
     After = ['after', effect(Scope)],
     Sections = oneof([[Catch], [After], [Catch, After], [form(['case'], clauses(Scope)), Catch]]),
@@ -217,23 +238,27 @@ effect(Scope) ->
                {2, ['!', [self], leaf(Scope)]},
                {2, ?LAZY(form(form(['receive'], some(2, ?LET(P, pattern(1), clause(P, Scope#scope{depth = 0})))),
                               [['after', 0, leaf(Scope)]]))},
-               {1, [elements([prog1, prog2]), [note, leaf(Scope)], [note, leaf(Scope)], [note, 0]]}]).
+               {1, [elements([prog1, prog2]), [note, leaf(Scope)], [note, leaf(Scope)],
+                    [note, 0]]}]).
 
 malformed(Scope) ->
     E = [note, leaf(Scope)],
     oneof([['if', E], [cons, E], [map, E, E, E], ['let', [[x, E], [y]], x], [nowhere, E], [[E]],
            ['case', E, [[x, y], 1]], ['cond', [q(false)], x], ['try', E, ['catch', [x, 1]]],
-           [lambda, x], [funcall, E, E], [binary, [E, huge]], ['let', [[[tuple, 0, [x, y], 2], [tuple, E, 1]]]]]).
+           [lambda, x], [funcall, E, E], [binary, [E, huge]],
+           ['let', [[[tuple, 0, [x, y], 2], [tuple, E, 1]]]]]).
 
 %%% Patterns.
 
 name() -> frequency([{6, elements(?VARIABLES)}, {1, '_'}]).
 
 pattern(0) ->
-    frequency([{3, name()}, {1, integer(0, 2)}, {1, elements([q(ok), q(true), [], "ab", 1.5, q([1, 2, 3])])}]);
+    frequency([{3, name()}, {1, integer(0, 2)},
+               {1, elements([q(ok), q(true), [], "ab", 1.5, q([1, 2, 3])])}]);
 pattern(Depth) ->
     P = pattern(Depth - 1),
-    frequency([{5, P}, {2, [cons, P, P]}, {2, form([list], some(3, P))}, {2, form([tuple], some(2, P))},
+    frequency([{5, P}, {2, [cons, P, P]}, {2, form([list], some(3, P))},
+               {2, form([tuple], some(2, P))},
                {1, [tuple, q(ok), P]}, {1, ['=', P, P]}, {1, [map, q(k), P]},
                {1, [binary, name(), [name(), elements([binary, bits])]]}]).
 

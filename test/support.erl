@@ -94,8 +94,10 @@ sh(Dir, Command) -> sh(Dir, Command, []).
 
 sh(Dir, Command, Env) ->
     Errors = filename:join(Dir, ".errors"),
-    Script = ["PATH=", quoted(path("bin")), ":$PATH; {\n", Command, "\n} </dev/null 2>", quoted(Errors)],
-    Clean = [{Name, false} || Name <- ["ERL_FLAGS", "ERL_AFLAGS", "NO_COLOR", "MAKEFLAGS", "REBAR_PROFILE"]],
+    Script = ["PATH=", quoted(path("bin")), ":$PATH; {\n", Command, "\n} </dev/null 2>",
+              quoted(Errors)],
+    Clean = [{Name, false}
+             || Name <- ["ERL_FLAGS", "ERL_AFLAGS", "NO_COLOR", "MAKEFLAGS", "REBAR_PROFILE"]],
     Port = open_port({spawn_executable, "/bin/sh"},
                      [{args, ["-c", unicode:characters_to_binary(Script)]}, {cd, Dir},
                       {env, maps:to_list(maps:from_list(Clean ++ Env))}, exit_status, binary]),
@@ -117,7 +119,8 @@ quoted(Text) -> [$', string:replace(Text, "'", "'\\''", all), $'].
 
 %% Settings for sh/3 under which no LFE can be found.
 without_lfe() ->
-    Path = [Dir || Dir <- string:lexemes(os:getenv("PATH"), ":"), not filelib:is_file(filename:join(Dir, "lfe"))],
+    Path = [Dir || Dir <- string:lexemes(os:getenv("PATH"), ":"),
+            not filelib:is_file(filename:join(Dir, "lfe"))],
     [{"LFE_HOME", false}, {"ERL_LIBS", false}, {"PATH", lists:append(lists:join(":", Path))}].
 
 with_lfe_on_path() ->

@@ -8,7 +8,8 @@
 all() -> [with_no_lfe, unknown_environments, {group, with_lfe}].
 
 groups() ->
-    [{with_lfe, [whatever_the_path_order, the_application_switches, closures_survive, no_process_is_killed,
+    [{with_lfe, [whatever_the_path_order, the_application_switches, closures_survive,
+                 no_process_is_killed,
                  nif_cannot_load]}].
 
 init_per_group(with_lfe, Config) -> support:with_lfe(Config).
@@ -20,7 +21,8 @@ own_ebin() -> filename:dirname(code:which(lfe_native)).
 lfe_ebin() -> filename:join(support:lfe_home(), "ebin").
 
 on_node(Path, Env, Test) ->
-    Settings = [{Name, if Value =:= false -> ""; true -> Value end} || {Name, Value} <- support:without_lfe() ++ Env],
+    Settings = [{Name, if Value =:= false -> ""; true -> Value end}
+                || {Name, Value} <- support:without_lfe() ++ Env],
     {ok, Node, _} = peer:start(#{connection => standard_io, env => Settings}),
     ok = peer:call(Node, code, add_pathsz, [Path ++ [filename:dirname(code:which(?MODULE))]]),
     try peer:call(Node, erlang, apply, [Test, []], 60000) after peer:stop(Node) end.
@@ -38,7 +40,8 @@ with_no_lfe(_) ->
     on_node([own_ebin()], [],
             fun() ->
                     ?assertEqual(ok, lfe_native:enable()),
-                    ?assertMatch(#{lfe := none, lfe_native := [_ | _], otp := [_ | _]}, lfe_native:status()),
+                    ?assertMatch(#{lfe := none, lfe_native := [_ | _], otp := [_ | _]},
+                                 lfe_native:status()),
                     ?assertEqual({error, lfe_not_installed}, lfe_native:disable()),
                     ?assertEqual(native, in_effect())
             end).
@@ -56,7 +59,8 @@ unknown_environments(Config) ->
 whatever_the_path_order(_) ->
     Test = fun() ->
                    [?assertEqual({ok, Evaluator}, {lfe_native:Switch(), in_effect()})
-                    || _ <- [1, 2, 3], {Switch, Evaluator} <- [{enable, native}, {disable, original}], _ <- [1, 2]],
+                    || _ <- [1, 2, 3],
+                       {Switch, Evaluator} <- [{enable, native}, {disable, original}], _ <- [1, 2]],
                    ?assertMatch(#{lfe := "2." ++ _}, lfe_native:status())
            end,
     [on_node(Path, [], Test) || Path <- [[lfe_ebin(), own_ebin()], [own_ebin(), lfe_ebin()]]].
@@ -83,7 +87,8 @@ closures_survive(_) ->
 no_process_is_killed(_) ->
     on_node(fun() ->
                     Wait = fun() ->
-                                   Form = [list, ['!', [quote, self()], [quote, waiting]], ['receive', [x, x]]],
+                                   Form = [list, ['!', [quote, self()], [quote, waiting]],
+                                           ['receive', [x, x]]],
                                    {Pid, Monitor} = spawn_monitor(lfe_eval, expr, [Form]),
                                    receive waiting -> {Pid, Monitor} end
                            end,

@@ -6,11 +6,14 @@
 -define(PATIENCE_MS, 20000).
 
 start(Dir, Command, Env) ->
-    Line = ["stty cols 200 rows 50; PATH=", support:quoted(support:path("bin")), ":$PATH; ", Command],
-    Base = [{"TERM", "xterm"}, {"SHELL", "/bin/sh"}, {"NO_COLOR", false}, {"ERL_FLAGS", false}, {"ERL_AFLAGS", false}],
+    Line = ["stty cols 200 rows 50; PATH=", support:quoted(support:path("bin")), ":$PATH; ",
+            Command],
+    Base = [{"TERM", "xterm"}, {"SHELL", "/bin/sh"}, {"NO_COLOR", false}, {"ERL_FLAGS", false},
+            {"ERL_AFLAGS", false}],
     Port = open_port({spawn_executable, os:find_executable("script")},
               [{args, ["-qefc", unicode:characters_to_binary(Line), "/dev/null"]}, {cd, Dir},
-               {env, maps:to_list(maps:from_list(Base ++ Env))}, exit_status, binary, stderr_to_stdout]),
+               {env, maps:to_list(maps:from_list(Base ++ Env))}, exit_status, binary,
+               stderr_to_stdout]),
     {os_pid, OsPid} = erlang:port_info(Port, os_pid),
     %% A failed case would leave its shell waiting for ever.
     spawn(fun() ->

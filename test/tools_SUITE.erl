@@ -6,9 +6,11 @@
 -include_lib("stdlib/include/assert.hrl").
 
 %% Prints native-6 only where the switch has happened.
--define(PROBE, "io:format(\"~w~w~n\", [maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
+-define(PROBE,
+        "io:format(\"~w~w~n\", [maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
 
-all() -> [package, missing_cargo, missing_packages, hex_metadata, {group, rebar3}, {group, with_lfe}].
+all() -> [package, missing_cargo, missing_packages, hex_metadata, {group, rebar3},
+          {group, with_lfe}].
 
 groups() ->
     [{rebar3, [script_from_git, second_compile, rebar3_shell, rebar3_tests, release, escript]},
@@ -39,7 +41,8 @@ succeeds(Dir, Command) ->
     <<Output/binary, Errors/binary>>.
 
 application_keys() ->
-    {ok, [{application, lfe_native, Keys}]} = file:consult(support:path("erl_src/lfe_native.app.src")),
+    {ok, [{application, lfe_native, Keys}]} =
+        file:consult(support:path("erl_src/lfe_native.app.src")),
     Keys.
 
 %% Just what a hex package would hold.
@@ -49,7 +52,8 @@ copy_listed_files(Dir) ->
 
 %% Where LFE is installed it is one of the project's applications, with its own lfe_eval.
 write_project(Dir, Repository, HasLfe) ->
-    HasLfe andalso succeeds(Dir, ["mkdir -p apps/lfe && cp -RL ", support:quoted(support:lfe_home()), "/ebin apps/lfe"]),
+    HasLfe andalso succeeds(Dir, ["mkdir -p apps/lfe && cp -RL ",
+                                  support:quoted(support:lfe_home()), "/ebin apps/lfe"]),
     Terms = fun(List) -> [io_lib:format("~tp.~n", [Term]) || Term <- List] end,
     Applications = [kernel, stdlib, lfe_native] ++ [lfe || HasLfe],
     Files = [{"rebar.config",
@@ -62,7 +66,8 @@ write_project(Dir, Repository, HasLfe) ->
                      {escript_incl_extra, [{"lfe_native/priv/*.so", "_build/default/lib"}]}])},
              {"vm.args", "-noshell -mode embedded\n"},
              {"apps/user_app/src/user_app.app.src",
-              Terms([{application, user_app, [{description, "test"}, {vsn, "1"}, {applications, Applications}]}])},
+              Terms([{application, user_app,
+                      [{description, "test"}, {vsn, "1"}, {applications, Applications}]}])},
              {"apps/user_app/src/user_app.erl",
               ["-module(user_app). -export([main/1, probe/0]).\n"
                "main(_) -> {ok, _} = application:ensure_all_started(user_app), probe().\n"
@@ -78,7 +83,8 @@ write_project(Dir, Repository, HasLfe) ->
 in_project(Config, Command) -> succeeds(proplists:get_value(project, Config), Command).
 
 script_from_git(Config) ->
-    ?assertEqual(<<"42\n">>, in_project(Config, "_build/default/lib/lfe_native/bin/lfe-native -e '(* 6 7)'")).
+    ?assertEqual(<<"42\n">>,
+                 in_project(Config, "_build/default/lib/lfe_native/bin/lfe-native -e '(* 6 7)'")).
 
 second_compile(Config) ->
     Output = in_project(Config, "touch mark; sleep 1; rebar3 compile; "
@@ -86,32 +92,38 @@ second_compile(Config) ->
     ?assertEqual(nomatch, re:run(Output, "Finished|\\.so|\\.beam")).
 
 rebar3_shell(Config) ->
-    Terminal = terminal:start(proplists:get_value(project, Config), "rebar3 shell", support:without_lfe()),
+    Terminal =
+        terminal:start(proplists:get_value(project, Config), "rebar3 shell", support:without_lfe()),
     terminal:expect(Terminal, "Booted user_app"),
     terminal:type(Terminal, "user_app:probe(), halt().\r"),
     terminal:expect(Terminal, "native-6"),
     ?assertEqual(0, terminal:exit_status(Terminal)).
 
 rebar3_tests(Config) ->
-    support:assert_has(in_project(Config, "rebar3 eunit --module user_app_tests"), ["1 tests, 0 failures"]),
+    support:assert_has(in_project(Config, "rebar3 eunit --module user_app_tests"),
+                       ["1 tests, 0 failures"]),
     support:assert_has(in_project(Config, "rebar3 ct"), ["All 1 tests passed"]).
 
 release(Config) ->
-    Output = in_project(Config, "rebar3 tar && mkdir ../moved && tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
+    Output = in_project(Config,
+                        "rebar3 tar && mkdir ../moved && tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
                                 "../moved/bin/user_app -s user_app probe -s erlang halt"),
     support:assert_has(Output, ["native-6"]).
 
 escript(Config) ->
-    Output = in_project(Config, "rebar3 escriptize && mv _build/default/bin/user_app ../user_script && cd .. && ./user_script"),
+    Output = in_project(Config,
+                        "rebar3 escriptize && mv _build/default/bin/user_app ../user_script && cd .. && ./user_script"),
     support:assert_has(Output, ["native-6"]).
 
 %% A PATH that has the given commands alone.
 only(Commands) ->
-    ["mkdir -p only; for c in ", Commands, "; do ln -sf \"$(command -v $c)\" only; done; PATH=$PWD/only "].
+    ["mkdir -p only; for c in ", Commands,
+     "; do ln -sf \"$(command -v $c)\" only; done; PATH=$PWD/only "].
 
 package(Config) ->
     Dir = support:scratch(Config, "package"),
-    succeeds(Dir, ["make -s -o build -C ", support:quoted(support:root()), " package DIST=\"$PWD\" && tar -xzf *.tar.gz"]),
+    succeeds(Dir, ["make -s -o build -C ", support:quoted(support:root()),
+                   " package DIST=\"$PWD\" && tar -xzf *.tar.gz"]),
     Output = succeeds(Dir, [only("erl sh sed dirname basename readlink"),
                             "lfe_native/bin/lfe-native lfe_native/examples/calculator.lfe '(* 6 7)'"]),
     ?assertEqual(<<"(* 6 7) => 42\n">>, Output).
@@ -139,22 +151,26 @@ missing_packages(Config) ->
 
 hex_metadata(_) ->
     Keys = application_keys(),
-    [?assertMatch({Key, [_ | _]}, lists:keyfind(Key, 1, Keys)) || Key <- [description, vsn, licenses, links, files]],
+    [?assertMatch({Key, [_ | _]}, lists:keyfind(Key, 1, Keys))
+     || Key <- [description, vsn, licenses, links, files]],
     {ok, Manifest} = file:read_file(support:path("Cargo.toml")),
     support:assert_has(Manifest, [["version = \"", proplists:get_value(vsn, Keys), "\""]]).
 
 lfescript(Config) ->
     Dir = support:scratch(Config, "lfescript"),
-    support:write(Dir, "s", "#!/usr/bin/env lfescript\n(defun main (args) (io:format \"~w ~s\" (list (bnot 5) args)))\n"),
+    support:write(Dir, "s",
+                  "#!/usr/bin/env lfescript\n(defun main (args) (io:format \"~w ~s\" (list (bnot 5) args)))\n"),
     Run = fun(Before) -> support:sh(Dir, ["chmod +x s; ", Before, "./s a b"], support:with_lfe_on_path()) end,
     ?assertEqual({0, <<"5 ab">>, <<>>}, Run("")),
     ?assertEqual({0, <<"-6 ab">>, <<>>}, Run("eval \"$(lfe-native --env)\"; ")).
 
 lfec(Config) ->
     Dir = support:scratch(Config, "lfec"),
-    support:write(Dir, "probe.lfe", "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
+    support:write(Dir, "probe.lfe",
+                  "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
     Run = fun(Before) ->
-                  support:sh(Dir, [Before, "lfec probe.lfe >/dev/null; erl -noshell -eval 'io:write(probe:f()), halt()'"],
+                  support:sh(Dir, [Before,
+                                   "lfec probe.lfe >/dev/null; erl -noshell -eval 'io:write(probe:f()), halt()'"],
                              support:with_lfe_on_path())
           end,
     ?assertEqual({0, <<"5">>, <<>>}, Run("")),
@@ -169,7 +185,9 @@ lfe_compiles_its_library_to_the_same_code(_) ->
             Compile = fun(Switch) ->
                               ok = peer:call(Node, lfe_native, Switch, []),
                               [begin
-                                   {ok, [{ok, _, Beam, _}], _} = peer:call(Node, lfe_comp, file, [File, [binary, return]], 60000),
+                                   {ok, [{ok, _, Beam, _}], _} =
+                                       peer:call(Node, lfe_comp, file, [File, [binary, return]],
+                                                 60000),
                                    beam_lib:md5(Beam)
                                end || File <- Files]
                       end,
