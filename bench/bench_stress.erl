@@ -9,7 +9,7 @@
 -define(BUSY_PROCESSES, 4).
 
 main([_ | Sections]) ->
-    All = [{"holds", fun holds/0}, {"timer", fun timer/0}, {"memory", fun memory/0},
+    All = [{"memory", fun memory/0}, {"holds", fun holds/0}, {"timer", fun timer/0},
            {"growth", fun growth/0}, {"load", fun load/0}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().

@@ -7,6 +7,9 @@
 
 %% How much of a file can say what its encoding is.
 -define(HEAD_BYTES, 512).
+%% OTP checks UTF-8 in one go, so a large text is given to it in pieces of this size.
+-define(PIECE_BYTES, 65536).
+-define(PIECE_REDUCTIONS, 1000).
 
 %% @doc A file's text, with any `#!' line left blank.
 -spec read_file(file:name_all()) -> outcome() | {error, {file, file:posix() | atom()}}.
@@ -67,7 +70,11 @@ declared_encoding(Head) ->
 
 -spec convert(unicode:chardata(), unicode:encoding()) -> outcome().
 convert(Data, Encoding) ->
-    case unicode:characters_to_binary(Data, Encoding) of
+    IsLarge = is_binary(Data) andalso byte_size(Data) > ?PIECE_BYTES,
+    case IsLarge andalso Encoding =:= utf8 andalso is_utf8(Data)
+        orelse unicode:characters_to_binary(Data, Encoding) of
+        true ->
+            {ok, Data};
         Text when is_binary(Text) ->
             {ok, Text};
         {_, Good, _} ->
@@ -75,6 +82,18 @@ convert(Data, Encoding) ->
             Column = length(unicode:characters_to_list(lists:last(Lines))) + 1,
             {error, {syntax, {length(Lines), Column}, complaint(Encoding, length(Lines))}}
     end.
+
+-spec is_utf8(binary()) -> boolean().
+is_utf8(<<Piece:?PIECE_BYTES/binary, _/binary>> = Bytes) ->
+    erlang:bump_reductions(?PIECE_REDUCTIONS),
+    From = fun(Start) -> is_utf8(binary_part(Bytes, Start, byte_size(Bytes) - Start)) end,
+    case unicode:characters_to_binary(Piece) of
+        {error, _, _} -> false;
+        {incomplete, Good, _} -> From(byte_size(Good));
+        _ -> From(?PIECE_BYTES)
+    end;
+is_utf8(Bytes) ->
+    is_binary(unicode:characters_to_binary(Bytes)).
 
 -spec complaint(unicode:encoding(), pos_integer()) -> binary().
 complaint(Encoding, Line) ->

@@ -22,6 +22,13 @@ read_gives_forms_or_a_place(_) ->
     ?assertMatch({error, {syntax, {2, 3}, _}}, lfe_native:read("1\n  (a (b)")),
     ?assertMatch({error, {syntax, _, _}}, lfe_native:read(not_text)).
 
+large_text_is_checked_whole(_) ->
+    Characters = lists:duplicate(100000, $€),
+    Text = unicode:characters_to_binary([$", Characters, "\"\n"]),
+    ?assert({ok, [Characters]} =:= lfe_native:read(Text)),
+    [?assertMatch({error, {syntax, {2, 1}, _}}, lfe_native:read(<<Text/binary, 255, After/binary>>))
+     || After <- [<<>>, Text]].
+
 run_threads_an_environment(_) ->
     {double, Env} = lfe_native:run("(set k 2) (defun double (x) (* k x))", lfe_native:new_env()),
     ?assertMatch({42, _}, lfe_native:run("(double 21)", Env)),
