@@ -5,7 +5,7 @@
 
 -import(bench_support, [heading/1, header/1, row/1, ratio/1, medians/2]).
 
--define(ROUNDS, 11).
+-define(ROUNDS, 21).
 -define(MACRO_CALLS, 300).
 
 report() ->
@@ -30,8 +30,7 @@ report() ->
          row([Name, Before, After, ratio(Before / After)])
      end || {Name, Original, Native}
                 <- [{"a one-line script", Lfe("lfescript") ++ " line.lfe", Ours ++ " line.lfe"},
-                    {"lfec, many macros", Compile, "eval \"$(" ++ Ours ++ " --env)\"; "
-                     ++ Compile}]].
+                    {"lfec, many macros", Compile, os:cmd(Ours ++ " --env") ++ Compile}]].
 
 macro_heavy_module() ->
     ["(defmodule macros (export all))\n"

@@ -14,13 +14,14 @@
 -type guard() :: lfe_native_guard:guard().
 -type result() :: {ok, term()} | {error, term()}.
 
-%% Places in a closure's contents: see `closure.rs'.
--define(CONTEXT, 4).
+%% Its place in a closure's contents: see `closure.rs'.
 -define(GUARD, 5).
 %% The most that the VM allocates for one step.
 -define(BYTES_PER_STEP, 128).
 %% Stands for a guard on a trial run, which is thrown away if it leaves the VM.
 -define(UNREAD_GUARD, guarded).
+
+-compile({inline, [with_bindings/2]}).
 
 -spec prepare(term(), term()) -> {ok, program()} | {error, term()}.
 prepare(Text, Options) ->
@@ -31,10 +32,9 @@ prepare(Text, Options) ->
 
 -spec eval(program(), #{atom() => term()}) -> result().
 eval(#lfe_native_program{closure = Closure, limits = none}, Bindings) when is_map(Bindings) ->
-    try
-        {ok, lfe_native_driver:enter(with_bindings(Closure, Bindings), [])}
-    catch
-        Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
+    case lfe_native_nif:enter(with_bindings(Closure, Bindings), []) of
+        {done, Value} -> {ok, Value};
+        Reply -> under(none, fun(Guard) -> {ok, lfe_native_driver:drive(Reply, Guard)} end)
     end;
 eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
     #{max_steps := MaxSteps, max_memory := MaxMemory} = Limits,
@@ -57,15 +57,12 @@ eval(#lfe_native_program{}, Bindings) ->
 eval(Other, _) ->
     {error, {bad_program, Other}}.
 
+%% Spelt out, since a call or a `setelement' here is a tenth of a small rule's time.
 -spec with_bindings(tuple(), map()) -> tuple().
-with_bindings(Closure, Bindings) ->
-    case element(?CONTEXT, Closure) of
-        {Env, Group, _, Constants} ->
-            setelement(?CONTEXT, Closure,
-                       {lfe_native_env:with_vars(Bindings, Env), Group, Bindings, Constants});
-        [] ->
-            Closure
-    end.
+with_bindings({Tag, Source, Scope, {{env, _, Functions, Records}, Group, _, Constants}, Guard}, Vars) ->
+    {Tag, Source, Scope, {{env, Vars, Functions, Records}, Group, Vars, Constants}, Guard};
+with_bindings(NeedsNoContext, _) ->
+    NeedsNoContext.
 
 -spec under(lfe_native_options:limits() | none, fun((guard()) -> result())) -> result().
 under(Limits, Work) ->
