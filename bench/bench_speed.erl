@@ -89,12 +89,14 @@ repeat(Run, Expect, Left) ->
 calls(Nodes) ->
     heading("Single calls: microseconds"),
     header(["call", "original", "lfe_native", "faster"]),
-    Ratios = [begin
-                  [Original, Ours] = latencies([{original, Case}, {native, Case}], Nodes),
-                  row([Case, Original, Ours, ratio(Original / Ours)]),
-                  Original / Ours
-              end || Case <- bench_calls:all()],
-    row(["mean", "", "", ratio(geomean(Ratios))]).
+    Compare = fun(Name, Case) ->
+                      [Original, Ours] = latencies([{original, Case}, {native, Case}], Nodes),
+                      row([Name, Original, Ours, ratio(Original / Ours)]),
+                      Original / Ours
+              end,
+    Ratios = [Compare(Case, Case) || Case <- bench_calls:all()],
+    row(["mean of these", "", "", ratio(geomean(Ratios))]),
+    [Compare(Name, {form, Text}) || {Name, Text} <- bench_calls:with_effects()].
 
 %% All must give the same results.
 latencies(Contenders, Nodes) ->

@@ -50,7 +50,7 @@ decode(Bytes) ->
             convert(binary_part(Bytes, Length, byte_size(Bytes) - Length), Encoding);
         _ ->
             case Head of
-                <<A, B, _/binary>> when (A =:= 0) xor (B =:= 0) ->
+                <<A, B, C, D, _/binary>> when (A + C =:= 0) xor (B + D =:= 0) ->
                     {error, {syntax, {1, 1}, <<"this looks like UTF-16 with no byte-order mark; "
                                                "save it as UTF-8">>}};
                 _ ->

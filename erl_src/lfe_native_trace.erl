@@ -61,7 +61,7 @@ whole(Stack, Frames) ->
     Callees = [Frame || Frame <- lists:takewhile(fun(F) -> not is_waiting(F) end, Stack),
                         not is_internal(Frame)],
     Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
-    %% LFE's script runner shows a trace only down to the last frame of `lfe_eval'.
+    %% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
     Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers)],
     Callees ++ lists:flatmap(fun spelled/1, Frames) ++ Entry ++ Callers.
 
@@ -85,5 +85,6 @@ is_waiting(_) -> false.
 -spec is_internal(term()) -> boolean().
 is_internal({prim_eval, _, _, _}) -> true;
 is_internal({Module, _, _, _}) when is_atom(Module) ->
-    lists:prefix("lfe_native_", atom_to_list(Module));
+    %% Atoms sort by name, and a backquote follows an underscore.
+    Module > lfe_native_ andalso Module < 'lfe_native`';
 is_internal(_) -> false.

@@ -217,7 +217,7 @@ print_then_read(_) ->
     support:check_property(
       ?FORALL(Term, oneof([value(), Symbol, Text, [Symbol, Text, {Symbol}], [quote, value()]]),
               equals({ok, [Term]},
-                     lfe_native:read(unicode:characters_to_binary(lfe_native_print:term(Term))))), 3000).
+                     lfe_native:read([lfe_native_print:term(Term)]))), 3000).
 
 stress_changes_nothing(_) ->
     ok = lfe_native:enable(),

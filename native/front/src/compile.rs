@@ -10,6 +10,14 @@ use crate::env::Binding;
 use crate::source::Positions;
 use crate::{NESTING_LIMIT, Term, codegen, lower};
 use bumpalo::Bump;
+use std::cell::Cell;
+
+const SPARE_ARENA_BYTES: usize = 64 * 1024;
+
+thread_local! {
+    /// Allocating one for each small form would be a tenth of its compilation.
+    static SPARE_ARENA: Cell<Bump> = Cell::default();
+}
 
 /// The surroundings in which code is compiled.
 pub trait Bindings<T> {
@@ -80,7 +88,12 @@ pub fn compile<T: Term>(
     entry: Entry<T>,
     settings: &Settings<T>,
 ) -> Result<Compiled<T>, CompileError> {
-    let arena = Bump::with_capacity(2048);
-    let (program, wants) = lower::lower(entry, settings, &arena)?;
-    Ok(Compiled { functions: codegen::generate(&program), wants })
+    let mut arena = SPARE_ARENA.take();
+    let compiled = lower::lower(entry, settings, &arena)
+        .map(|(program, wants)| Compiled { functions: codegen::generate(&program), wants });
+    if arena.allocated_bytes() <= SPARE_ARENA_BYTES {
+        arena.reset();
+        SPARE_ARENA.set(arena);
+    }
+    compiled
 }

@@ -35,8 +35,11 @@ pub fn start([kind, form, args, env_term, guard]: [Term; 5], is_dirty: bool) -> 
     let Some((entry, source)) = entry(kind, form) else { return vm::raised(Sym::Badarg.term()) };
     if !is_guarded && !vm::is_stressed() {
         let mut walker = Walker::new(env);
-        if let Some(value) = walk(&mut walker, entry, args) {
-            return charged(value.tagged(Sym::Done), spent() + walker.spent(), is_dirty);
+        let done = walk(&mut walker, entry, args).map(|value| value.tagged(Sym::Done));
+        // A function, or code with a place in a file, needs the VM for its frame in a trace.
+        let is_frameless = kind.is(Sym::Expr) || kind.is(Sym::Body);
+        if let Some(reply) = done.or(walker.last_call.filter(|_| is_frameless)) {
+            return charged(reply, spent() + walker.spent(), is_dirty);
         }
     }
     match translate::entry(entry, source, (env_term, env), is_guarded, &budget) {
@@ -100,7 +103,7 @@ fn entry(kind: Term, form: Term) -> Option<(Entry<Term>, Term)> {
 #[inline]
 fn walk(walker: &mut Walker, entry: Entry<Term>, args: Term) -> Option<Term> {
     match entry {
-        Entry::Expr(form) => walker.eval(form),
+        Entry::Expr(form) => walker.eval_last(form),
         Entry::Body(forms) => walker.body(forms),
         Entry::Guard(tests) => walker.guard(tests).map(Term::from),
         Entry::Function { def, .. } => {

@@ -3,17 +3,18 @@
 //! Most calls of `lfe_eval` run a few nodes once, and compiling those would cost
 //! more than running them. The walker knows only the successful cases of common
 //! forms. At anything else, an error included, it gives up with `None`; having had
-//! no effects, it leaves the whole form to the compiler.
+//! no effects, it leaves the whole form to the compiler. The one effect that it can hand
+//! to the driver is a call of Erlang that is the very last thing to do.
 
+mod call;
 mod pattern;
 
 use crate::beam::Term;
 use crate::ops::{self, Meter};
 use lfe_front::budget::Budget;
-use lfe_front::builtin::{Builtin, Variadic};
+use lfe_front::builtin::Builtin;
 use lfe_front::env::Env;
 use lfe_front::expand::{ApplyMacro, Expander, Options};
-use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
 
@@ -55,6 +56,10 @@ pub struct Walker {
     has_functions: bool,
     in_guard: bool,
     depth: u32,
+    /// How many enclosing forms have more to do with the current one's value.
+    waiting: u32,
+    /// Set when it gave up only for want of this request to the driver.
+    pub last_call: Option<Term>,
     meter: Meter,
 }
 
@@ -85,6 +90,8 @@ impl Walker {
             has_functions: false,
             in_guard: false,
             depth: 0,
+            waiting: 0,
+            last_call: None,
             meter,
         }
     }
@@ -143,7 +150,21 @@ impl Walker {
     }
 
     #[inline(always)]
-    pub fn eval(&mut self, form: Term) -> Option<Term> {
+    fn awaited<R>(&mut self, inside: impl FnOnce(&mut Self) -> Option<R>) -> Option<R> {
+        self.waiting += 1;
+        let result = inside(self)?;
+        self.waiting -= 1;
+        Some(result)
+    }
+
+    #[inline(always)]
+    fn eval(&mut self, form: Term) -> Option<Term> {
+        self.awaited(|this| this.eval_last(form))
+    }
+
+    /// For a form whose value is that of the form around it.
+    #[inline(always)]
+    pub fn eval_last(&mut self, form: Term) -> Option<Term> {
         self.step()?;
         match form.as_cons() {
             Some((head, args)) => self.nested(|this| this.compound(form, head, args)),
@@ -154,6 +175,7 @@ impl Walker {
 
     fn compound(&mut self, form: Term, head: Term, args: Term) -> Option<Term> {
         use Sym::{Andalso, Append, Call, Car, Case, Cdr, Cond, Cons, If, Let, LetFunction, List};
+        use Sym::{Funcall, Map, MapSet, Mset};
         use Sym::{MapGetForm, Mref, Orelse, Progn, Quote, Tref, Tuple, When};
         let Some(symbol) = head.symbol() else {
             return if head.is_atom() { self.call(head, None, args) } else { self.string(form) };
@@ -169,6 +191,14 @@ impl Walker {
             Tuple => self.eval_all(args).map(|values| Term::tuple(&values)),
             Tref => self.swapped(Builtin::Element, args),
             Mref | MapGetForm => self.swapped(Builtin::MapGet, args),
+            Map if !self.in_guard => {
+                let pairs = self.eval_all(args)?;
+                self.put_all(Term::empty_map(), &pairs)
+            }
+            Mset | MapSet if !self.in_guard => {
+                let operands = self.eval_all(args).filter(|operands| operands.len() > 1)?;
+                self.put_all(operands[0], &operands[1..])
+            }
             Append => {
                 let mut lists = self.eval_all(args)?.into_iter().rev();
                 let last = lists.next()?;
@@ -178,16 +208,12 @@ impl Walker {
                 let ([test, then], rest) = args.split()?;
                 let otherwise = if rest.is_nil() { None } else { Some(rest.exactly::<1>()?[0]) };
                 let branch = if self.eval(test)?.as_bool()? { Some(then) } else { otherwise };
-                branch.map_or(Some(false.into()), |branch| self.eval(branch))
+                branch.map_or(Some(false.into()), |branch| self.eval_last(branch))
             }
             Andalso => self.short_circuit(args, true),
             Orelse => self.short_circuit(args, false),
-            Call => {
-                let ([module, name], args) = args.split()?;
-                let (module, name) = (module.quoted()?.symbol()?, name.quoted()?.symbol()?);
-                let args = self.eval_all(args).filter(|_| !self.in_guard)?;
-                self.builtin(Builtin::find(module, name, args.len())?, &args)
-            }
+            Call if !self.in_guard => self.remote_call(args),
+            Funcall => self.fun_call(args),
             Progn | Let | LetFunction | Case | Cond if self.in_guard => None,
             Progn => self.body(args),
             Let => self.scoped(|this| this.let_form(args.as_cons()?)),
@@ -223,9 +249,15 @@ impl Walker {
     }
 
     pub fn body(&mut self, forms: Term) -> Option<Term> {
-        let mut forms = forms.iter();
-        let value = forms.try_fold(Term::nil(), |_, form| self.eval(form))?;
-        forms.rest.is_nil().then_some(value)
+        let mut rest = forms;
+        while let Some((form, after)) = rest.as_cons() {
+            if after.is_nil() {
+                return self.eval_last(form);
+            }
+            self.eval(form)?;
+            rest = after;
+        }
+        rest.is_nil().then_some(rest)
     }
 
     #[inline]
@@ -238,6 +270,13 @@ impl Walker {
         let [first, second] = args.exactly()?;
         let args = [self.eval(second)?, self.eval(first)?];
         self.builtin(builtin, &args)
+    }
+
+    fn put_all(&mut self, map: Term, pairs: &[Term]) -> Option<Term> {
+        let (pairs, []) = pairs.as_chunks() else { return None };
+        pairs
+            .iter()
+            .try_fold(map, |map, &[key, value]| self.builtin(Builtin::MapsPut, &[key, value, map]))
     }
 
     fn short_circuit(&mut self, operands: Term, go_on: bool) -> Option<Term> {
@@ -320,43 +359,5 @@ impl Walker {
             }
             this.body(body)
         })
-    }
-
-    /// The innermost local function of this name, whatever its arity.
-    #[inline(always)]
-    fn local_function(&self, wanted: Term) -> Option<(Term, usize)> {
-        self.has_functions.then_some(())?;
-        self.search(|local| match local {
-            Local::Function { name, def, home } if name.same_object(wanted) => Some((def, home)),
-            _ => None,
-        })
-    }
-
-    #[inline]
-    fn call(&mut self, name: Term, symbol: Option<Sym>, args: Term) -> Option<Term> {
-        if let Some((def, home)) = self.local_function(name) {
-            let args = self.eval_all(args).filter(|_| !self.in_guard)?;
-            return self.scoped(|this| {
-                this.push(Local::Call { home }).and_then(|()| this.apply(def, &args))
-            });
-        }
-        let (symbol, args) = (symbol?, self.eval_all(args)?);
-        let variadic = Variadic::of(symbol);
-        let folds = args.len() > 2 && variadic == Some(Variadic::FoldLeft);
-        let arity = if folds { 2 } else { args.len() };
-        let builtin = Builtin::find(Sym::Erlang, symbol, arity)?;
-        let is_callable = variadic.is_some()
-            || name
-                .auto_import(arity)
-                .is_some_and(|place| !self.in_guard || place == AutoImport::Anywhere);
-        if !is_callable || self.env.function(name, arity).is_some() {
-            return None;
-        }
-        if folds {
-            return args[1..]
-                .iter()
-                .try_fold(args[0], |left, &right| self.builtin(builtin, &[left, right]));
-        }
-        self.builtin(builtin, &args)
     }
 }
