@@ -1,4 +1,4 @@
-# `make` builds; README.md lists the rest.
+# `make` builds; docs/architecture.md lists the test targets.
 
 VERSION := $(shell sed -n 's/.*{vsn, "\(.*\)"}.*/\1/p' erl_src/lfe_native.app.src)
 SYSTEM := $(shell uname -sm | tr 'A-Z ' 'a-z-')
@@ -12,6 +12,7 @@ BENCH := erl -noshell -pa $(TEST_BUILD)/ebin $(TEST_BUILD)/bench -run
 ROUNDS ?= 3
 CHART ?= _build/speed.svg
 FUZZ_SECONDS ?= 60
+comma := ,
 
 .PHONY: build run test tools check test-rust test-erlang test-checked test-api-only \
 	bench stress fuzz package clean
@@ -42,7 +43,7 @@ check: tools
 test-rust:
 	cargo test --locked --package lfe_front
 
-test-erlang: tools build
+test-erlang: tools
 	rebar3 ct
 
 # Runs the suites that exercise the engine on another build of the NIF, with assertions on.
@@ -58,8 +59,6 @@ test-checked: tools
 
 test-api-only: tools
 	$(call test_build,api_only,api-only,corpus_SUITE$(comma)language_SUITE)
-
-comma := ,
 
 bench: tools build
 	@rebar3 as test compile

@@ -64,7 +64,7 @@ pub struct Wants<T> {
     pub functions: Vec<T>,
     /// The names and arities of those that have dynamic scope.
     pub dynamic: Vec<(T, usize)>,
-    /// It evaluates a form at run time, and so may want anything.
+    /// It has a form that may be evaluated at run time, and so may want anything.
     pub anything: bool,
 }
 

@@ -9,7 +9,13 @@ impl<'a, T: Term> Lowerer<'a, T> {
     /// `None` when the form is not of this family, or has the wrong length for it.
     pub(super) fn data_form(&mut self, head: Sym, args: T) -> Option<Expr<'a, T>> {
         Some(match head {
-            Sym::Quote => self.constant(args.exactly::<1>()?[0]),
+            Sym::Quote => {
+                let [datum] = args.exactly()?;
+                // `funcall` runs a quoted `lambda` in the scope of wherever it is passed to.
+                let head = datum.as_cons().map_or(datum, |(head, _)| head);
+                self.wants.anything |= head.is(Sym::Lambda) || head.is(Sym::MatchLambda);
+                self.constant(datum)
+            }
             Sym::Cons => {
                 let both = self.exprs(&args.exactly::<2>()?);
                 Expr::List(&both[..1], &both[1])

@@ -71,13 +71,14 @@ impl Unit {
 }
 
 impl Scope {
-    /// Notes the dynamic functions that newly compiled code calls.
+    /// Notes the dynamic functions that newly compiled code calls, and any form it may hand them.
     pub fn expect(&mut self, wants: &Wants<Term>) {
         let keys = wants
             .dynamic
             .iter()
             .filter_map(|&(name, arity)| Some((Atom::new(name)?, arity as u32)));
         self.uncompiled.extend(keys);
+        self.wants_anything |= wants.anything;
     }
 
     /// Notes what a function with dynamic scope wants of its callers.
@@ -86,7 +87,6 @@ impl Scope {
         self.wanted_functions.extend(
             wants.functions.iter().copied().chain(macros_used.iter()).filter_map(Atom::new),
         );
-        self.wants_anything |= wants.anything;
     }
 
     pub fn give_up_on(&mut self, key: Key, is_dynamic: bool) {
