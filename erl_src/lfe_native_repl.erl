@@ -22,7 +22,8 @@ start() ->
     spawn(fun() ->
                   case lfe_native_lfe:add_to_path() andalso lfe_native:enable() of
                       ok ->
-                          lfe_native_lfe:call(lfe_shell, server, []);
+                          process_flag(trap_exit, true),
+                          relay_signals(spawn_link(lfe_shell, server, []));
                       false ->
                           io:format("lfe-native ~ts; leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
@@ -32,6 +33,18 @@ start() ->
                           halt(1)
                   end
           end).
+
+%% LFE's shell ignores the terminal's interrupt, but survives the death of its evaluator.
+-spec relay_signals(pid()) -> true.
+relay_signals(Shell) ->
+    receive
+        {'EXIT', _, interrupt} ->
+            _ = [exit(Pid, kill) || {links, Pids} <- [process_info(Shell, links)],
+                                    Pid <- Pids, Pid =/= self()],
+            relay_signals(Shell);
+        {'EXIT', _, _} ->
+            exit(Shell, kill)
+    end.
 
 %% @doc Read and evaluate until the input ends. Gives the exit status.
 -spec run(mode()) -> 0 | 1.

@@ -119,4 +119,4 @@ unusable_files(Config) ->
     fails_saying(sh(Config, "lfe-native absent.lfe"), ["cannot read absent.lfe: no such file"]),
     fails_saying(sh(Config, "mkdir folder; lfe-native folder"), ["cannot read folder"]),
     fails_saying(run(Config, ""), ["s.lfe is empty"]),
-    fails_saying(run(Config, <<0, 159, 146, 150>>), ["s.lfe:1:1"]).
+    fails_saying(run(Config, <<0, 159, 146, 150>>), ["s.lfe:1:2", "UTF-8"]).

@@ -69,7 +69,7 @@ generated_programs(Config) ->
               begin
                   {Theirs, Ours} =
                       {original(Config, programs, run, [Program]), programs:run(Program)},
-                  ?WHENFAIL(ct:pal("~ts~noriginal ~p~nnative ~p",
+                  ?WHENFAIL(ct:print("~ts~noriginal ~p~nnative ~p",
                                    [programs:show(Program), Theirs, Ours]),
                             Theirs =:= Ours)
               end), 1000).

@@ -25,7 +25,7 @@ agrees(Module, Name, Args) ->
     Expected = written(fun() -> apply(Module, Name, Args) end),
     Wrong = [{Form, Got} || Form <- Forms, Got <- [written(fun() -> lfe_eval:expr(Form, Env) end)],
              Got =/= Expected],
-    ?WHENFAIL(ct:pal("~p~nexpected ~p~n~p", [{Module, Name, Args}, Expected, Wrong]), Wrong =:= []).
+    ?WHENFAIL(ct:print("~p~nexpected ~p~n~p", [{Module, Name, Args}, Expected, Wrong]), Wrong =:= []).
 
 %% Keeps a form off the short path.
 compiled(Form) -> ['letrec-function', [[f, [lambda, [], Form]]], [f]].

@@ -24,12 +24,14 @@ start(Dir, Command, Env) ->
     expect(Terminal, "lfe.*> (\e\\[0m)?$"),
     Terminal.
 
-interrupt(Terminal, Endless) ->
+interrupt(Terminal, Endless) -> leave_loop(Terminal, Endless, "i").
+
+leave_loop(Terminal, Endless, Command) ->
     type(Terminal, ["(progn (io:format \"~s~n\" '((82 85 78))) ", Endless, ")\r"]),
     expect(Terminal, "RUN"),
     type(Terminal, [?CONTROL_G]),
     expect(Terminal, "--> $"),
-    type(Terminal, "i\r"),
+    type(Terminal, [Command, $\r]),
     expect(Terminal, "--> $"),
     type(Terminal, "c\r"),
     expect(Terminal, "> (\e\\[0m)?$").
@@ -64,6 +66,8 @@ switching_at_the_prompt(Config) ->
     answers(T, "(list (flip 500) (funcall theirs 2) (funcall ours 1))", "(500 40 -60)"),
     answers(T, "(lfe_native:enable)", "ok"),
     answers(T, "(list (mref (lfe_native:status) 'evaluator) (funcall theirs 3))", "(native 60)"),
+    leave_loop(T, "(register 'busy (self)) (fletrec ((spin () (spin))) (spin))", "s lfe_shell"),
+    answers(T, "(tuple (exit (whereis 'busy) 'kill))", "#(true)"),
     type(T, "(exit)\r"),
     ?assertEqual(0, terminal:exit_status(T)).
 
