@@ -3,7 +3,7 @@
 
 -export([svg/1]).
 
--define(LEFT, 110).
+-define(LEFT, 135).
 -define(TOP, 70).
 -define(ROW, 24).
 -define(DECADE, 190).
@@ -14,7 +14,7 @@
 svg([{_, First} | _] = Rows) ->
     Series = lists:sublist(?SERIES, length(First)),
     Bottom = y(length(Rows)) + ?ROW div 2,
-    [io_lib:format("<svg xmlns='http://www.w3.org/2000/svg' width='740' height='~b' "
+    [io_lib:format("<svg xmlns='http://www.w3.org/2000/svg' width='765' height='~b' "
                    "font-family='sans-serif' font-size='13'>~n"
                    "<rect width='100%' height='100%' fill='white'/>~n", [Bottom + 30]),
      text(?LEFT, 22, start, "Time as a multiple of compiled code's (further left is faster)"),
@@ -23,7 +23,7 @@ svg([{_, First} | _] = Rows) ->
      [[line(x(Tick), ?TOP, x(Tick), Bottom),
        text(x(Tick), Bottom + 18, middle, [integer_to_list(Tick), $x])]
       || Tick <- [1, 3, 10, 30, 100, 300, 1000]],
-     [[text(?LEFT - 24, y(I) + 4, 'end', atom_to_list(Name)), line(?LEFT, y(I), x(1000), y(I)),
+     [[text(?LEFT - 48, y(I) + 4, 'end', atom_to_list(Name)), line(?LEFT, y(I), x(1000), y(I)),
        [dot(x(Time / hd(Times)), y(I), Colour) || {Time, {_, Colour}} <- lists:zip(Times, Series)]]
       || {I, {Name, Times}} <- lists:enumerate(Rows)],
      "</svg>\n"].

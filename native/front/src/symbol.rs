@@ -72,7 +72,7 @@ symbols! {
     Exact "=:=", NotExact "=/=", Append "++", Bang "!", Subtract "--",
     // Functions that the compiler or the VM knows.
     Erlang "erlang", Lists "lists", Maps "maps", Math "math", Runtime "lfe_native_runtime",
-    Abs "abs", AppendFunction "append", Apply "apply", BinaryPart "binary_part",
+    Abs "abs", Apply "apply", BinaryPart "binary_part",
     BitSize "bit_size", ByteSize "byte_size", Ceil "ceil", Element "element", Error "error",
     Exit "exit", Floor "floor", Hd "hd", IntegerToBinary "integer_to_binary",
     IntegerToList "integer_to_list", IolistToBinary "iolist_to_binary", IsAtom "is_atom",
@@ -85,7 +85,7 @@ symbols! {
     MapGet "map_get", MapSize "map_size", Max "max", Min "min", Round "round", SelfPid "self",
     Setelement "setelement", Throw "throw", Tl "tl", Trunc "trunc", TupleSize "tuple_size",
     TupleToList "tuple_to_list", Find "find", Get "get", IsKey "is_key", Put "put",
-    Remove "remove", Update "update", FromList "from_list", Keyfind "keyfind", Last "last",
+    Remove "remove", Update "update", Keyfind "keyfind", Last "last",
     Member "member", Nth "nth", Reverse "reverse", Seq "seq", Sum "sum", Sqrt "sqrt", Sin "sin",
     Cos "cos", Exp "exp", Log "log", Pow "pow", MakeStruct "make_struct",
     AllDifferent "all_different",
@@ -123,7 +123,7 @@ symbols! {
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
     Stacktrace "stacktrace", BuildBits "build_bits", ReadBits "read_bits", Start "start",
     Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
-    Detach "detach", Dynamic "dynamic", Static "static", BadEnvironment "bad_environment", File "file",
+    Detach "detach", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
 }
 

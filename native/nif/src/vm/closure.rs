@@ -83,7 +83,7 @@ impl Machine {
     /// Calls a closure for Erlang, under the closure's own guard.
     pub fn call_closure(contents: Term, args: Term) -> Term {
         let guard = contents.element(GUARD).unwrap_or(Sym::Nothing.term());
-        Self::session(guard, false, 0, |machine| {
+        Self::stay(guard, false, 0, |machine| {
             let arity = args.iter().take(lfe_front::MAX_FUN_ARITY + 1).count() as u32;
             let Some(closure) = machine.open(contents, arity) else {
                 let request = [Sym::Revive.term(), Term::list(&[contents, args])];

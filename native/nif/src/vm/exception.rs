@@ -96,7 +96,7 @@ impl Machine {
     /// Raises in the frame `state`. `stack` is Erlang's, or a trace of our own that
     /// was on its way out when the fuel ran out.
     pub fn throw(state: Term, [class, reason, stack]: [Term; 3], guard: Term) -> Term {
-        Self::session(guard, false, 0, |machine| {
+        Self::stay(guard, false, 0, |machine| {
             let (at, _) = machine.restore(state)?;
             match stack.as_tuple() {
                 Some(_) => machine.unwind(at, [class, reason, stack]),

@@ -87,7 +87,7 @@ impl Machine {
     /// Runs from wherever `begin` says until the VM must leave. `spent` is the fuel
     /// that the call has used already.
     #[inline]
-    fn session(
+    fn stay(
         guard: Term,
         is_dirty: bool,
         spent: usize,
@@ -159,7 +159,7 @@ impl Machine {
         is_dirty: bool,
         spent: usize,
     ) -> Term {
-        Self::session(guard, is_dirty, spent, |machine| {
+        Self::stay(guard, is_dirty, spent, |machine| {
             machine.fresh = Some(unit);
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))

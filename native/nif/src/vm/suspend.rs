@@ -155,12 +155,12 @@ impl Machine {
 
     /// Goes on from `state`, with the result that it waits for.
     pub fn resume(state: Term, value: Term, guard: Term, is_dirty: bool) -> Term {
-        Self::session(guard, is_dirty, 0, |machine| machine.resume_with(state, value))
+        Self::stay(guard, is_dirty, 0, |machine| machine.resume_with(state, value))
     }
 
     /// Tries the clauses of the `receive` at which `state` waits.
     pub fn offer(state: Term, offered: Term, guard: Term) -> Term {
-        Self::session(guard, false, 0, |machine| {
+        Self::stay(guard, false, 0, |machine| {
             let (at, _) = machine.restore(state)?;
             let Instr::Receive { message, .. } = at.instruction() else { return Err(corrupt()) };
             at.set(message, offered);
