@@ -23,7 +23,8 @@ prepare(How, #{n := N} = Workload) when How =:= script; How =:= shell ->
     Defs = flatten([Form || {Form, _} <- Expanded]),
     Env = lists:foldl(fun({Name, Fields}, Acc) -> lfe(lfe_env, add_record, [Name, Fields, Acc]) end,
                       Macros, [{Name, Fields} || ['define-record', Name, Fields] <- Defs]),
-    Functions = [{Name, arity(Def), Def} || ['define-function', Name, _, Def] <- Defs],
+    Functions = [{Name, lfe_native_scope:arity(Def), Def}
+                 || ['define-function', Name, _, Def] <- Defs],
     fun() -> lfe_eval:expr([run, N], define(How, Functions, Env)) end;
 prepare(standalone, #{n := N} = Workload) ->
     {ok, Text} = file:read_file(file(Workload)),
@@ -69,6 +70,3 @@ define(shell, Functions, Env) ->
 
 flatten(Forms) ->
     lists:flatmap(fun([progn | Inner]) -> flatten(Inner); (Form) -> [Form] end, Forms).
-
-arity([lambda, Args | _]) -> length(Args);
-arity(['match-lambda', [Patterns | _] | _]) -> length(Patterns).

@@ -28,10 +28,7 @@ read(Text) ->
 -spec read(unicode:chardata(), boolean()) ->
           {ok, [lfe_native_reader:top_form()]} | {error, lfe_native_reader:fault()}.
 read(Text, WithMarks) ->
-    case lfe_native_text:from_chardata(Text) of
-        {ok, Clean} -> lfe_native_reader:read(Clean, WithMarks, none);
-        Error -> Error
-    end.
+    lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), WithMarks, none).
 
 %% @doc Evaluate `Text' in a fresh environment and return its last value.
 -spec run(unicode:chardata()) -> term().
@@ -45,7 +42,7 @@ run(Text) ->
 run(Text, Env) ->
     lfe_native_env:is_env(Env) orelse error({bad_environment, Env}),
     case read(Text, true) of
-        {ok, Forms} -> lfe_native_toplevel:run_forms(Forms, none, Env, none);
+        {ok, Forms} -> lfe_native_toplevel:run_forms(Forms, none, Env);
         {error, Fault} -> error(Fault)
     end.
 

@@ -60,7 +60,7 @@ dispatch(["--compare" | [_ | _] = Files]) ->
     lfe_native_compare:report(Files);
 dispatch(["-e", Expression | Args]) ->
     Run = fun(Forms, File, _, Env) ->
-                  {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env, none),
+                  {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env),
                   io:put_chars([lfe_native_print:term(Value), $\n])
           end,
     execute(lfe_native_text:from_chardata(Expression), "<expression>", Args, Run);

@@ -147,9 +147,9 @@ is_larger(Term, Bytes) ->
     lfe_native_nif:task(size, {Term, Bytes div erlang:system_info(wordsize)}).
 
 %% @doc Stop a run whose result would be too large once it is copied to the caller.
--spec check_result(term(), guard()) -> ok.
-check_result(Result, Guard) ->
-    check_size(erlang, term_to_binary, [Result], Guard).
+-spec check_result(term(), #guard{}) -> ok.
+check_result(Result, #guard{limits = #{max_memory := Max}} = Guard) ->
+    require(not is_larger(Result, Max), {limit, max_memory}, Guard).
 
 -spec require(boolean(), term(), #guard{}) -> ok.
 require(true, _, _) -> ok;

@@ -9,21 +9,21 @@
 %% A file may include itself behind a macro that stops it, but not for ever.
 -define(MAX_DEPTH, 64).
 
-%% @doc Find a file and read it. `Open' has the files that are being included already.
--spec items(kind(), term(), lfe_native_expand:options(), [binary()], guard()) ->
-          {binary(), [lfe_native_toplevel:item()]}.
+%% @doc Find a file and read it. `Open' is how many files are being included already.
+-spec items(kind(), term(), lfe_native_expand:options(), non_neg_integer(), guard()) ->
+          [lfe_native_toplevel:item()].
 items(Kind, Name, Options, Open, Guard) ->
     lfe_native_guard:check({file, read_file, 1}, Guard),
     Relative = case catch unicode:characters_to_list(Name) of
                    [_ | _] = Characters -> Characters;
                    _ -> error({bad_form, Kind})
                end,
-    length(Open) < ?MAX_DEPTH orelse error({include_limit, ?MAX_DEPTH}),
+    Open < ?MAX_DEPTH orelse error({include_limit, ?MAX_DEPTH}),
     Path = find(Kind, Relative, Options),
     File = unicode:characters_to_binary(Path),
     case filename:extension(Path) of
-        ".hrl" -> {File, [{header(Path, Guard), Options}]};
-        _ -> {File, [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Guard)]}
+        ".hrl" -> [{header(Path, Guard), Options}];
+        _ -> [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Guard)]
     end.
 
 %% LFE looks in the current folder. We then look beside the including file too.
@@ -59,11 +59,7 @@ existing(Path, Name) ->
 
 -spec forms(string(), guard()) -> [lfe_native_reader:top_form()].
 forms(Path, Guard) ->
-    Read = case lfe_native_text:read_file(Path) of
-               {ok, Text} -> lfe_native_reader:read(Text, true, Guard);
-               Unreadable -> Unreadable
-           end,
-    case Read of
+    case lfe_native_reader:read_decoded(lfe_native_text:read_file(Path), true, Guard) of
         {ok, Forms} -> Forms;
         {error, Fault} -> error({bad_include, Path, Fault})
     end.

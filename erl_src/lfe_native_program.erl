@@ -78,11 +78,7 @@ under(Limits, Work) ->
 
 -spec compile(term(), lfe_native_options:limits() | none, guard()) -> result().
 compile(Text, Limits, Guard) ->
-    Read = case lfe_native_text:from_chardata(Text) of
-               {ok, Clean} -> lfe_native_reader:read(Clean, true, Guard);
-               Undecodable -> Undecodable
-           end,
-    case Read of
+    case lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), true, Guard) of
         {ok, Forms} ->
             {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Guard) end,
                                        {[], lfe_native_env:new()}, Forms),

@@ -1,13 +1,19 @@
 %% @doc Drives the reader: makes the atoms it needs, and evaluates `#.' and `#B(' for it.
 -module(lfe_native_reader).
 
--export([read/3, is_incomplete/1]).
+-export([read/3, read_decoded/3, is_incomplete/1]).
 -export_type([top_form/0, fault/0]).
 
 -type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
 -type top_form() :: {Form :: term(), position(), Marks :: list()}.
 -type fault() :: {syntax, position(), Message :: binary()}.
 -type guard() :: lfe_native_guard:guard().
+
+%% @doc As `read/3', given the outcome of a function of `lfe_native_text'.
+-spec read_decoded({ok, binary()} | {error, Why}, boolean(), guard()) ->
+          {ok, [top_form()]} | {error, Why | fault()}.
+read_decoded({ok, Text}, WithMarks, Guard) -> read(Text, WithMarks, Guard);
+read_decoded(Error, _, _) -> Error.
 
 %% @doc `Text' is as `lfe_native_text' gives it.
 -spec read(binary(), WithMarks :: boolean(), guard()) -> {ok, [top_form()]} | {error, fault()}.

@@ -131,7 +131,7 @@ evaluator(Server, Env) ->
 -spec forms([lfe_native_reader:top_form()], binary(), #{string() => binary()}, env()) ->
           {0 | 1, env()}.
 forms([{Form, _, _} = Top | Forms], Name, Inputs, Env) ->
-    try lfe_native_toplevel:run(lfe_native_toplevel:item(Top, Name), Env, none) of
+    try lfe_native_toplevel:run(lfe_native_toplevel:item(Top, Name), Env) of
         {Value, Next} ->
             io:put_chars([lfe_native_print:term(Value, ?SHOWN_ELEMENTS), $\n]),
             forms(Forms, Name, Inputs, remember(Form, Value, Next))

@@ -10,7 +10,7 @@
 run(Forms, File, Args, Env) ->
     {Value, Final} = case lists:any(fun({Form, _, _}) -> defines_main(Form) end, Forms) of
                          true -> {[], load([lfe_native_toplevel:item(F, File) || F <- Forms], Env)};
-                         false -> lfe_native_toplevel:run_forms(Forms, File, Env, none)
+                         false -> lfe_native_toplevel:run_forms(Forms, File, Env)
                      end,
     case lfe_native_env:function(main, 1, Final) of
         false -> Value;

@@ -4,7 +4,7 @@
 %% `progn's and includes, and defines macros. The second runs the resulting items.
 -module(lfe_native_toplevel).
 
--export([items/3, run/3, run_item/3, run_forms/4, function/3, item/2, is_definition/1]).
+-export([items/3, run/2, run_item/3, run_forms/3, function/3, item/2, is_definition/1]).
 -export_type([item/0]).
 
 -import(lfe_native_trace, [at/2]).
@@ -21,16 +21,16 @@
 item({Form, _, Marks}, none) -> {Form, #{source => {?NO_FILE, Marks}}};
 item({Form, {Line, _}, Marks}, File) -> {Form, #{source => {File, Marks}, line => Line}}.
 
--spec run_forms([lfe_native_reader:top_form()], binary() | none, env(), guard()) -> {term(), env()}.
-run_forms(Forms, File, Env, Guard) ->
-    lists:foldl(fun(Form, {_, Acc}) -> run(item(Form, File), Acc, Guard) end, {[], Env}, Forms).
+-spec run_forms([lfe_native_reader:top_form()], binary() | none, env()) -> {term(), env()}.
+run_forms(Forms, File, Env) ->
+    lists:foldl(fun(Form, {_, Acc}) -> run(item(Form, File), Acc) end, {[], Env}, Forms).
 
 %% @doc Both passes over one form. It sees the environment before it as `$ENV'.
--spec run(item(), env(), guard()) -> {term(), env()}.
-run(Item, Env, Guard) ->
+-spec run(item(), env()) -> {term(), env()}.
+run(Item, Env) ->
     Plain = without_self(Env),
-    {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), Guard),
-    {Value, Final} = lists:foldl(fun(Next, {_, Acc}) -> run_item(Next, Acc, Guard) end,
+    {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), none),
+    {Value, Final} = lists:foldl(fun(Next, {_, Acc}) -> run_item(Next, Acc, none) end,
                                  {[], Prepared}, Items),
     {Value, without_self(Final)}.
 
@@ -42,12 +42,12 @@ without_self(Env) ->
 
 -spec items(item(), env(), guard()) -> {[item()], env()}.
 items(Item, Env, Guard) ->
-    {Items, Final} = collect(Item, later, {[], Env}, {Guard, [], 0}),
+    {Items, Final} = collect(Item, later, {[], Env}, {Guard, 0, 0}),
     {lists:reverse(Items), Final}.
 
 -type progress() :: {[item()], env()}.
-%% The guard, the files being included, and the macro calls that this form is inside.
--type descent() :: {guard(), [binary()], non_neg_integer()}.
+%% The guard, and how many includes and macro calls this form is inside.
+-type descent() :: {guard(), non_neg_integer(), non_neg_integer()}.
 
 %% `When' is `now' inside `eval-when-compile'.
 -spec collect(item(), now | later, progress(), descent()) -> progress().
@@ -66,10 +66,10 @@ classify({['eval-when-compile' | Forms], Options}, _, Progress, Descent) when le
     {[{[progn], Options} | Items], Env};
 classify({[Include, Name], Options}, When, {Items, Env}, {Guard, Files, Depth})
   when Include =:= 'include-file'; Include =:= 'include-lib' ->
-    {File, Included} =
+    Included =
         at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Guard) end),
     collect_each(Included, When, {[{[progn], Options} | Items], Env},
-                 {Guard, [File | Files], Depth});
+                 {Guard, Files + 1, Depth});
 classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Guard, _, _}) ->
     at(Options, fun() -> check_macro(Parts) end),
     {_, Defined} = run_item(Item, Env, Guard),

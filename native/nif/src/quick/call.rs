@@ -2,6 +2,7 @@
 
 use super::{Local, Walker};
 use crate::beam::{Term, Type};
+use crate::vm::Machine;
 use lfe_front::builtin::{Builtin, Variadic};
 use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
@@ -71,7 +72,7 @@ impl Walker {
     /// Gives up, leaving the driver a tail call to make if nothing comes after it.
     fn hand_over(&mut self, request: Sym, parts: &[Term]) -> Option<Term> {
         if self.waiting == 0 && !self.in_guard {
-            self.last_call = Some(Term::joined_tuple(&[request.term(), Term::nil()], parts));
+            self.last_call = Some(Machine::reply(request, Term::nil(), parts));
         }
         None
     }

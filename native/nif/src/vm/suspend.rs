@@ -95,7 +95,7 @@ impl Machine {
 
     /// `{kind, State, part...}`
     #[inline]
-    pub(super) fn reply(kind: Sym, state: Term, parts: &[Term]) -> Term {
+    pub fn reply(kind: Sym, state: Term, parts: &[Term]) -> Term {
         Term::joined_tuple(&[kind.term(), state], parts)
     }
 
