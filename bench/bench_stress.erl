@@ -140,6 +140,8 @@ growth_programs() ->
             "(let (((binary (_ (size 3)) (b bits)) (binary:copy #\"a\" (+ n 1)))) (f b 0))"])},
      {"a long let*", 2000,
       fun(N) -> ["(let* ((x 0)", lists:duplicate(N, "(x (+ x 1))"), ") x)"] end},
+     {"a long flet*", 300,
+      fun(N) -> ["(flet* ((f0 () 0)", Each(N, "(f~b () (+ 1 (f~b)))"), ") (funcall (lambda () (f", integer_to_list(N), "))))"] end},
      {"a case of many clauses", 2000,
       fun(N) -> ["(length (lc ((<- i (lists:seq 1 ", integer_to_list(N), "))) (case i ", Each(N, "(~b ~b)"), ")))"] end},
      {"many functions", 1000,

@@ -8,6 +8,8 @@
 -type reply() :: lfe_native_nif:reply().
 -type guard() :: lfe_native_guard:guard().
 
+-define(SLICE_REDUCTIONS, 4000).
+
 %% @doc Call an interpreted closure. Stored closures refer to this by name.
 -spec enter(tuple(), [term()]) -> term().
 enter(Contents, Args) ->
@@ -98,6 +100,11 @@ match(Reply, Guard) ->
     case unwrap(Reply, Guard) of
         rejected -> nomatch;
         {matching, {raise, _, _, _, _} = Raise} -> Raise;
+        {matching, {heavy, State}} ->
+            %% A process that goes to a dirty scheduler from inside a `receive' is never
+            %% let run there, if another has asked it to collect its garbage.
+            erlang:bump_reductions(?SLICE_REDUCTIONS),
+            match(lfe_native_nif:perform(resume, {State, Guard}), Guard);
         {matching, Request} -> match(step(Request, Guard), Guard);
         Accepted -> Accepted
     end.
@@ -105,6 +112,8 @@ match(Reply, Guard) ->
 -spec helper(atom(), [term()], guard()) -> term().
 helper(make_closure, [Arity, Contents], _) ->
     lfe_native_fun:new(Arity, Contents);
+helper(compare, [Operator, A, B], _) ->
+    lfe_native_runtime:compare(Operator, A, B);
 helper(read_bits, [Bits, Start, Size, Spec, IsLast], _) ->
     lfe_native_bits:read(Bits, Start, Size, Spec, IsLast);
 helper(build_bits, [Parts], Guard) ->

@@ -5,7 +5,7 @@
 -module(lfe_native_guard).
 
 -export([new/2, account/2, check/2, allows/2, call/4, check_size/4, add_atoms/2]).
--export([check_result/2, is_larger/2]).
+-export([check_result/2]).
 -export_type([guard/0]).
 
 -record(guard, {limits :: lfe_native_options:limits(),
@@ -134,22 +134,15 @@ result_bytes(_, _, _, _) ->
 
 -spec flattened_bytes(term(), non_neg_integer()) -> non_neg_integer().
 flattened_bytes(Term, Max) ->
-    case is_larger(Term, Max) of
+    case lfe_native_weight:is_larger(Term, Max) of
         true -> Max + 1;
         false -> 0
     end.
 
-%% @doc A small term with shared parts can be huge once it is flattened or copied.
--spec is_larger(term(), non_neg_integer() | infinity) -> boolean().
-is_larger(Term, Bytes) when Bytes =:= infinity; is_atom(Term); is_number(Term) ->
-    false;
-is_larger(Term, Bytes) ->
-    lfe_native_nif:task(size, {Term, Bytes div erlang:system_info(wordsize)}).
-
 %% @doc Stop a run whose result would be too large once it is copied to the caller.
 -spec check_result(term(), #guard{}) -> ok.
 check_result(Result, #guard{limits = #{max_memory := Max}} = Guard) ->
-    require(not is_larger(Result, Max), {limit, max_memory}, Guard).
+    require(not lfe_native_weight:is_larger(Result, Max), {limit, max_memory}, Guard).
 
 -spec require(boolean(), term(), #guard{}) -> ok.
 require(true, _, _) -> ok;

@@ -18,9 +18,6 @@
 -type reply() :: tuple() | atom().
 -type guard() :: lfe_native_guard:guard().
 
-%% The release whose funs and binaries the NIF knows the inside of.
--define(TESTED_RELEASE, "25").
-
 %% @doc Compile `Form' and run it. `start.rs' lists the kinds.
 -spec start(term(), term(), [term()], term(), guard()) -> reply().
 start(_Kind, _Form, _Args, _Env, _Guard) -> erlang:nif_error(not_loaded()).
@@ -78,8 +75,8 @@ load() ->
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
     _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_runtime,
                                     lfe_native_trace]),
-    Facts = {[-5, atom, {1, 2}, 1.5, 1 bsl 64, -(1 bsl 64)], auto_imports(), layout_samples()},
-    case lfe_native_library:with_file(fun(Path) -> erlang:load_nif(Path, Facts) end) of
+    Samples = lfe_native_samples:all(),
+    case lfe_native_library:with_file(fun(Path) -> erlang:load_nif(Path, Samples) end) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
             ok;
@@ -91,30 +88,4 @@ load() ->
                                 "build it with LFE_NATIVE_FEATURES=api-only");
         {error, {_, Text}} ->
             persistent_term:put({?MODULE, load_error}, Text)
-    end.
-
--spec auto_imports() -> [{atom(), arity(), InGuards :: boolean()}].
-auto_imports() ->
-    Any = fun(Tests, Name, Arity) -> lists:any(fun(T) -> erl_internal:T(Name, Arity) end, Tests) end,
-    [{Name, Arity, InGuards}
-     || {Name, Arity} <- erlang:module_info(exports),
-        InGuards <- [Any([guard_bif, arith_op, bool_op, comp_op], Name, Arity)],
-        InGuards orelse Any([bif, list_op, send_op], Name, Arity)].
-
-%% What `layout.rs' checks its beliefs against.
--spec layout_samples() -> {[function()], [{bitstring(), integer(), boolean(), boolean()}]} | none.
-layout_samples() ->
-    CopiesPlainly = binary:match(list_to_binary(erlang:system_info(system_version)),
-                                 <<"sharing">>) =:= nomatch,
-    case erlang:system_info(otp_release) of
-        ?TESTED_RELEASE when CopiesPlainly ->
-            Large = list_to_binary(lists:duplicate(300, 7)),
-            <<_:3, Shifted:200/binary, _/bits>> = Large,
-            <<Ragged:1603/bits, _/bits>> = Large,
-            {[lfe_native_fun:new(Arity, none) || Arity <- lists:seq(0, 20)],
-             [{list_to_binary("abc"), 3, true, true}, {Large, 300, true, true},
-              {binary_part(Large, 9, 100), 100, true, true},
-              {Shifted, 200, true, false}, {Ragged, 200, false, true}]};
-        _ ->
-            none
     end.

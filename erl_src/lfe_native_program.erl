@@ -44,7 +44,7 @@ eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_
         {steps, Steps, _} when Steps > MaxSteps ->
             {error, {limit, max_steps}};
         {steps, Steps, {done, Value}} when Steps * ?BYTES_PER_STEP =< MaxMemory ->
-            case lfe_native_guard:is_larger(Value, MaxMemory) of
+            case lfe_native_weight:is_larger(Value, MaxMemory) of
                 true -> {error, {limit, max_memory}};
                 false -> {ok, Value}
             end;

@@ -29,7 +29,7 @@ exception(Class, Reason, Stack, Sources, Names) ->
     Frames = lists:reverse(lists:dropwhile(fun(F) -> element(1, F) =/= interpreted end,
                                            lists:reverse(Stack))),
     {File, _, _} = Place =
-        hd([place(F) || {interpreted, _, _, [_ | _]} = F <- Frames] ++ [?NOWHERE]),
+        hd([place(F) || {interpreted, _, _, [{file, _} | _]} = F <- Frames] ++ [?NOWHERE]),
     Text = text_of(File, Sources),
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
     show(message(Class, Reason, Stack), Place, Text, suspect(Reason, Stack, Text, Names), Calls).
@@ -37,8 +37,20 @@ exception(Class, Reason, Stack, Sources, Names) ->
 -spec message(error | exit | throw, term(), [tuple()]) -> unicode:chardata().
 message(error, undef, [{Module, Name, Args, _} | _]) when is_list(Args) ->
     io_lib:format("function ~ts:~ts/~b undefined", [Module, Name, length(Args)]);
-message(error, function_clause, [{interpreted, Name, Arity, _} | _]) when Name =/= toplevel ->
-    io_lib:format("no function clause of ~ts/~b matching", [Name, Arity]);
+message(error, function_clause, [{interpreted, Name, Args, _} | _]) when is_list(Args) ->
+    io_lib:format("no function clause of ~ts/~b matching", [Name, length(Args)]);
+message(error, Reason, [{interpreted, _, _, Location} | _]) ->
+    case {proplists:get_value(malformed, Location), Reason} of
+        {'else', _} ->
+            "bad else in maybe: each clause begins with a list of one pattern, as ((pattern) ...)";
+        {size, _} ->
+            "bad size in a binary pattern: it must be an integer or a variable";
+        %% LFE has no other reason for most forms with a part missing or out of place.
+        {_, function_clause} ->
+            "malformed form (function_clause)";
+        _ ->
+            lfe_native_error:in_words(Reason)
+    end;
 message(Class, Reason, _) ->
     lfe_native_error:in_words(Class, Reason).
 
@@ -59,16 +71,21 @@ text_of(File, Sources) ->
 call(Frame) ->
     What = case Frame of
                {interpreted, toplevel, _, _} -> "the top level";
+               {interpreted, Name, Args, _} when is_list(Args) ->
+                   io_lib:format("(~ts~ts)", [Name, arguments(Args)]);
                {interpreted, Name, Arity, _} -> io_lib:format("~ts/~b", [Name, Arity]);
                {Module, Name, Args, _} when is_list(Args) ->
-                   Shown = [[$\s, lfe_native_print:term(Arg, ?ARGUMENT_ROOM)] || Arg <- Args],
-                   io_lib:format("(~ts:~ts~ts)", [Module, Name, Shown]);
+                   io_lib:format("(~ts:~ts~ts)", [Module, Name, arguments(Args)]);
                {Module, Name, Arity, _} -> io_lib:format("~ts:~ts/~w", [Module, Name, Arity])
            end,
     case place(Frame) of
         {_, 0, _} -> ["in ", What];
         {File, Line, _} -> ["in ", What, " at ", File, $:, integer_to_list(Line)]
     end.
+
+-spec arguments([term()]) -> unicode:chardata().
+arguments([Arg | Args]) -> [$\s, lfe_native_print:term(Arg, ?ARGUMENT_ROOM) | arguments(Args)];
+arguments(_) -> [].
 
 %% The name that may be misspelt, and the names that it may be a misspelling of.
 -spec suspect(term(), [tuple()], binary(), [atom()]) -> {unicode:chardata(), [unicode:chardata()]}.

@@ -6,7 +6,7 @@
 
 -type stack() :: [tuple()].
 -type frame() :: {module(), atom(), arity(), binary() | none, Line :: integer(),
-                  Column :: integer()}.
+                  Column :: integer(), Malformed :: atom()}.
 
 %% How `source.rs' packs a position.
 -define(COLUMN_BITS, 24).
@@ -36,7 +36,7 @@ at(Options, Work) ->
 
 -spec placed(stack(), term(), lfe_native_expand:options()) -> stack().
 placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
-    HasPlace = [] =/= [Frame || {interpreted, _, _, [_ | _]} = Frame <- Stack],
+    HasPlace = [] =/= [Frame || {interpreted, _, _, [{file, _} | _]} = Frame <- Stack],
     Read = [Mark || not HasPlace, {_, Position} = Mark <- Marks, is_integer(Position)],
     Failed = [Mark || {expand_macro, Call, _} <- [Reason], {Form, _} = Mark <- Read, Form =:= Call],
     case Failed ++ Read of
@@ -45,7 +45,7 @@ placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
                 lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end,
                                 Stack),
             Place = {interpreted, toplevel, 0, File, Packed bsr ?COLUMN_BITS,
-                     Packed band (1 bsl ?COLUMN_BITS - 1)},
+                     Packed band (1 bsl ?COLUMN_BITS - 1), none},
             Inner ++ spelled(Place)
                 ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
         [] ->
@@ -63,20 +63,30 @@ whole(Stack, Frames) ->
     Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
     %% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
     Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers)],
-    Callees ++ lists:flatmap(fun spelled/1, Frames) ++ Entry ++ Callers.
+    Callees ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
+
+%% `error/2,3' put arguments and `error_info' in the frame of their caller, which was one
+%% of ours. So does the VM for a function with no matching clause.
+-spec described(stack(), stack()) -> stack().
+described([{Ours, _, Args, Details} | _], [{Module, Name, Arity, Location} | Outer])
+  when Ours =:= lfe_native_driver; Ours =:= lfe_native_guard; Ours =:= lfe_native_runtime ->
+    [{Module, Name, if is_list(Args) -> Args; true -> Arity end,
+      Location ++ [Info || {error_info, _} = Info <- Details]} | Outer];
+described(_, Frames) ->
+    Frames.
 
 -spec current() -> stack().
 current() ->
     try error(here) catch error:here:Stack -> Stack end.
 
 -spec spelled(frame()) -> stack().
-spelled({interpreted, toplevel, _, none, _, _}) ->
+spelled({interpreted, toplevel, _, none, _, _, _}) ->
     [];
-spelled({Module, Name, Arity, File, Line, _}) when File =:= none; Line =:= 0 ->
-    [{Module, Name, Arity, []}];
-spelled({Module, Name, Arity, File, Line, Column}) ->
-    Location = [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}],
-    [{Module, Name, Arity, Location}].
+spelled({Module, Name, Arity, File, Line, Column, Malformed}) ->
+    Place = if File =:= none; Line =:= 0 -> [];
+               true -> [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}]
+            end,
+    [{Module, Name, Arity, Place ++ [{malformed, Malformed} || Malformed =/= none]}].
 
 -spec is_waiting(term()) -> boolean().
 is_waiting(?WAITING) -> true;

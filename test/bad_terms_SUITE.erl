@@ -31,7 +31,11 @@ junk() ->
     pick([0, 1, 2, 7, -1, 255, 65536, 1 bsl 31, 1 bsl 32, 1 bsl 58, 1 bsl 70, 1.5, none, [],
           [1 | 2], {}, {[]},
           {1, 2}, <<>>, <<1:3>>, <<255, 254>>, #{}, #{a => 1}, self(), make_ref(), fun erlang:abs/1,
-          {env, 1, 2, 3}, {env, #{}, #{f => {function, [1 | 2]}}, #{r => 1}}]).
+          {env, 1, 2, 3}, {env, #{}, #{f => {function, [1 | 2]}}, #{r => 1}} | new_types()]).
+
+new_types() ->
+    [Records:create(test, a, [{x, 1}], #{is_exported => true})
+     || erlang:system_info(otp_release) >= "29", {module, Records} <- [code:ensure_loaded(records)]].
 
 %% Replaces, drops, repeats or swaps one part.
 damage(Term) ->

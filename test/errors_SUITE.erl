@@ -8,7 +8,7 @@
 
 all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones,
           handlers_see_the_trace,
-          a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal,
+          arguments_reach_the_frame, a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal,
           {group, with_lfe}].
 
 groups() -> [{with_lfe, [lfescript_prints_the_frames]}].
@@ -23,7 +23,9 @@ reports(Config) ->
     [begin
          {Name, Snapshot} = {filename:basename(Source), filename:rootname(Source) ++ ".txt"},
          {ok, _} = file:copy(Source, filename:join(Dir, Name)),
-         {1, <<>>, Report} = support:sh(Dir, ["lfe-native ", Name], support:without_lfe()),
+         {1, <<>>, Printed} = support:sh(Dir, ["lfe-native ", Name], support:without_lfe()),
+         %% OTP's own line numbers change with each release.
+         Report = re:replace(Printed, "\\.erl:\\d+", ".erl:N", [global, {return, binary}]),
          os:getenv("UPDATE_REPORTS") =:= "1" andalso file:write_file(Snapshot, Report),
          ?assertEqual(file:read_file(Snapshot), {ok, Report})
      end || Source <- Sources].
@@ -69,6 +71,30 @@ handlers_see_the_trace(_) ->
                   brief(lfe_native:run([Define, Handler])))
      || Handler <- ["(try (f ()) (catch ((tuple _ _ stack) stack)))",
                     "(element 2 (element 2 (catch (f ()))))"]].
+
+arguments_reach_the_frame(_) ->
+    Info = {error_info, #{cause => why}},
+    Top = fun(Run) ->
+                  [{interpreted, Name, Args, Location} | _] = try Run() catch error:_:Stack -> Stack end,
+                  {Name, Args, [Detail || {error_info, _} = Detail <- Location]}
+          end,
+    Limited = fun(Text) ->
+                      {ok, Program} = lfe_native:prepare(Text, #{max_steps => 10000}),
+                      {error, {exception, Class, Reason, Stack}} = lfe_native:eval(Program, #{}),
+                      erlang:raise(Class, Reason, Stack)
+              end,
+    [?assertEqual({Definition, Expected},
+                  {Definition, Top(fun() -> Run(["(defun check ", Definition, ") (list (check 42))"]) end)})
+     || Run <- [fun lfe_native:run/1, Limited],
+        {Definition, Expected} <-
+            [{"(n) (error 'big (list n 10))", {check, [42, 10], []}},
+             {"(n) (list (apply 'erlang 'error (list 'big (list n))))", {check, [42], []}},
+             {"(n) (erlang:error 'big (list n) '(#(error_info #M(cause why))))", {check, [42], [Info]}},
+             {"(n) (erlang:error 'big 'none '(#(error_info #M(cause why))))", {check, 1, [Info]}},
+             {"((0) 0)", {check, [42], []}},
+             {"(n) (list (funcall (match-lambda ((0 0) n)) n 7))", {lambda, [42, 7], []}}]],
+    ?assertMatch({'EXIT', {big, [{_, _, [1, 2], _} | _]}},
+                 lfe_eval:expr(support:form("(catch (error 'big '(1 2)))"))).
 
 a_given_trace_is_kept(_) ->
     Raise = lfe_native:run("(lambda () (list (erlang:raise 'error 'x '(#(m f 0 ())))))"),

@@ -2,6 +2,6 @@
 	(tuple "größe" (/ a b)))
 
 (defun ratios (m)
-  (list (maps:map (lambda (k v) (list (ratio k v))) m)))
+  (list (lists:keymap (lambda (v) (list (ratio 1 v))) 1 m)))
 
-(list (ratios #M(1 0)))
+(list (ratios '(#(0))))

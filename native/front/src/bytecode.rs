@@ -202,6 +202,8 @@ instructions! {
 
     /// Raises `reason` as `class`.
     Raise { class: Sym, reason: Reg },
+    /// Raises `function_clause`, with the arguments for its stack trace.
+    NoClause {},
     /// Raises again what a handler caught.
     Reraise { caught: Exception },
     /// `dst` = the trace of what a handler caught, in Erlang's usual form.
@@ -345,6 +347,8 @@ pub struct Note {
     pub live: u32,
     pub handler: Option<Row>,
     pub position: Position,
+    /// The part of a form for whose sake it raises, where the reason does not name it.
+    pub malformed: Option<Sym>,
 }
 
 /// Orders the values that a [`Instr::Switch`] can tell apart.

@@ -85,6 +85,10 @@ pub enum Expr<'a, T> {
         value: Var,
     },
     Raise(Sym, &'a Expr<'a, T>),
+    /// Raises `function_clause` for the arguments of the current function.
+    NoClause,
+    /// A raise whose reason, being LFE's, does not name this part of a form as the cause.
+    Malformed(Sym, &'a Expr<'a, T>),
     /// Raises `illegal_guard`, which alone gets out of a guard.
     IllegalGuard,
     At(Position, &'a Expr<'a, T>),

@@ -121,7 +121,7 @@ symbols! {
     Gexpr "gexpr", Guard "guard", Match "match", Toplevel "toplevel", Interpreted "interpreted",
     Holes "holes", MakeClosure "make_closure", Link "link", Revive "revive",
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
-    Stacktrace "stacktrace", BuildBits "build_bits", ReadBits "read_bits", Start "start",
+    Stacktrace "stacktrace", Compare "compare", BuildBits "build_bits", ReadBits "read_bits", Start "start",
     Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
     Detach "detach", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",

@@ -31,11 +31,11 @@ fn position(at: Position) -> Term {
 }
 
 pub fn read([text, values, with_marks]: [Term; 3], is_dirty: bool) -> Option<Term> {
-    let size = text.byte_size()?;
+    let size = text.byte_size().or_else(|| Some(text.contents()?.as_slice().len()))?;
     if size > SHORT_TEXT && !is_dirty {
         return heavy();
     }
-    let bytes = text.as_bytes()?;
+    let bytes = text.contents()?;
     let reply =
         match reader::read(str::from_utf8(bytes.as_slice()).ok()?, values, with_marks.as_bool()?) {
             Ok(Reading::Forms(forms)) => {
@@ -141,12 +141,21 @@ pub fn detach([def]: [Term; 1], is_dirty: bool) -> Option<Term> {
     Some(charged(Term::tuple(&[def, source]), 100, is_dirty))
 }
 
-/// Whether a copy of `term`, with nothing shared, would take more than `words`.
-pub fn is_larger([term, words]: [Term; 2], is_dirty: bool) -> Option<Term> {
+/// How many words a copy of `term` would take, with nothing shared: `false` if more than
+/// `words`, or else `{Words, Parts}` with the parts that only Erlang can look into.
+pub fn weigh([term, words]: [Term; 2], is_dirty: bool) -> Option<Term> {
     let words = usize::try_from(words.as_int()?).ok()?;
     let limit = if is_dirty { words } else { words.min(crate::ops::MAX_WORDS) };
-    match term.is_larger_than(limit) {
-        true if limit < words => heavy(),
-        verdict => Some(verdict.into()),
+    let mut opaque = Term::nil();
+    let weight = term.weight_around(limit, &mut |part| {
+        opaque = Term::cons(part, opaque);
+        Some(())
+    });
+    match weight {
+        Some(weight) => {
+            Some(charged(Term::tuple(&[Term::count(weight), opaque]), weight / 4, is_dirty))
+        }
+        None if limit < words => heavy(),
+        None => Some(false.into()),
     }
 }

@@ -32,15 +32,16 @@ nifs! {
 fn dispatch(task: Term, args: Term, is_dirty: bool) -> Option<Term> {
     match task.symbol()? {
         Sym::Start => Some(start::start(args.fields()?, is_dirty)),
+        // Inside a `receive`, this is done on a normal scheduler too.
         Sym::Resume => {
-            args.fields().map(|[state, guard]| Machine::resume(state, Term::nil(), guard, is_dirty))
+            args.fields().map(|[state, guard]| Machine::resume(state, Term::nil(), guard, true))
         }
         Sym::Read => forms::read(args.fields()?, is_dirty),
         Sym::Expand => forms::expand(args.fields()?, is_dirty),
         Sym::Install => forms::install(args.fields()?, is_dirty),
         Sym::Attach => forms::attach(args.fields()?, is_dirty),
         Sym::Detach => forms::detach(args.fields()?, is_dirty),
-        Sym::Size => forms::is_larger(args.fields()?, is_dirty),
+        Sym::Size => forms::weigh(args.fields()?, is_dirty),
         Sym::Render if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {
             Some(Term::binary(args.deserialize::<report::Report>()?.render().as_bytes()))
@@ -53,17 +54,15 @@ fn describe_build() -> Term {
     Term::tuple(&[beam::READS_TAGS, beam::knows_layouts(), cfg!(debug_assertions)].map(Term::from))
 }
 
-/// `facts` is `{TagSamples, AutoImports, LayoutSamples}`. Refuses a runtime whose
-/// tags are not the ones that this build reads.
-fn load(env: rustler::Env, facts: rustler::Term) -> bool {
-    let Ok((tags, auto_imports, layouts)) =
-        facts.decode::<(rustler::Term, rustler::Term, rustler::Term)>()
-    else {
-        return false;
-    };
+/// `samples` is as `lfe_native_samples:all/0` gives them. Refuses a runtime whose tags
+/// are not the ones that this build reads.
+fn load(env: rustler::Env, samples: rustler::Term) -> bool {
+    type Samples<'a> = (rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>);
+    let Ok((tags, auto_imports, maps, layouts)) = samples.decode::<Samples>() else { return false };
     beam::load(env, || {
         beam::tags_are_as_expected(tags.into()).then_some(())?;
         beam::learn_atoms(auto_imports.into());
+        beam::learn_map_order(maps.into());
         beam::learn_layouts(layouts.into());
         code::prelude::load()
     })

@@ -120,7 +120,7 @@ fn compile(
 ) -> Result<(Compiled<Term>, Option<FileName>), Failure> {
     let (positions, file) = match source.fields() {
         Some([file, marks]) => {
-            let file = file.as_bytes().filter(|name| name.as_slice().len() <= 4096);
+            let file = file.contents().filter(|name| name.as_slice().len() <= 4096);
             (Positions::from_marks(marks, budget)?, file.map(|name| name.as_slice().into()))
         }
         None => (Positions::default(), None),
@@ -208,8 +208,12 @@ impl Definition<'_> {
             };
         let def = self.context.definition(self.home).ok_or(Failure::BadTerm)?;
         let origin = Origin { scope: self.scope, home: self.home, file };
-        let function =
-            self.unit.install(compiled.functions, &origin, &mut Keeper::new(Some(def), budget))?;
+        let mut keeper = Keeper::new(Some(def), budget);
+        let function = match self.unit.install(compiled.functions, &origin, &mut keeper) {
+            // Compiled at each call, it can hold its constants where they lie.
+            Err(InstallError::TooLarge) => return self.give_up(),
+            installed => installed?,
+        };
         let noted = self.unit.with_scope(self.scope, |scope| {
             scope.expect(&compiled.wants);
             if self.is_dynamic() {

@@ -23,7 +23,8 @@ impl<'a, T: Term> Emitter<'a, T> {
         let code = &mut self.out.code;
         let is_constant_raise = matches!(
             expr,
-            Expr::Raise(_, Expr::Const(_) | Expr::Tuple([Expr::Const(_), .., Expr::Var(_)]))
+            Expr::NoClause
+                | Expr::Raise(_, Expr::Const(_) | Expr::Tuple([Expr::Const(_), .., Expr::Var(_)]))
         );
         if is_constant_raise && code.instructions.last() == Some(&Instr::Jump { to: end }) {
             code.instructions.pop();

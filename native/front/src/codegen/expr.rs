@@ -37,6 +37,11 @@ impl<'a, T: Term> Emitter<'a, T> {
                 let reason = this.operand(reason);
                 this.push(Instr::Raise { class, reason });
             }
+            Expr::NoClause => this.push(Instr::NoClause {}),
+            Expr::Malformed(part, raise) => {
+                this.here.malformed = Some(part);
+                this.value(raise, dest);
+            }
             Expr::IllegalGuard => {
                 this.here.handler = this.here.outside_guard.unwrap_or(this.here.handler);
                 this.raise(Sym::IllegalGuard.term());

@@ -11,10 +11,10 @@ mod expr;
 mod pattern;
 mod test;
 
-use crate::Term;
 use crate::bytecode::{self, AtomId, Bounded, Code, ConstId, Instr, Label, Note, Reg, Row, Rows};
 use crate::ir::{self, BoundKind, CONTEXT, Expr, Program, Var};
 use crate::source::Position;
+use crate::{Sym, Term};
 use rustc_hash::FxHashMap;
 
 /// At most about this many instructions run between two looks at the fuel.
@@ -35,6 +35,7 @@ struct Surroundings {
     /// The handler outside the guard that is being emitted, if any.
     outside_guard: Option<Option<Row>>,
     position: Position,
+    malformed: Option<Sym>,
 }
 
 struct Emitter<'a, T> {
@@ -122,9 +123,9 @@ impl<'a, T: Term> Emitter<'a, T> {
     }
 
     fn push(&mut self, instruction: Instr) {
-        let Surroundings { top, handler, position, .. } = self.here;
+        let Surroundings { top, handler, position, malformed, .. } = self.here;
         self.out.code.instructions.push(instruction);
-        self.out.code.notes.push(Note { live: top, handler, position });
+        self.out.code.notes.push(Note { live: top, handler, position, malformed });
     }
 
     fn tick_if_due(&mut self) {

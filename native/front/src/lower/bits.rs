@@ -87,7 +87,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             None if form.is_integer() => self.constant(form),
             None if form.is(Sym::All) || form.is(Sym::Undefined) => self.fault(Sym::IllegalBitsize),
             None if form.is_atom() => self.variable(form, Sym::UnboundSymb),
-            None => self.fault(Sym::FunctionClause),
+            None => self.blaming(Sym::Size, form, self.fault(Sym::FunctionClause)),
         };
         self.faulty_patterns += u32::from(!size.is_trivial());
         size

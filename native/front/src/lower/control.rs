@@ -222,7 +222,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn maybe(&mut self, list: T) -> Expr<'a, T> {
         let (mut forms, proper) = self.items(list);
-        let clauses = forms.last().and_then(|last| last.arguments_of(Sym::Else));
+        let last = forms.last().copied().unwrap_or(list);
+        let clauses = last.arguments_of(Sym::Else).filter(|_| !forms.is_empty());
         forms.truncate(forms.len() - usize::from(clauses.is_some()));
         if !proper || forms.iter().any(|form| form.arguments_of(Sym::Else).is_some()) {
             return self.bad_form(Sym::Maybe);
@@ -240,7 +241,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                     self.error_with(Sym::ElseClause, &[Expr::Var(target)]),
                 )
             }
-            Some(_) => self.bad_form(Sym::MatchLambda),
+            Some(_) => self.blaming(Sym::Else, last, self.bad_form(Sym::MatchLambda)),
         };
         Expr::Escapable(target, self.alloc([body, otherwise]))
     }

@@ -3,7 +3,7 @@
 use super::{Lowerer, Mode};
 use crate::budget::Items;
 use crate::compile::{CompileError, Entry};
-use crate::ir::{BoundKind, Case, Clause, Expr, FunctionId, Var};
+use crate::ir::{BoundKind, CONTEXT, Case, Clause, Expr, FunctionId, Var};
 use crate::term::not_a_list;
 use crate::{MAX_FUN_ARITY, Sym, Term, form};
 
@@ -60,7 +60,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn define(&mut self, function: FunctionId, body: impl FnOnce(&mut Self) -> Body<'a, T>) {
         let outer = self.scopes.enter_function(function);
+        let outer_raises_large = self.raises_large.take();
         let (parameters, body) = self.in_mode(Mode::Expr, |this| this.scoped(body));
+        if self.raises_large.replace(outer_raises_large) {
+            self.scopes.need(CONTEXT);
+        }
         self.scopes.leave_function(outer, parameters, body);
     }
 
@@ -101,8 +105,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let patterns = self.items(first.as_cons().map_or(first, |(patterns, _)| patterns)).0;
         let subjects = self.each(&patterns, |this, _| this.scopes.hidden());
         let clauses = self.function_clauses(T::cons(first, body));
-        let otherwise = self.fault(Sym::FunctionClause);
-        (subjects, Expr::Case(self.alloc(Case { subjects, clauses, otherwise })))
+        (subjects, Expr::Case(self.alloc(Case { subjects, clauses, otherwise: Expr::NoClause })))
     }
 
     pub(super) fn function_clauses(&mut self, clauses: T) -> &'a [Clause<'a, T>] {
@@ -128,7 +131,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         let function = self.declare(Sym::Lambda.term(), def);
         self.define(function, |this| this.function_body(def));
-        self.scopes.uses(function);
+        self.scopes.encloses(function);
         Expr::Closure { function, source: self.kept(def) }
     }
 

@@ -23,6 +23,7 @@ use crate::ir::{CONTEXT, Expr, If, Program, Stmt, Var};
 use crate::{NESTING_LIMIT, Sym, Term, recurse};
 use bumpalo::Bump;
 use scope::Scopes;
+use std::cell::Cell;
 
 /// A constant above this size is fetched through the context, not copied.
 pub const LARGE_CONSTANT_WORDS: usize = 256;
@@ -48,6 +49,8 @@ struct Lowerer<'a, T> {
     defaults_open: u32,
     /// How many patterns so far raise when they are tried.
     faulty_patterns: u32,
+    /// The current function has an error whose reason holds a large part of a form.
+    raises_large: Cell<bool>,
     /// Once set, lowering winds down and its result is thrown away.
     failure: Option<CompileError>,
 }
@@ -67,6 +70,7 @@ pub fn lower<'a, T: Term>(
         depth: 0,
         defaults_open: 0,
         faulty_patterns: 0,
+        raises_large: Cell::new(false),
         failure: None,
     };
     lowerer.entry(entry);
@@ -230,6 +234,9 @@ impl<'a, T: Term> Lowerer<'a, T> {
     }
 
     fn error(&self, reason: T) -> Expr<'a, T> {
+        if reason.is_larger_than(LARGE_CONSTANT_WORDS) {
+            self.raises_large.set(true);
+        }
         Expr::Raise(Sym::Error, self.alloc(Expr::Const(reason)))
     }
 
@@ -239,6 +246,12 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn bad_form(&self, form: Sym) -> Expr<'a, T> {
         self.error(form.term::<T>().tagged(Sym::BadForm))
+    }
+
+    /// Lays `raise` at the door of `form`, which is a `part` of some other.
+    fn blaming(&self, part: Sym, form: T, raise: Expr<'a, T>) -> Expr<'a, T> {
+        let raise = Expr::Malformed(part, self.alloc(raise));
+        self.settings.positions.of(form).map_or(raise, |at| Expr::At(at, self.alloc(raise)))
     }
 
     /// Raises `{tag, Value...}`.

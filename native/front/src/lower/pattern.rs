@@ -84,7 +84,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     pub(super) fn faulty(&mut self, reason: T) -> Pattern<'a, T> {
         self.faulty_patterns += 1;
-        Pattern::Raise(reason)
+        Pattern::Raise(self.kept(reason))
     }
 
     pub(super) fn both(&self, first: Pattern<'a, T>, second: Pattern<'a, T>) -> Pattern<'a, T> {

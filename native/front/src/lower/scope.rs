@@ -12,6 +12,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// A name, and for a function its arity plus one.
 type Key = (usize, usize);
 
+type Need = (FunctionId, Var);
+
 #[derive(Clone, Copy)]
 struct Meaning {
     binding: Var,
@@ -24,11 +26,22 @@ pub struct Scopes<'a, T> {
     shadowed: Vec<(Key, Option<Meaning>)>,
     innermost: Var,
     current: FunctionId,
-    /// For each function, the innermost binding where it is defined, until it is exposed.
-    homes: Vec<Var>,
-    needs: FxHashSet<(FunctionId, Var)>,
+    /// One for each function.
+    nestings: Vec<Nesting>,
+    /// Counts functions entered and left.
+    clock: u32,
+    needs: FxHashSet<Need>,
     /// `(used, user)`: the user calls the other, or makes a closure of it.
     uses: Vec<(FunctionId, FunctionId)>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Nesting {
+    /// The innermost binding where the function is defined, until it is exposed.
+    home: Var,
+    entered: u32,
+    left: u32,
+    is_closure: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +60,8 @@ impl<'a, T: Term> Scopes<'a, T> {
             shadowed: Vec::new(),
             innermost: CONTEXT,
             current: 0,
-            homes: Vec::new(),
+            nestings: Vec::new(),
+            clock: 0,
             needs: FxHashSet::default(),
             uses: Vec::new(),
         }
@@ -106,11 +120,13 @@ impl<'a, T: Term> Scopes<'a, T> {
     pub fn use_function(&mut self, name: T, arity: usize) -> Option<FunctionId> {
         let Meaning { binding, function } = *self.visible.get(&(name.identity(), arity + 1))?;
         self.need(binding);
-        self.uses(function);
+        self.uses.push((function, self.current));
         Some(function)
     }
 
-    pub fn uses(&mut self, function: FunctionId) {
+    /// The current function makes a closure of `function`.
+    pub fn encloses(&mut self, function: FunctionId) {
+        self.nestings[function as usize].is_closure = true;
         self.uses.push((function, self.current));
     }
 
@@ -133,7 +149,8 @@ impl<'a, T: Term> Scopes<'a, T> {
     /// Keeps everything in scope within reach, for a callee with dynamic scope.
     /// Gives the number of bindings it went through.
     pub fn expose_all(&mut self) -> usize {
-        let mut binding = std::mem::replace(&mut self.homes[self.current as usize], CONTEXT);
+        let mut binding =
+            std::mem::replace(&mut self.nestings[self.current as usize].home, CONTEXT);
         let mut count = 0;
         while binding != CONTEXT {
             self.need(binding);
@@ -148,38 +165,93 @@ impl<'a, T: Term> Scopes<'a, T> {
         let function =
             Function { name, position, parameters: &[], body, needs: vec![], is_visible: false };
         self.program.functions.push(function);
-        self.homes.push(CONTEXT);
-        self.homes.len() as FunctionId - 1
+        self.nestings.push(Nesting::default());
+        self.nestings.len() as FunctionId - 1
     }
 
     /// Gives the function that was current.
     pub fn enter_function(&mut self, function: FunctionId) -> FunctionId {
-        self.homes[function as usize] = self.innermost;
+        self.clock += 1;
+        let nesting = &mut self.nestings[function as usize];
+        (nesting.home, nesting.entered) = (self.innermost, self.clock);
         std::mem::replace(&mut self.current, function)
     }
 
     pub fn leave_function(&mut self, outer: FunctionId, parameters: &'a [Var], body: Expr<'a, T>) {
         let function = &mut self.program.functions[self.current as usize];
         (function.parameters, function.body) = (parameters, body);
+        self.clock += 1;
+        self.nestings[self.current as usize].left = self.clock;
         self.current = outer;
     }
 
     pub fn finish(mut self, budget: &Budget) -> Result<Program<'a, T>, Heavy> {
+        let bindings = &self.program.bindings;
+        let is_group = |var: Var| matches!(bindings[var as usize].kind, BoundKind::Functions(_));
+        let (groups, others) = self.needs.iter().partition(|&&(_, var)| is_group(var));
+        self.spread_to_users(others, budget)?;
+        self.gather_groups(groups, budget)?;
+        self.program.functions.iter_mut().for_each(|function| function.needs.sort_unstable());
+        Ok(self.program)
+    }
+
+    fn spread_to_users(&mut self, mut pending: Vec<Need>, budget: &Budget) -> Result<(), Heavy> {
         self.uses.sort_unstable();
         self.uses.dedup();
-        let mut pending: Vec<_> = self.needs.iter().copied().collect();
         while let Some((used, binding)) = pending.pop() {
             self.program.functions[used as usize].needs.push(binding);
             let owner = self.program.bindings[binding as usize].owner;
-            let first = self.uses.partition_point(|pair| pair.0 < used);
-            for &(_, user) in self.uses[first..].iter().take_while(|pair| pair.0 == used) {
+            for user in partners(&self.uses, used) {
                 budget.spend(1)?;
                 if user != owner && self.needs.insert((user, binding)) {
                     pending.push((user, binding));
                 }
             }
         }
-        self.program.functions.iter_mut().for_each(|function| function.needs.sort_unstable());
-        Ok(self.program)
+        Ok(())
     }
+
+    /// Groups of local functions cost nothing to call. Only what may be compiled again from
+    /// source needs to know them, so a long chain of them is not spread along.
+    fn gather_groups(&mut self, mut direct: Vec<Need>, budget: &Budget) -> Result<(), Heavy> {
+        if direct.is_empty() {
+            return Ok(());
+        }
+        direct.sort_unstable();
+        let mut calls: Vec<_> = self.uses.iter().map(|&(used, user)| (user, used)).collect();
+        calls.sort_unstable();
+        let mut gathered = FxHashMap::<FunctionId, Vec<Var>>::default();
+        for (id, nesting) in self.nestings.iter().enumerate().skip(1).rev() {
+            if !nesting.is_closure && !self.program.functions[id].is_visible {
+                continue;
+            }
+            let (mut pending, mut groups) = (vec![id as FunctionId], Vec::new());
+            let mut seen = FxHashSet::from_iter([id as FunctionId]);
+            while let Some(function) = pending.pop() {
+                if let Some(known) = gathered.get(&function) {
+                    budget.spend(known.len())?;
+                    groups.extend(known);
+                    continue;
+                }
+                budget.spend(1)?;
+                groups.extend(partners(&direct, function));
+                pending.extend(partners(&calls, function).filter(|&callee| seen.insert(callee)));
+            }
+            groups.retain(|&group| {
+                let owner = self.nestings[self.program.bindings[group as usize].owner as usize];
+                owner.entered < nesting.entered && nesting.left < owner.left
+            });
+            groups.sort_unstable();
+            groups.dedup();
+            self.program.functions[id].needs.extend(&groups);
+            gathered.insert(id as FunctionId, groups);
+        }
+        Ok(())
+    }
+}
+
+/// The seconds of those sorted `pairs` whose first is `first`.
+fn partners(pairs: &[(u32, u32)], first: u32) -> impl Iterator<Item = u32> {
+    let from = pairs.partition_point(|pair| pair.0 < first);
+    pairs[from..].iter().take_while(move |pair| pair.0 == first).map(|pair| pair.1)
 }

@@ -27,6 +27,7 @@ pub enum Token<'t> {
     Symbol(Cow<'t, str>),
     Int(i64),
     BigInt(BigInt),
+    HugeInt,
     Float(f64),
     String(String),
     Binary(String),

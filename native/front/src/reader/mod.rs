@@ -135,6 +135,7 @@ impl<T: Term> Parser<T> {
             Token::Dot => return self.dot(),
             Token::Symbol(name) => self.atom(&name)?,
             Token::Int(value) => T::int(value),
+            Token::HugeInt => return Err(Fault::Bad("integer: too large")),
             Token::BigInt(value) => T::big_int(&value).ok_or(Fault::Bad("integer: too large"))?,
             Token::Float(value) => T::float(value).ok_or(Fault::Bad("float"))?,
             Token::String(text) => {

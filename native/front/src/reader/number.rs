@@ -3,6 +3,10 @@
 use super::lexer::Token;
 use num_bigint::BigInt;
 
+/// No release reads a longer integer, so none is worked out only to be refused.
+const MAX_DIGITS: usize = 5_100_000;
+const PIECE_DIGITS: usize = 512;
+
 fn unsigned(text: &str) -> &str {
     text.strip_prefix(['+', '-']).unwrap_or(text)
 }
@@ -17,7 +21,36 @@ pub fn integer(text: &str, radix: u32) -> Option<Token<'static>> {
     }
     match i64::from_str_radix(text, radix) {
         Ok(value) => Some(Token::Int(value)),
-        Err(_) => BigInt::parse_bytes(text.as_bytes(), radix).map(Token::BigInt),
+        Err(_) if radix.is_power_of_two() => {
+            BigInt::parse_bytes(text.as_bytes(), radix).map(Token::BigInt)
+        }
+        Err(_) => {
+            let digits = unsigned(text).trim_start_matches('0').as_bytes();
+            if digits.len() > MAX_DIGITS {
+                return Some(Token::HugeInt);
+            }
+            let magnitude = by_halves(digits, radix)?;
+            Some(Token::BigInt(if text.starts_with('-') { -magnitude } else { magnitude }))
+        }
+    }
+}
+
+/// Taking one digit after another is quadratic, unless each is a whole number of bits.
+fn by_halves(digits: &[u8], radix: u32) -> Option<BigInt> {
+    if digits.len() <= PIECE_DIGITS {
+        return BigInt::parse_bytes(digits, radix);
+    }
+    let pieces = digits.rchunks(PIECE_DIGITS).map(|piece| BigInt::parse_bytes(piece, radix));
+    let mut pieces: Vec<BigInt> = pieces.collect::<Option<_>>()?;
+    let mut scale = BigInt::from(radix).pow(PIECE_DIGITS as u32);
+    loop {
+        let join =
+            |pair: &[BigInt]| pair.get(1).map_or(BigInt::ZERO, |high| high * &scale) + &pair[0];
+        pieces = pieces.chunks(2).map(join).collect();
+        if pieces.len() == 1 {
+            return pieces.pop();
+        }
+        scale = &scale * &scale;
     }
 }
 

@@ -1,11 +1,20 @@
 //! Binaries of whole bytes. Any other bitstring is left to Erlang.
 
 use super::{Term, env, layout};
+use lfe_front::Term as _;
 use rustler::sys;
+use std::cell::Cell;
 use std::mem::MaybeUninit;
 
 /// Up to this size, having the runtime copy an unaligned binary costs little.
 const CHEAP_COPY: usize = 256;
+/// Copying this much takes about as long as asking Erlang once.
+const BYTES_COPIED_PER_LOOK: usize = 64;
+const BYTES_COPIED_PER_PERCENT: usize = 1024;
+
+thread_local! {
+    static LOOKS_OWED: Cell<usize> = const { Cell::new(0) };
+}
 
 /// A binary and its contents.
 #[derive(Clone, Copy)]
@@ -49,8 +58,9 @@ impl Bytes {
 }
 
 impl Term {
+    /// The contents of a binary. If it is unaligned, they are a copy that lasts the call.
     #[inline]
-    fn inspect(self) -> Option<Bytes> {
+    pub fn contents(self) -> Option<Bytes> {
         let mut binary = MaybeUninit::<sys::ErlNifBinary>::zeroed();
         // SAFETY: the term is live. On success the API gives its bytes, or a copy
         // of them, for the rest of the call; all zeroes is a valid `ErlNifBinary`.
@@ -62,26 +72,46 @@ impl Term {
         }
     }
 
-    /// The contents of a binary, if they can be had without copying it at every
-    /// look. The result's term is equal to `self`, but may be an aligned copy.
+    /// The contents of a binary, unless that takes a large copy: then Erlang does better.
     #[inline]
     pub fn as_bytes(self) -> Option<Bytes> {
-        if let Some(shape) = layout::binary_shape(self) {
-            return (shape.is_aligned || shape.bytes <= CHEAP_COPY).then(|| self.inspect())?;
+        match layout::shape(self) {
+            Some(shape) if shape.is_aligned || shape.bits <= 8 * CHEAP_COPY => self.contents(),
+            None if !layout::knows_layouts() => self.contents_unless_shy(),
+            _ => None,
         }
-        let bytes = self.inspect()?;
-        // The API copies an unaligned binary anew each time, which gives it away.
-        let is_copy = bytes.length > CHEAP_COPY && self.inspect()?.data != bytes.data;
-        Some(if is_copy { Self::joined(&[bytes.as_slice()]) } else { bytes })
     }
 
-    /// The length of a binary of whole bytes.
+    /// With no layouts, only looking tells that a binary is unaligned, and by then it is
+    /// copied. So each such copy is paid for by leaving the next looks to Erlang.
+    #[inline(never)]
+    fn contents_unless_shy(self) -> Option<Bytes> {
+        if !self.is_binary() || LOOKS_OWED.replace(LOOKS_OWED.get().saturating_sub(1)) > 0 {
+            return None;
+        }
+        let bytes = self.contents()?;
+        if bytes.length > CHEAP_COPY
+            && bytes.part(0, CHEAP_COPY)?.term.contents()?.data != bytes.data
+        {
+            LOOKS_OWED.set(bytes.length / BYTES_COPIED_PER_LOOK);
+            super::charge_time_slice((bytes.length / BYTES_COPIED_PER_PERCENT).min(100) as i32);
+        }
+        Some(bytes)
+    }
+
+    /// The length of a bitstring, where it can be had cheaply.
+    #[inline]
+    pub fn bit_size(self) -> Option<usize> {
+        match layout::knows_layouts() {
+            true => layout::shape(self).map(|shape| shape.bits),
+            false => self.contents_unless_shy().map(|bytes| 8 * bytes.length),
+        }
+    }
+
+    /// The length of a binary of whole bytes, where it can be had cheaply.
     #[inline]
     pub fn byte_size(self) -> Option<usize> {
-        match layout::binary_shape(self) {
-            Some(shape) => shape.is_whole.then_some(shape.bytes),
-            None => self.inspect().map(|bytes| bytes.length),
-        }
+        self.bit_size().filter(|bits| bits.is_multiple_of(8)).map(|bits| bits / 8)
     }
 
     /// A new binary of `pieces` in a row.

@@ -4,19 +4,18 @@
 //! append to that view again is to fill more. Bytes that any view covers are never
 //! written again, so each view is an ordinary, immutable binary.
 
+use super::owner::Room;
 use super::{Bytes, Recent, Registry};
 use lazy_static::lazy_static;
-use std::alloc::{Layout, alloc_zeroed, dealloc};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 struct Buffer {
-    data: *mut u8,
-    layout: Layout,
+    room: Room,
     filled: AtomicUsize,
 }
 
-// SAFETY: a range of `data` is written only by the thread that claimed it by
+// SAFETY: a range of the room is written only by the thread that claimed it by
 // raising `filled`, and only before any term covers it.
 unsafe impl Send for Buffer {}
 // SAFETY: as above.
@@ -24,9 +23,7 @@ unsafe impl Sync for Buffer {}
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        BUFFERS.remove(self.data as usize);
-        // SAFETY: `data` came from the allocator with this layout.
-        unsafe { dealloc(self.data, self.layout) };
+        BUFFERS.remove(self.room.data() as usize);
     }
 }
 
@@ -54,11 +51,15 @@ impl Appender {
     /// `head` and then `tail`, if `head` ends where its buffer's free room begins.
     pub fn extend(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
         let address = head.as_ptr() as usize;
-        let index = match self.open.iter().position(|(buffer, _)| buffer.data as usize == address) {
+        let is_its = |(buffer, _): &(Arc<Buffer>, _)| buffer.room.data() as usize == address;
+        let index = match self.open.iter().position(is_its) {
             Some(index) => index,
             None => {
                 let buffer = self.recent.find(&BUFFERS, address)?.0.upgrade()?;
-                self.open(buffer)
+                (buffer.filled.load(Ordering::Relaxed) == head.len()).then_some(())?;
+                // SAFETY: `head` lies in the room, so its binary keeps the resource alive.
+                let whole = unsafe { buffer.room.whole() };
+                self.open(buffer, whole)
             }
         };
         self.fill(index, head.len(), &[tail])
@@ -66,19 +67,18 @@ impl Appender {
 
     /// `head` and then `tail`, in a new buffer with as much room again.
     pub fn start(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
-        let layout = Layout::array::<u8>((head.len() + tail.len()).max(1).checked_mul(2)?).ok()?;
-        // SAFETY: the layout's size is not zero.
-        let data = Some(unsafe { alloc_zeroed(layout) }).filter(|data| !data.is_null())?;
-        let buffer = Arc::new(Buffer { data, layout, filled: AtomicUsize::new(0) });
-        BUFFERS.insert(data as usize, &buffer, 0);
-        let index = self.open(buffer);
+        let mut made = None;
+        let whole = Room::with_owner((head.len() + tail.len()).checked_mul(2)?, |room| {
+            made.insert(Arc::new(Buffer { room, filled: AtomicUsize::new(0) })).clone()
+        });
+        let buffer = made?;
+        BUFFERS.insert(buffer.room.data() as usize, &buffer, 0);
+        let index = self.open(buffer, whole);
         self.fill(index, 0, &[head, tail])
     }
 
-    fn open(&mut self, buffer: Arc<Buffer>) -> usize {
-        // SAFETY: the buffer owns its room. The binary is only ever cut into views of
-        // filled bytes.
-        let whole = unsafe { Bytes::owned_by(buffer.clone(), buffer.data, buffer.layout.size()) };
+    /// `whole` is only ever cut into views of filled bytes.
+    fn open(&mut self, buffer: Arc<Buffer>, whole: Bytes) -> usize {
         if self.open.len() == Self::MAX_OPEN {
             self.open.remove(0);
         }
@@ -89,14 +89,14 @@ impl Appender {
     fn fill(&self, index: usize, start: usize, pieces: &[&[u8]]) -> Option<Bytes> {
         let (buffer, whole) = &self.open[index];
         let end = start + pieces.iter().map(|piece| piece.len()).sum::<usize>();
-        if end > buffer.layout.size() {
+        if end > buffer.room.size {
             return None;
         }
         buffer.filled.compare_exchange(start, end, Ordering::AcqRel, Ordering::Relaxed).ok()?;
         // SAFETY: `start..end` lies in the buffer and was just claimed, so nothing
         // else reads or writes it, and the pieces cannot overlap it.
         unsafe {
-            pieces.iter().fold(buffer.data.add(start), |next, piece| {
+            pieces.iter().fold(buffer.room.data().add(start), |next, piece| {
                 next.copy_from_nonoverlapping(piece.as_ptr(), piece.len());
                 next.add(piece.len())
             });

@@ -1,13 +1,13 @@
 //! Integers beyond the small ones.
 
-use super::{Term, Type, env, tagged};
+use super::{Term, env, tagged};
 use lfe_front::Term as _;
 use rustler::sys;
 use smallvec::SmallVec;
 
 /// `LARGE_BIG_EXT` after the version byte of the external term format.
 const EXTERNAL_BIGNUM: [u8; 2] = [131, 111];
-/// Well below the size at which the runtime refuses a bignum.
+/// OTP 25 holds no larger bignum than a few times this, and later releases refuse far smaller.
 const MAX_BIGNUM_BYTES: usize = 2 << 20;
 
 impl Term {
@@ -27,7 +27,7 @@ impl Term {
     pub(super) fn is_bignum(self) -> bool {
         match tagged::READS_TAGS {
             true => tagged::bignum(&self).is_some(),
-            false => self.type_of() == Type::Integer && self.as_int().is_none(),
+            false => self.is_number() && self.as_float().is_none() && self.as_int().is_none(),
         }
     }
 

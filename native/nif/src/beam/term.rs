@@ -10,10 +10,9 @@ use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 
-pub use rustler::TermType as Type;
-
 /// The most entries that a map keeps as a flat, sorted array.
 const FLAT_MAP_SIZE: usize = 32;
+const MAX_DESERIALIZED_WORDS: usize = 1 << 28;
 
 #[derive(Clone, Copy)]
 #[repr(transparent)]
@@ -94,26 +93,6 @@ impl Term {
         if self.is(Sym::True) { Some(true) } else { self.is(Sym::False).then_some(false) }
     }
 
-    /// Bitstrings of any length are `Type::Binary`.
-    pub fn type_of(self) -> Type {
-        use sys::ErlNifTermType::*;
-        // SAFETY: the term is live.
-        match unsafe { sys::enif_term_type(env(), self.0) } {
-            ERL_NIF_TERM_TYPE_ATOM => Type::Atom,
-            ERL_NIF_TERM_TYPE_BITSTRING => Type::Binary,
-            ERL_NIF_TERM_TYPE_FLOAT => Type::Float,
-            ERL_NIF_TERM_TYPE_FUN => Type::Fun,
-            ERL_NIF_TERM_TYPE_INTEGER => Type::Integer,
-            ERL_NIF_TERM_TYPE_LIST => Type::List,
-            ERL_NIF_TERM_TYPE_MAP => Type::Map,
-            ERL_NIF_TERM_TYPE_PID => Type::Pid,
-            ERL_NIF_TERM_TYPE_PORT => Type::Port,
-            ERL_NIF_TERM_TYPE_REFERENCE => Type::Ref,
-            ERL_NIF_TERM_TYPE_TUPLE => Type::Tuple,
-            _ => Type::Unknown,
-        }
-    }
-
     /// `=:=`, in time that grows with the terms.
     pub fn is_identical(self, other: Self) -> bool {
         // SAFETY: both terms are live.
@@ -159,6 +138,9 @@ impl Term {
     }
 
     pub fn deserialize<V: serde::de::DeserializeOwned>(self) -> Option<V> {
+        // rustler asks for each part's type, which is fatal for one that we cannot look into.
+        let is_known = &mut |part: Term| part.is_binary().then_some(());
+        self.weight_around(MAX_DESERIALIZED_WORDS, is_known)?;
         self.lend(|term| rustler::serde::from_term(term).ok())
     }
 
@@ -245,14 +227,7 @@ impl lfe_front::Term for Term {
     }
 
     fn map_entries(self) -> Vec<(Self, Self)> {
-        let mut entries: Vec<(Self, Self)> = self.lend(|map| {
-            let entries = rustler::MapIterator::new(map).into_iter().flatten();
-            entries.map(|(key, value)| (key.into(), value.into())).collect()
-        });
-        if entries.len() > FLAT_MAP_SIZE {
-            entries.reverse();
-        }
-        entries
+        self.entries_as_listed()
     }
 
     #[inline]

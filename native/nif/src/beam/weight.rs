@@ -1,21 +1,26 @@
 //! Sizes up a term before it is handed to an API function that cannot be interrupted.
 
-use super::{Term, Type};
+use super::Term;
 use lfe_front::Term as _;
 use smallvec::SmallVec;
 
-/// What is assumed of a term whose size cannot be had, such as a fun.
-const OPAQUE_WORDS: usize = 16;
+/// No pid, port or reference is much larger. Nor, we assume, is a bignum whose tag is not read.
+const FIXED_WORDS: usize = 8;
 
 impl Term {
-    /// About how many words copying, hashing or comparing the term goes through,
-    /// unless that is more than `limit`. Takes no longer than `limit` allows.
+    /// About how many words copying, hashing or comparing the term goes through, unless
+    /// that is more than `limit` or cannot be told. Takes no longer than `limit` allows.
     #[inline(always)]
     pub fn weight(self, limit: usize) -> Option<usize> {
-        if self.is_immediate() { Some(0) } else { self.compound_weight(limit) }
+        if self.is_immediate() { Some(0) } else { self.weight_around(limit, &mut |_| None) }
     }
 
-    fn compound_weight(self, limit: usize) -> Option<usize> {
+    /// As [`Self::weight`], but for the parts that we cannot look into: `opaque` gets those.
+    pub fn weight_around(
+        self,
+        limit: usize,
+        opaque: &mut dyn FnMut(Term) -> Option<()>,
+    ) -> Option<usize> {
         let mut pending = SmallVec::<[Term; 16]>::new();
         let (mut next, mut total) = (Some(self), 0usize);
         while let Some(term) = next.take().or_else(|| pending.pop()) {
@@ -27,22 +32,24 @@ impl Term {
                 add(2)?;
                 pending.extend((!head.is_immediate()).then_some(head));
                 next = Some(tail);
-            } else if let Some(elements) = term.as_tuple() {
-                add(1 + elements.len())?;
-                pending.extend(elements.iter().copied().filter(|element| !element.is_immediate()));
+            } else if term.is_immediate() || term.as_int().is_some() || term.is_nil() {
+                continue;
+            } else if let Some(parts) = term.as_tuple().or_else(|| term.fun_variables()) {
+                add(1 + parts.len())?;
+                pending.extend(parts.iter().copied().filter(|part| !part.is_immediate()));
             } else if let Some((_, digits)) = term.as_digits() {
                 add(1 + digits.len())?;
-            } else if !term.is_immediate() && term.as_int().is_none() && !term.is_nil() {
-                match term.type_of() {
-                    Type::Map => {
-                        add(3 + 2 * term.map_len()?)?;
-                        pending.extend(term.map_entries().into_iter().flat_map(|(k, v)| [k, v]));
-                    }
-                    Type::Binary => {
-                        add(term.byte_size().map_or(OPAQUE_WORDS, |bytes| 2 + bytes / 8))?
-                    }
-                    Type::Float => add(2)?,
-                    _ => add(OPAQUE_WORDS)?,
+            } else if term.as_float().is_some() {
+                add(2)?;
+            } else if let Some(bits) = term.bit_size() {
+                add(2 + bits / 64)?;
+            } else if let Some(size) = term.map_len() {
+                add(3 + 2 * size)?;
+                pending.extend(term.entries_as_stored().into_iter().flat_map(|(k, v)| [k, v]));
+            } else {
+                add(FIXED_WORDS)?;
+                if !(term.is_reference() || term.is_pid() || term.is_port() || term.is_number()) {
+                    opaque(term)?;
                 }
             }
         }

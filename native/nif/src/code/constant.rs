@@ -5,15 +5,17 @@
 
 use super::InstallError;
 use crate::beam::{Store, Stored, Term};
-use lfe_front::Term as _;
 use lfe_front::budget::Budget;
+use lfe_front::{LARGE_CONSTANT_WORDS, Sym, Term as _};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// Copying a constant this small is quicker than finding it.
 const COPIED_WORDS: usize = 16;
 /// The most that one compilation may copy.
-const MAX_STORED_WORDS: usize = 32 << 20;
+const MAX_STORED_WORDS: usize = 256 << 10;
+/// How many list cells it may take to find one constant inside another.
+const MAX_PATH: u32 = 4096;
 
 pub enum Constant {
     Int(i64),
@@ -24,13 +26,22 @@ pub enum Constant {
     },
     /// At this index in the context's constants.
     Shared(usize),
-    /// Inside the function's own definition.
-    Source(Path),
+    Within(Root, Path),
+}
+
+#[derive(Clone, Copy)]
+pub enum Root {
+    /// The function's own definition.
+    Definition,
+    /// The source of a closure. Were those inside it shared too, each copy of the
+    /// context would hold them once for every level.
+    Shared(usize),
 }
 
 /// The lists of a definition as a tree: for each, its parent's row and its index there.
 type Tree = Arc<[(u32, u32)]>;
 
+#[derive(Clone)]
 pub struct Path {
     tree: Tree,
     row: u32,
@@ -54,7 +65,9 @@ pub struct Keeper<'a> {
     budget: &'a Budget,
     /// `None` for an entry, whose constants go into its context instead.
     definition: Option<Term>,
-    layout: Option<(Tree, FxHashMap<usize, u32>)>,
+    /// Roots that have not been searched yet.
+    roots: Vec<(Root, Term)>,
+    found: FxHashMap<usize, (Root, Path)>,
     pub shared: Vec<Term>,
     store: Store,
     stored_words: usize,
@@ -65,7 +78,8 @@ impl<'a> Keeper<'a> {
         Self {
             budget,
             definition,
-            layout: None,
+            roots: definition.map(|def| (Root::Definition, def)).into_iter().collect(),
+            found: FxHashMap::default(),
             shared: Vec::new(),
             store: Store::default(),
             stored_words: 0,
@@ -78,17 +92,21 @@ impl<'a> Keeper<'a> {
         {
             return Ok(number);
         }
-        match self.definition {
-            None if has_context && self.shared.len() < Term::MAX_TUPLE_SIZE => {
-                self.shared.push(term);
-                return Ok(Constant::Shared(self.shared.len() - 1));
+        let is_searching = !self.roots.is_empty() || !self.found.is_empty();
+        if has_context
+            && is_searching
+            && term.is_larger_than(COPIED_WORDS)
+            && let Some((root, path)) = self.find(term)?
+        {
+            return Ok(Constant::Within(root, path));
+        }
+        if has_context && self.definition.is_none() && self.shared.len() < Term::MAX_TUPLE_SIZE {
+            let is_source = [Sym::Lambda, Sym::MatchLambda].map(|head| term.arguments_of(head));
+            if is_source.iter().any(Option::is_some) && term.is_larger_than(LARGE_CONSTANT_WORDS) {
+                self.roots.push((Root::Shared(self.shared.len()), term));
             }
-            Some(definition) if has_context && term.is_larger_than(COPIED_WORDS) => {
-                if let Some(path) = self.path_to(term, definition)? {
-                    return Ok(Constant::Source(path));
-                }
-            }
-            _ => {}
+            self.shared.push(term);
+            return Ok(Constant::Shared(self.shared.len() - 1));
         }
         let room = (MAX_STORED_WORDS - self.stored_words).min(self.budget.left().saturating_mul(8));
         let Some(words) = term.weight(room) else {
@@ -100,31 +118,36 @@ impl<'a> Keeper<'a> {
         Ok(Constant::Stored { term: self.store.keep(term), words })
     }
 
-    fn path_to(&mut self, term: Term, definition: Term) -> Result<Option<Path>, InstallError> {
-        let (tree, rows) = match &mut self.layout {
-            Some(layout) => layout,
-            unknown => unknown.insert(lay_out(definition, self.budget)?),
-        };
-        Ok(rows.get(&term.identity()).map(|&row| Path { tree: tree.clone(), row }))
+    fn find(&mut self, term: Term) -> Result<Option<(Root, Path)>, InstallError> {
+        while let Some((root, form)) = self.roots.pop() {
+            let reach = if matches!(root, Root::Definition) { u32::MAX } else { MAX_PATH };
+            let (tree, rows) = lay_out(form, reach, self.budget)?;
+            let paths =
+                rows.into_iter().map(|(at, row)| (at, (root, Path { tree: tree.clone(), row })));
+            self.found.extend(paths);
+        }
+        Ok(self.found.get(&term.identity()).cloned())
     }
 }
 
-/// Finds every compound term of a definition, short of going into quoted data.
+/// Finds every compound term of a form within `reach` list cells, short of going into
+/// quoted data.
 fn lay_out(
-    definition: Term,
+    form: Term,
+    reach: u32,
     budget: &Budget,
 ) -> Result<(Tree, FxHashMap<usize, u32>), InstallError> {
     let (mut tree, mut rows) = (vec![(0, 0)], FxHashMap::default());
-    let mut pending = vec![(definition, 0)];
-    while let Some((list, parent)) = pending.pop() {
+    let mut pending = vec![(form, 0, reach)];
+    while let Some((list, parent, reach)) = pending.pop() {
         let is_data = list.quoted().is_some();
-        for (element, index) in list.iter().zip(0u32..) {
+        for (element, index) in list.iter().zip(0..reach) {
             budget.spend(usize::from(index.is_multiple_of(4)))?;
             let row = tree.len() as u32;
             if !element.is_immediate() && *rows.entry(element.identity()).or_insert(row) == row {
                 tree.push((parent, index));
                 let is_code = element.as_cons().is_some_and(|(head, _)| head.as_int().is_none());
-                pending.extend((is_code && !is_data).then_some((element, row)));
+                pending.extend((is_code && !is_data).then_some((element, row, reach - index - 1)));
             }
         }
     }

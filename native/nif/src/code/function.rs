@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 /// The bytes of every closure's tag. They name the format in which closures are
 /// stored, and are too many for the runtime to copy when it sends them.
-const TAG: &[u8] =
+pub const TAG: &[u8] =
     b"lfe_native closure, format 1: {Tag, Source, Scope, Context, Guard, Captured...}";
 
 pub struct Function {

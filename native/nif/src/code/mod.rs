@@ -9,7 +9,7 @@ mod function;
 pub mod prelude;
 mod scope;
 
-pub use constant::{Constant, Keeper};
+pub use constant::{Constant, Keeper, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use scope::{Exposure, Key, Members, Scope, Slot};
 
@@ -121,7 +121,8 @@ impl Unit {
     /// The function that a closure's tag stands for, if the tag is still our own.
     #[inline]
     pub fn tagged(tag: Term, recent: &mut Recent<Unit>) -> Option<FunctionRef> {
-        let (unit, index) = recent.find(&CLOSURES, tag.as_bytes()?.as_slice().as_ptr() as usize)?;
+        tag.byte_size().is_none_or(|size| size == function::TAG.len()).then_some(())?;
+        let (unit, index) = recent.find(&CLOSURES, tag.contents()?.as_slice().as_ptr() as usize)?;
         // SAFETY: the unit is alive, and `tag` points into it. Only a binary that
         // owns the unit can, and that binary lives until this call returns.
         unsafe { &*unit.as_ptr() }.function(*index).map(Function::reference)

@@ -189,7 +189,8 @@ impl Writer {
                 self.push_ordered(value.as_i128().or_erlang()? as u64, count, spec.little);
             }
             (Kind::Binary, _) => {
-                let whole = value.byte_size().or_erlang()?;
+                let bytes = value.as_bytes().or_erlang()?;
+                let whole = bytes.as_slice().len();
                 let count = size.unwrap_or(8 * whole);
                 if count > 8 * whole
                     || !count.is_multiple_of(8)
@@ -200,7 +201,7 @@ impl Writer {
                 if self.bytes.len() + count / 8 > limit {
                     return Err(Miss::Dirty);
                 }
-                self.push_bytes(&value.as_bytes().or_erlang()?.as_slice()[..count / 8]);
+                self.push_bytes(&bytes.as_slice()[..count / 8]);
             }
             _ => self.write_other(value, size, spec).or_erlang()?,
         }

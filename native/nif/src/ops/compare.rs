@@ -1,7 +1,7 @@
 //! Term order and exact equality, in bounded time.
 
 use super::{Meter, Miss, Outcome};
-use crate::beam::{Term, Type};
+use crate::beam::Term;
 use lfe_front::Term as _;
 use lfe_front::builtin::Builtin;
 use smallvec::SmallVec;
@@ -37,7 +37,7 @@ fn order<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Orde
     }
 }
 
-/// Goes through lists and tuples side by side, so that huge terms that differ
+/// Goes through lists, tuples and closures side by side, so that huge terms that differ
 /// early are cheap. The runtime compares everything else.
 fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Ordering> {
     let whole = |a: Term, b| match EXACT {
@@ -60,7 +60,7 @@ fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Order
             words += 2;
             pending.push((x.1, y.1));
             next = Some((x.0, y.0));
-        } else if let (Some(x), Some(y)) = (x.as_tuple(), y.as_tuple()) {
+        } else if let Some((x, y)) = parts(&x, &y) {
             ordering = x.len().cmp(&y.len());
             words += if ordering.is_eq() { x.len() } else { 0 };
             if ordering.is_eq() && words <= limit {
@@ -84,18 +84,30 @@ fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Order
     Ok(ordering)
 }
 
-/// How much comparing two terms can cost, when they are not both lists or tuples.
+/// What decides between two tuples, or between two funs of the same code.
+#[inline]
+fn parts<'a>(x: &'a Term, y: &'a Term) -> Option<(&'a [Term], &'a [Term])> {
+    match x.as_tuple() {
+        Some(elements) => Some((elements, y.as_tuple()?)),
+        None => x.has_code_of(*y).then(|| x.fun_variables().zip(y.fun_variables()))?,
+    }
+}
+
+/// How much it can cost the runtime to compare two terms that are not gone through here.
 fn leaf_words(x: Term, y: Term) -> usize {
-    if x.is_immediate() || y.is_immediate() {
+    let is_walked = |term: Term| term.is_immediate() || term.is_cons() || term.as_tuple().is_some();
+    if is_walked(x) || is_walked(y) {
         return 1;
     }
-    let words = match (x.type_of(), y.type_of()) {
-        (Type::Binary, Type::Binary) => {
-            x.byte_size().zip(y.byte_size()).map(|(x, y)| x.min(y) / 8).or(Some(1))
-        }
-        (Type::Map, Type::Map) if x.map_len() == y.map_len() => x.weight(super::MAX_WORDS),
-        (Type::Integer, Type::Integer) => x.weight(super::MAX_WORDS),
-        _ => Some(1),
-    };
-    words.unwrap_or(super::MAX_WORDS + 1)
+    if let Some(x) = x.bit_size()
+        && let Some(y) = y.bit_size()
+    {
+        return x.min(y) / 64;
+    }
+    if x.map_len() != y.map_len() {
+        return 1;
+    }
+    // It ends with the smaller of the two.
+    let weight = |term: Term| term.weight(super::MAX_WORDS);
+    weight(x).or_else(|| weight(y)).unwrap_or(super::MAX_WORDS + 1)
 }

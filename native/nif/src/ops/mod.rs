@@ -10,7 +10,7 @@ pub mod compare;
 mod lists;
 mod text;
 
-use crate::beam::{Term, Type};
+use crate::beam::Term;
 use lfe_front::builtin::Builtin;
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
 
@@ -124,11 +124,11 @@ pub fn has_type(test: Builtin, term: Term) -> bool {
         Builtin::IsBoolean => term.as_bool().is_some(),
         Builtin::IsBinary => term.is_binary(),
         Builtin::IsMap => term.map_len().is_some(),
-        Builtin::IsBitstring => term.type_of() == Type::Binary,
-        Builtin::IsFunction => term.type_of() == Type::Fun,
-        Builtin::IsPid => term.type_of() == Type::Pid,
-        Builtin::IsPort => term.type_of() == Type::Port,
-        Builtin::IsReference => term.type_of() == Type::Ref,
+        Builtin::IsBitstring => term.is_bitstring(),
+        Builtin::IsFunction => term.is_fun(),
+        Builtin::IsPid => term.is_pid(),
+        Builtin::IsPort => term.is_port(),
+        Builtin::IsReference => term.is_reference(),
         _ => false,
     }
 }
@@ -192,8 +192,8 @@ pub fn call(builtin: Builtin, [a, b, c]: [Term; 3], meter: &mut Meter) -> Outcom
         MapsPut => c.map_put(changed_key(a, meter)?, b),
         MapsUpdate => c.map_update(changed_key(a, meter)?, b),
         MapsRemove => b.map_remove(changed_key(a, meter)?),
-        ByteSize => a.byte_size().map(Term::count),
-        BitSize => a.byte_size().map(|bytes| Term::count(bytes * 8)),
+        ByteSize => a.bit_size().map(|bits| Term::count(bits.div_ceil(8))),
+        BitSize => a.bit_size().map(Term::count),
         BinaryPart => text::binary_part(a, b, c),
         BinaryToList => text::binary_to_list(a, meter),
         ListToBinary | ListToBitstring if !has_type(IsList, a) => None,
@@ -230,5 +230,5 @@ fn is_function(fun: Term, arity: Term) -> Option<bool> {
         return Some(true);
     }
     let is_ours = (0..=MAX_FUN_ARITY).any(|other| fun.closure_contents(other).is_some());
-    (is_ours || fun.type_of() != Type::Fun).then_some(false)
+    (is_ours || !fun.is_fun()).then_some(false)
 }

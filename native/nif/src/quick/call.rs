@@ -1,7 +1,7 @@
 //! Calls on the short path. A name means what it means to the compiler.
 
 use super::{Local, Walker};
-use crate::beam::{Term, Type};
+use crate::beam::Term;
 use crate::vm::Machine;
 use lfe_front::builtin::{Builtin, Variadic};
 use lfe_front::term::AutoImport;
@@ -65,13 +65,15 @@ impl Walker {
     /// `(funcall fun arg...)`
     pub(super) fn fun_call(&mut self, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
-        let (&fun, args) = parts.split_first().filter(|(fun, _)| fun.type_of() == Type::Fun)?;
+        let (&fun, args) = parts.split_first().filter(|(fun, _)| fun.is_fun())?;
         self.hand_over(Sym::CallFun, &[fun, Term::list(args)])
     }
 
     /// Gives up, leaving the driver a tail call to make if nothing comes after it.
     fn hand_over(&mut self, request: Sym, parts: &[Term]) -> Option<Term> {
-        if self.waiting == 0 && !self.in_guard {
+        // `error/2,3` describe the frame that calls them, which only the VM has.
+        let is_error = matches!(parts, [_, name, _] if name.is(Sym::Error));
+        if self.waiting == 0 && !self.in_guard && !is_error {
             self.last_call = Some(Machine::reply(request, Term::nil(), parts));
         }
         None

@@ -1,7 +1,7 @@
 //! The instructions of the bit syntax.
 
 use super::{Cursor, Flow, Machine};
-use crate::beam::{Bytes, Term, Type};
+use crate::beam::{Bytes, Term};
 use crate::ops::bits::{self, Piece, Writer};
 use crate::ops::{Miss, OrErlang, Outcome};
 use lfe_front::bits::{Kind, Size};
@@ -45,7 +45,7 @@ impl Machine {
         }
         match subject.as_bytes() {
             Some(bytes) => Ok(Some(self.viewed.insert((subject, bytes)).1)),
-            None if subject.type_of() == Type::Binary => Err(Miss::Erlang),
+            None if subject.is_bitstring() => Err(Miss::Erlang),
             None => Ok(None),
         }
     }
@@ -158,22 +158,17 @@ impl Machine {
         };
         let (mut writer, limit) = (Writer::default(), self.meter.word_limit().saturating_mul(8));
         for part in rest {
-            writer.write(
-                at.get(part.value),
-                bits_of(&at, part.size, part.spec).or_erlang()?,
-                part.spec,
-                limit,
-            )?;
+            let size = bits_of(&at, part.size, part.spec).or_erlang()?;
+            // Under limits, the driver must see the size of anything large before it is made.
+            let miss = |miss| if self.is_guarded() { Miss::Erlang } else { miss };
+            writer.write(at.get(part.value), size, part.spec, limit).map_err(miss)?;
         }
         let tail = writer.finish().or_erlang()?;
         self.meter.spend_words(parts.len());
         self.meter.allocate(5 + tail.len() / 8);
         let Some(head) = head else { return Ok(Term::binary(tail)) };
-        // Erlang's own buffers are the ones that a guard's memory limit can see.
-        let size =
-            head.byte_size().filter(|&size| size < GROWABLE || !self.is_guarded()).or_erlang()?;
         let head = head.as_bytes().or_erlang()?;
-        let head = head.as_slice();
+        let (head, size) = (head.as_slice(), head.as_slice().len());
         if size < GROWABLE {
             self.meter.allocate(size / 8);
             return Ok(Term::joined(&[head, tail]).term());
@@ -203,7 +198,7 @@ impl Machine {
         let is_fine = match (part.spec.kind, bits_of(&at, part.size, part.spec)) {
             (_, None) => false,
             (Kind::Integer, _) => value.is_integer(),
-            (Kind::Binary, Some(None)) if part.spec.unit == 1 => value.type_of() == Type::Binary,
+            (Kind::Binary, Some(None)) if part.spec.unit == 1 => value.is_bitstring(),
             (Kind::Binary, Some(None)) if part.spec.unit == 8 => value.is_binary(),
             (_, Some(size)) => Writer::default().write(value, size, part.spec, GROWABLE).is_ok(),
         };

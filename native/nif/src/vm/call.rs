@@ -2,7 +2,7 @@
 
 use super::closure::Opened;
 use super::{Cursor, Flow, Machine};
-use crate::beam::{Term, Type};
+use crate::beam::Term;
 use crate::code::{FunctionRef, Route};
 use lfe_front::bytecode::{Binds, CONTEXT, Callee, Reg, Site, SiteId};
 use lfe_front::expand::is_otp_library;
@@ -77,7 +77,7 @@ impl Machine {
     }
 
     fn can_post(&self, to: Term) -> bool {
-        self.unsent.is_none() && !self.is_guarded() && to.type_of() == Type::Pid
+        self.unsent.is_none() && !self.is_guarded() && to.is_pid()
     }
 
     /// Ends a call whose result is at hand.
@@ -136,9 +136,9 @@ impl Machine {
     }
 
     fn call_foreign(&mut self, call: Call, fun: Term) -> Flow {
-        Err(match fun.type_of() {
-            Type::Fun => self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())]),
-            _ => self.call_with_scope(call, Sym::ApplyInScope, fun)?,
+        Err(match fun.is_fun() {
+            true => self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())]),
+            false => self.call_with_scope(call, Sym::ApplyInScope, fun)?,
         })
     }
 

@@ -12,6 +12,12 @@ impl Machine {
     #[inline(never)]
     pub(super) fn defer(&mut self, at: Cursor, miss: Miss) -> Term {
         match (miss, at.instruction()) {
+            // No dirty scheduler may be used inside a `receive`.
+            (_, Instr::Compare { op, a, b, .. } | Instr::Compared { op, a, b, .. })
+                if self.is_matching =>
+            {
+                self.ask_helper(at, Sym::Compare, &[op.function().1.term(), at.get(a), at.get(b)])
+            }
             (Miss::Dirty, _) => self.save_before(at, at.index()).tagged(Sym::Heavy),
             (_, Instr::Builtin { op, args, .. }) => {
                 let args: smallvec::SmallVec<[Term; 3]> = operands(&at, args, op.arity()).collect();
@@ -35,6 +41,7 @@ impl Machine {
         match at.instruction() {
             Instr::Call { base: dst, .. }
             | Instr::Builtin { dst, .. }
+            | Instr::Compared { dst, .. }
             | Instr::Element { dst, .. }
             | Instr::Uncons { dst, .. }
             | Instr::Add { dst, .. }
@@ -48,6 +55,7 @@ impl Machine {
             | Instr::Closure { dst, .. }
             | Instr::Stacktrace { dst, .. } => at.set(dst, value),
             Instr::CheckPart { .. } => {}
+            Instr::Compare { to, .. } => at.jump_unless(value.is(Sym::True), to),
             Instr::MatchSegment { segment, to } => {
                 at.jump_unless(Self::take_segment(at, segment, value), to)
             }

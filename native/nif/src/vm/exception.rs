@@ -6,7 +6,7 @@
 use super::suspend::Place;
 use super::{Cursor, Flow, Machine};
 use crate::beam::Term;
-use lfe_front::bytecode::{Exception, Handler, Reg};
+use lfe_front::bytecode::{Exception, Handler, Note, Reg};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
 
@@ -28,6 +28,16 @@ impl Machine {
     #[inline(never)]
     pub(super) fn raise(&mut self, at: Cursor, class: Term, reason: Term) -> Flow {
         self.raise_after(at, class, reason, Term::nil())
+    }
+
+    /// The arguments travel in a frame of the engine's own, as those of `error/2` do.
+    #[inline(never)]
+    pub(super) fn raise_no_clause(&mut self, at: Cursor) -> Flow {
+        let (reason, args) =
+            (Sym::FunctionClause.term(), at.window(1, at.function.code.arity as usize));
+        self.meter.allocate(7 + 2 * args.len());
+        let frame = Term::tuple(&[Sym::Runtime.term(), reason, Term::list(args), Term::nil()]);
+        self.raise_after(at, Sym::Error.term(), reason, Term::list(&[frame]))
     }
 
     /// `stack` has the frames of the Erlang code that raised, if any did.
@@ -106,16 +116,25 @@ impl Machine {
     }
 }
 
-/// A trace's Erlang stack, and its frames as `{Module, Name, Arity, File, Line, Column}`.
+/// A trace's Erlang stack, and its frames as `{Module, Name, Arity, File, Line, Column, Malformed}`.
 fn spell_out(trace: Term) -> [Term; 2] {
     let Some([stack, places @ ..]) = trace.as_tuple() else { return [Term::nil(); 2] };
     let frames = places.chunks_exact(2).take(FRAMES_KEPT).filter_map(|pair| {
         let Place { function, index, .. } = Place::from_terms(&pair[0], pair[1])?;
-        let ((module, name), position) = (function.shown_as(), function.code.notes[index].position);
+        let ((module, name), Note { position, malformed, .. }) =
+            (function.shown_as(), function.code.notes[index]);
         let file = function.file.as_deref().map_or(Sym::Nothing.term(), Term::binary);
         let [arity, line, column] =
             [function.code.arity, position.line, position.column].map(|n| Term::int(n.into()));
-        Some(Term::tuple(&[module, name, arity, file, line, column]))
+        Some(Term::tuple(&[
+            module,
+            name,
+            arity,
+            file,
+            line,
+            column,
+            malformed.unwrap_or(Sym::Nothing).term(),
+        ]))
     });
     [*stack, Term::list(&frames.collect::<Vec<_>>())]
 }

@@ -5,7 +5,7 @@ use super::call::Call;
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
-use crate::code::Constant;
+use crate::code::{Constant, Root};
 use crate::context::Context;
 use crate::ops::{self, Miss, Outcome, arithmetic, compare};
 use lfe_front::builtin::Builtin;
@@ -234,12 +234,13 @@ impl Machine {
                 Instr::Raise { class, reason } => {
                     at = self.raise(at, class.term(), at.get(reason))?
                 }
+                Instr::NoClause {} => at = self.raise_no_clause(at)?,
                 Instr::Reraise { caught } => at = self.reraise(at, caught)?,
                 Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at, caught)),
                 Instr::Receive { wait, .. } => {
                     return Err(self.request(at, Sym::Receive, &[at.get(wait)]));
                 }
-                Instr::Accept {} => self.is_matching = false,
+                Instr::Accept {} => (self.is_matching, self.meter.is_dirty) = (false, false),
                 Instr::Reject {} => {
                     self.is_matching = false;
                     return Err(Sym::Rejected.term());
@@ -316,8 +317,11 @@ impl Machine {
             Constant::Float(value) => (Term::float(*value)?, 0),
             Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
             Constant::Shared(index) => (context()?.constants.element(*index)?, 0),
-            Constant::Source(path) => {
-                let (term, cells) = path.follow(context()?.definition(at.function.home)?)?;
+            Constant::Within(root, path) => {
+                let (term, cells) = path.follow(match root {
+                    Root::Definition => context()?.definition(at.function.home)?,
+                    Root::Shared(index) => context()?.constants.element(*index)?,
+                })?;
                 (term, 2 + cells / 4)
             }
         };

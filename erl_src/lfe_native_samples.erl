@@ -1,0 +1,68 @@
+%% @doc Terms whose make is known, against which the NIF checks at load all that it
+%% believes of this runtime.
+-module(lfe_native_samples).
+
+-export([all/0]).
+
+-type fun_sample() :: {function(), Variables :: [term()]}.
+-type bits_sample() :: {bitstring(), Bits :: non_neg_integer(), IsAligned :: boolean()} | {term()}.
+-type layouts() :: {Family :: 25 | 27, Closures :: [{fun_sample(), fun_sample()}], [fun_sample()],
+                    [bits_sample()], Bignum :: integer()}.
+
+%% The releases whose source was read, each with the first one that has its layouts.
+-define(FAMILIES, #{"25" => 25, "27" => 27, "28" => 27, "29" => 27}).
+
+-spec all() -> {Tags :: [term()], [{atom(), arity(), boolean()}], [{map(), term()}],
+                layouts() | none}.
+all() ->
+    {[-5, atom, {1, 2}, 1.5, 1 bsl 64, -(1 bsl 64)], auto_imports(), maps(), layouts()}.
+
+-spec auto_imports() -> [{atom(), arity(), InGuards :: boolean()}].
+auto_imports() ->
+    Any = fun(Tests, Name, Arity) -> lists:any(fun(T) -> erl_internal:T(Name, Arity) end, Tests) end,
+    [{Name, Arity, InGuards}
+     || {Name, Arity} <- erlang:module_info(exports),
+        InGuards <- [Any([guard_bif, arith_op, bool_op, comp_op], Name, Arity)],
+        InGuards orelse Any([bif, list_op, send_op], Name, Arity)].
+
+%% On either side of the size at which a map becomes a tree.
+-spec maps() -> [{map(), FirstKey :: integer()}].
+maps() ->
+    [{Map, element(1, hd(maps:to_list(Map)))}
+     || Size <- [2, 32, 33], Map <- [maps:from_keys(lists:seq(1, Size), [])]].
+
+-spec layouts() -> layouts() | none.
+layouts() ->
+    CopiesPlainly = binary:match(list_to_binary(erlang:system_info(system_version)),
+                                 <<"sharing">>) =:= nomatch,
+    IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
+    case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
+        {ok, Family} when CopiesPlainly, IsWanted ->
+            Closure = fun(Arity, Contents) -> sample(lfe_native_fun:new(Arity, Contents)) end,
+            {Family, [{Closure(Arity, one), Closure(Arity, other)} || Arity <- lists:seq(0, 20)],
+             funs(self(), node(), erlang:system_info(wordsize)), bitstrings(), -(7 bsl 130) - 3};
+        _ ->
+            none
+    end.
+
+-spec funs(pid(), atom(), integer()) -> [fun_sample()].
+funs(A, B, C) ->
+    [sample(Fun) || Fun <- [fun erlang:abs/1, fun() -> ok end, fun(_) -> A end,
+                            fun(_, _) -> {A, B, C} end]].
+
+-spec sample(function()) -> fun_sample().
+sample(Fun) ->
+    {env, Variables} = erlang:fun_info(Fun, env),
+    {Fun, Variables}.
+
+-spec bitstrings() -> [bits_sample()].
+bitstrings() ->
+    Large = list_to_binary(lists:duplicate(300, 7)),
+    <<_:3, Shifted:200/binary, _/bits>> = Large,
+    <<Ragged:1603/bits, Rest/bits>> = Large,
+    Aligned = [list_to_binary("abc"), Large, binary_part(Large, 9, 100), Ragged,
+               <<(byte_size(Large)):13>>, <<Large/binary, (byte_size(Large))>>],
+    [{Bits, bit_size(Bits), true} || Bits <- Aligned]
+        ++ [{Bits, bit_size(Bits), false} || Bits <- [Shifted, Rest]]
+        ++ [{Other} || Other <- [{Large}, 1.5, 1 bsl 64, -(1 bsl 64), #{a => 1}, make_ref(),
+                                 fun bitstrings/0]].

@@ -1,0 +1,133 @@
+//! Looks inside funs, and makes our own by copying a sample.
+//!
+//! Word 1 of a fun leads to its code. On OTP 25 the second byte of word 3 counts its
+//! free variables, which begin at word 5. From 27 the header's third byte counts them,
+//! and they begin at word 2; 27 alone counts one word more, which keeps the code alive.
+
+use super::{ARITY_SHIFT, Family, LAYOUTS, SUBTAG_MASK};
+use crate::beam::{Store, Stored, Term, tagged};
+use lfe_front::{MAX_FUN_ARITY, Term as _};
+
+const FUN: usize = 0x14;
+const ENTRY: usize = 1;
+
+pub struct Funs {
+    family: Family,
+    first_variable: usize,
+    /// How many more words than variables a fun counts.
+    surplus: usize,
+    /// One for each arity.
+    closures: Vec<Sample>,
+}
+
+struct Sample {
+    header: usize,
+    entry: usize,
+    /// Keeping it also keeps `entry` from being used for another fun.
+    closure: Stored,
+}
+
+impl Funs {
+    /// `closures` has two of ours for each arity, and `funs` some others. Each is
+    /// `{Fun, Variables}`.
+    pub fn learn(family: Family, closures: Term, funs: Term) -> Option<Self> {
+        let first_variable = if family == Family::Otp25 { 5 } else { 2 };
+        let mut this = Self { family, first_variable, surplus: 0, closures: Vec::new() };
+        let first = closures.iter().next()?.element(0)?.element(0)?;
+        this.surplus = this.variables(&first)?.len().checked_sub(1).filter(|&more| more <= 1)?;
+        funs.iter().try_for_each(|sample| this.confirmed(sample).map(drop))?;
+        let mut store = Store::default();
+        for pair in closures.iter() {
+            let [(one, _), (other, contents)] = match pair.fields()?.map(|s| this.confirmed(s)) {
+                [Some(one), Some(other)] => [one, other],
+                _ => return None,
+            };
+            let ((header, entry), [contents]) = (code_of(one)?, contents.exactly()?);
+            let is_new = this.closures.iter().all(|earlier| earlier.entry != entry);
+            (is_new && code_of(other)? == (header, entry)).then_some(())?;
+            let sample = Sample { header, entry, closure: store.keep(one) };
+            let made = this.copy_with(&sample, contents)?;
+            (made.is_identical(other) && sample.closure.copy().is_identical(one)).then_some(())?;
+            this.closures.push(sample);
+        }
+        (this.closures.len() == MAX_FUN_ARITY + 1).then_some(this)
+    }
+
+    /// The fun and the variables of a sample, if we find those in it.
+    fn confirmed(&self, sample: Term) -> Option<(Term, Term)> {
+        let [fun, expected] = sample.fields()?;
+        let found = self.variables(&fun)?.iter().map(|variable| variable.identity());
+        found.eq(expected.iter().map(Term::identity)).then_some((fun, expected))
+    }
+
+    #[inline]
+    fn variables<'a>(&self, fun: &'a Term) -> Option<&'a [Term]> {
+        let (header, object) = tagged::header(*fun).filter(|(h, _)| h & SUBTAG_MASK == FUN)?;
+        let count = match self.family {
+            Family::Otp25 if header >> ARITY_SHIFT != 3 => return None,
+            // SAFETY: the header was just found to count three words after it.
+            Family::Otp25 => usize::from(unsafe { *object.add(3).cast::<u8>().add(1) }),
+            Family::Otp27 => header >> 16 & 0xFF,
+        };
+        let count = count.saturating_sub(self.surplus);
+        // SAFETY: a fun has as many variables as it counts, at the place that samples confirm.
+        Some(unsafe { std::slice::from_raw_parts(object.add(self.first_variable).cast(), count) })
+    }
+
+    #[inline(always)]
+    fn copy_with(&self, sample: &Sample, contents: Term) -> Option<Term> {
+        // SAFETY: the Erlang side offers no samples on a runtime that marks what it
+        // copies. The copy is new, so nothing else has seen its one free variable,
+        // and no older object comes to point at a younger one.
+        unsafe {
+            let closure = sample.closure.copy_unlocked();
+            tagged::header(closure)?.1.add(self.first_variable).cast_mut().write(contents.word());
+            Some(closure)
+        }
+    }
+}
+
+fn code_of(fun: Term) -> Option<(usize, usize)> {
+    let (header, object) = tagged::header(fun).filter(|(header, _)| header & SUBTAG_MASK == FUN)?;
+    // SAFETY: every fun has a word after its header.
+    Some((header, unsafe { *object.add(ENTRY) }))
+}
+
+impl Term {
+    /// What any fun has captured.
+    #[inline]
+    pub fn fun_variables(&self) -> Option<&[Term]> {
+        LAYOUTS.get()?.funs.variables(self)
+    }
+
+    /// Whether both are funs, known to have the same code.
+    pub fn has_code_of(self, other: Term) -> bool {
+        super::knows_layouts() && code_of(self).is_some_and(|code| code_of(other) == Some(code))
+    }
+
+    /// What one of our closures of this arity holds.
+    #[inline(always)]
+    pub fn closure_contents(self, arity: usize) -> Option<Term> {
+        let (funs, (header, object)) = (&LAYOUTS.get()?.funs, tagged::header(self)?);
+        let sample = funs.closures.get(arity)?;
+        // SAFETY: an equal header means a fun, and equal code means the sample's
+        // layout: one free variable, at the place that was checked.
+        unsafe {
+            (header == sample.header && *object.add(ENTRY) == sample.entry)
+                .then(|| Term::from_word(*object.add(funs.first_variable)))
+        }
+    }
+
+    /// Whether it is one of our closures, with one or two arguments.
+    #[inline]
+    pub fn is_own_callback(self) -> bool {
+        self.closure_contents(1).or_else(|| self.closure_contents(2)).is_some()
+    }
+
+    /// One of our closures, without asking Erlang for it.
+    #[inline]
+    pub fn closure(arity: usize, contents: Term) -> Option<Term> {
+        let funs = &LAYOUTS.get()?.funs;
+        funs.copy_with(funs.closures.get(arity)?, contents)
+    }
+}

@@ -1,0 +1,51 @@
+//! What the NIF API cannot tell or do: what a fun holds, how long a bitstring is and
+//! whether it is aligned, and making a fun or, at any speed, a bignum.
+//!
+//! These layouts change between releases. They are used only where the Erlang side
+//! names a family that they were read from, and only if sample terms bear out every
+//! word that is read or written. Everywhere else the VM takes a slower way round.
+
+mod bignum;
+mod bits;
+mod funs;
+
+pub use bits::shape;
+
+use super::Term;
+use lfe_front::Term as _;
+use std::sync::OnceLock;
+
+const SUBTAG_MASK: usize = 0x3F;
+/// Above its subtag, most headers count the words that follow.
+const ARITY_SHIFT: u32 = 6;
+
+/// Releases that lay these terms out alike, named for the first of them.
+#[derive(Clone, Copy, PartialEq)]
+enum Family {
+    Otp25,
+    Otp27,
+}
+
+struct Layouts {
+    family: Family,
+    funs: funs::Funs,
+}
+
+static LAYOUTS: OnceLock<Layouts> = OnceLock::new();
+
+pub fn knows_layouts() -> bool {
+    LAYOUTS.get().is_some()
+}
+
+/// `samples` is as `lfe_native_samples:layouts/0` gives them.
+pub fn learn_layouts(samples: Term) -> Option<()> {
+    let [family, closures, funs, bitstrings, bignum] = samples.fields()?;
+    let family = match family.as_int()? {
+        25 => Family::Otp25,
+        27 => Family::Otp27,
+        _ => return None,
+    };
+    bits::confirm(family, bitstrings)?;
+    bignum::confirm(bignum)?;
+    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, closures, funs)? }).ok()
+}
