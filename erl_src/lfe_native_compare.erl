@@ -70,7 +70,7 @@ steps(Evaluator, File) ->
         exit:{timeout, _} -> [{main, timeout, <<>>}];
         exit:_ -> [{main, halted, <<>>}]
     after
-        catch peer:stop(Node)
+        try peer:stop(Node) catch exit:_ -> ok end
     end.
 
 %% @doc A node, reached through its standard input, with the installed LFE and the
@@ -141,11 +141,17 @@ record(Output) ->
 serve(recorded, Output) ->
     {unicode:characters_to_binary(Output), []};
 serve({put_chars, Encoding, Module, Name, Args}, Output) ->
-    serve({put_chars, Encoding, catch apply(Module, Name, Args)}, Output);
+    try apply(Module, Name, Args) of
+        Characters -> serve({put_chars, Encoding, Characters}, Output)
+    catch
+        _:_ -> {{error, put_chars}, Output}
+    end;
 serve({put_chars, Encoding, Characters}, Output) ->
-    case catch unicode:characters_to_binary(Characters, Encoding) of
+    try unicode:characters_to_binary(Characters, Encoding) of
         Text when is_binary(Text) -> {ok, [Output, Text]};
         _ -> {{error, put_chars}, Output}
+    catch
+        error:_ -> {{error, put_chars}, Output}
     end;
 serve({requests, Requests}, Output) ->
     lists:foldl(fun(Request, {_, Acc}) -> serve(Request, Acc) end, {ok, Output}, Requests);

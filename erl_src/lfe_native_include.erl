@@ -14,9 +14,11 @@
           [lfe_native_toplevel:item()].
 items(Kind, Name, Options, Open, Guard) ->
     lfe_native_guard:check({file, read_file, 1}, Guard),
-    Relative = case catch unicode:characters_to_list(Name) of
+    Relative = try unicode:characters_to_list(Name) of
                    [_ | _] = Characters -> Characters;
                    _ -> error({bad_form, Kind})
+               catch
+                   error:badarg -> error({bad_form, Kind})
                end,
     Open < ?MAX_DEPTH orelse error({include_limit, ?MAX_DEPTH}),
     Path = find(Kind, Relative, Options),

@@ -27,7 +27,7 @@ defines_main([defun, main | _] = Form) ->
         error:_ -> false
     end;
 defines_main(['define-function', main, _, Def]) ->
-    (catch lfe_native_scope:arity(Def)) =:= 1;
+    try lfe_native_scope:arity(Def) =:= 1 catch error:_ -> false end;
 defines_main([progn | Forms]) when length(Forms) >= 0 ->
     lists:any(fun defines_main/1, Forms);
 defines_main(_) ->
