@@ -7,7 +7,7 @@
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
--record(env, {vars = #{} :: map() | {sealed, Expansions :: non_neg_integer()},
+-record(env, {vars = #{} :: map() | sealed,
               funs = #{} :: map(),
               records = #{} :: map()}).
 
@@ -21,10 +21,10 @@ new() -> #env{}.
 is_env({env, Vars, Funs, Records}) -> is_map(Vars) andalso is_map(Funs) andalso is_map(Records);
 is_env(_) -> false.
 
--spec vars(env()) -> map() | {sealed, non_neg_integer()}.
+-spec vars(env()) -> map() | sealed.
 vars(#env{vars = Vars}) -> Vars.
 
--spec with_vars(map() | {sealed, non_neg_integer()}, env()) -> env().
+-spec with_vars(map() | sealed, env()) -> env().
 with_vars(Vars, Env) -> Env#env{vars = Vars}.
 
 -spec add_vars([{atom(), term()}], env()) -> env().

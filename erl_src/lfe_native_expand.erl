@@ -17,6 +17,10 @@
 -type missing() :: [module()].
 
 -define(EXPORTED, 'LFE-EXPAND-EXPORTED-MACRO').
+%% A running macro can start another expansion by any route, compiled code included, so
+%% the process dictionary says how many macro calls it is inside. The entry is there
+%% only while a macro runs.
+-define(RUNNING, '$lfe_native_macro_depth').
 
 -spec all(term(), env(), guard()) -> term().
 all(Form, Env, Guard) ->
@@ -30,7 +34,8 @@ expand(Form, Env, Options, Guard) ->
                         #{} -> {none, none}
                     end,
     Settings = {maps:get(goal, Options, all), maps:get(line, Options, 1),
-                maps:get(function, Options, none), Marks, maps:get(expansions, Options, 0)},
+                maps:get(function, Options, none), Marks,
+                running_depth() + maps:get(expansions, Options, 0)},
     case run({Form, Env, Settings}, [], Guard) of
         {Core, none, Used} -> {Core, none, Used};
         {Core, AllMarks, Used} -> {Core, {File, AllMarks}, Used}
@@ -53,16 +58,20 @@ run(Input, Missing, Guard) ->
         {stress, State} ->
             erlang:garbage_collect(),
             run({State}, Missing, Guard);
+        {raise, {macro_expansion_limit, Limit} = Reason} ->
+            _ = get(?RUNNING) =:= undefined orelse put(?RUNNING, {reached, Limit}),
+            error(Reason);
         {raise, Reason} ->
             error(Reason)
     end.
 
 -spec answer(term(), list(), env(), non_neg_integer(), missing(), guard()) -> {term(), missing()}.
 answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Guard) ->
+    Outer = enter_macro(Depth),
     try
         case Kind of
             {macro, Def} ->
-                {Core, _, _} = expand(Def, Env, #{expansions => Depth + 1}, Guard),
+                Core = all(Def, Env, Guard),
                 {lfe_native_eval:apply_core({Name, none}, Core, [Args, Env], Env, Guard), Missing};
             exported ->
                 remote(Args, Env, Missing, Guard);
@@ -72,6 +81,36 @@ answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Guard) ->
     catch
         error:{macro_expansion_limit, _} = Limit -> error(Limit);
         error:Reason:Stack -> erlang:raise(error, {expand_macro, Call, Reason}, Stack)
+    after
+        leave_macro(Outer)
+    end.
+
+%% Once the limit is reached, it holds until the outermost macro ends. Macros that
+%% caught the error and went on could otherwise take exponential time.
+-type running() :: pos_integer() | {reached, Limit :: pos_integer()} | undefined.
+
+-spec running_depth() -> non_neg_integer().
+running_depth() ->
+    case get(?RUNNING) of
+        undefined -> 0;
+        {reached, Limit} -> Limit;
+        Depth -> Depth
+    end.
+
+-spec enter_macro(non_neg_integer()) -> running().
+enter_macro(Depth) ->
+    case get(?RUNNING) of
+        {reached, _} = Reached -> Reached;
+        _ -> put(?RUNNING, Depth + 1)
+    end.
+
+-spec leave_macro(running()) -> running().
+leave_macro(undefined) ->
+    erase(?RUNNING);
+leave_macro(Outer) ->
+    case get(?RUNNING) of
+        {reached, _} = Reached -> Reached;
+        _ -> put(?RUNNING, Outer)
     end.
 
 -spec remote(list(), env(), missing(), guard()) -> {term(), missing()}.

@@ -10,30 +10,22 @@
 %% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
 -type scope() :: [term()].
 
-%% A macro that calls a function that uses the macro is a loop through here. Each
-%% turn counts as many expansions, so that the limit comes soon.
--define(EXPANSIONS_PER_LINK, 100).
-
 %% @doc Expand a function of the environment and have it compiled, for all later calls.
 %%
 %% What the macros of a dynamic function give might depend on its caller's variables.
 %% They are tried without any; if that fails, the function is expanded at each call.
 -spec link(tuple(), term(), guard()) -> ok.
 link({_, _, Name, Arity, dynamic, Context} = Target, Def, Guard) ->
-    Env = base_env(Context),
-    Depth = case lfe_native_env:vars(Env) of
-                {sealed, Outer} -> Outer + ?EXPANSIONS_PER_LINK;
-                _ -> 0
-            end,
-    Sealed = lfe_native_env:with_vars({sealed, Depth}, Env),
-    try expand(Name, Arity, Def, Sealed, Depth, Guard) of
+    Sealed = lfe_native_env:with_vars(sealed, base_env(Context)),
+    try expand(Name, Arity, Def, Sealed, Guard) of
         Expanded -> install(Target, Expanded)
     catch
-        error:{macro_expansion_limit, _} = Limit when Depth > 0 -> error(Limit);
+        %% A second try at each level of an endless recursion would double its time.
+        error:{macro_expansion_limit, _} = Limit:Stack -> erlang:raise(error, Limit, Stack);
         _:_ -> install(Target, none)
     end;
 link({_, _, Name, Arity, _, Context} = Target, Def, Guard) ->
-    install(Target, expand(Name, Arity, Def, base_env(Context), 0, Guard)).
+    install(Target, expand(Name, Arity, Def, base_env(Context), Guard)).
 
 -spec install(tuple(), term()) -> ok.
 install(Target, Expanded) ->
@@ -42,11 +34,11 @@ install(Target, Expanded) ->
         {error, Reason} -> error(Reason)
     end.
 
--spec expand(atom(), non_neg_integer(), term(), env(), non_neg_integer(), guard()) ->
+-spec expand(atom(), non_neg_integer(), term(), env(), guard()) ->
           {term(), lfe_native_expand:source(), [atom()]}.
-expand(Name, Arity, Def, Env, Depth, Guard) ->
+expand(Name, Arity, Def, Env, Guard) ->
     {Bare, Source} = lfe_native_nif:task(detach, {Def}),
-    Options = #{function => {Name, Arity}, source => Source, expansions => Depth},
+    Options = #{function => {Name, Arity}, source => Source},
     lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Guard) end).
 
 -spec base_env(context()) -> env().
@@ -91,7 +83,7 @@ call(Name, Args, Env, Guard) ->
             {_, Bare} when is_list(Bare); is_function(Bare) -> {Bare, Env};
             _ -> error({bad_function_binding, {Name, Arity}})
         end,
-    {Core, Source, _} = expand(Name, Arity, Def, Home, 0, Guard),
+    {Core, Source, _} = expand(Name, Arity, Def, Home, Guard),
     lfe_native_eval:apply_core({Name, Source}, Core, Args, Home, Guard).
 
 %% @doc Call a closure that has lost its code, by compiling its source.

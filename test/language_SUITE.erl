@@ -6,7 +6,9 @@
 -include_lib("stdlib/include/assert.hrl").
 
 all() -> [expected_build, structs, exported_macros, imports, includes, closures_of_every_arity,
-          closures_compare_by_code_and_captures, {group, with_lfe}].
+          closures_compare_by_code_and_captures, endless_recursion_through_macros,
+          macros_that_catch_the_limit, deep_recursion_through_macros,
+          macros_leave_the_dictionary_as_it_was, {group, with_lfe}].
 
 groups() -> [{with_lfe, [modules_compiled_by_lfe, erlang_headers]}].
 
@@ -16,7 +18,8 @@ end_per_group(_, _) -> ok.
 
 %% The Makefile runs this suite on other builds of the NIF too.
 expected_build(_) ->
-    {ReadsTags, _, HasAssertions} = lfe_native_nif:build(),
+    {ReadsTags, UsesLayouts, HasAssertions} = lfe_native_nif:build(),
+    os:getenv("LFE_NATIVE_LAYOUTS") =:= "off" andalso ?assertEqual(false, UsesLayouts),
     ?assertEqual(maps:get(os:getenv("EXPECTED_BUILD"), #{false => {true, false},
                                                          "checked" => {true, true},
                                                          "api_only" => {false, true}}),
@@ -90,6 +93,53 @@ closures_compare_by_code_and_captures(_) ->
     ?assertEqual([true, false],
                  lfe_native:run("(defun adder (n) (lambda (x) (+ x n)))"
                                 "(list (=:= (adder 1) (adder 1)) (=:= (adder 1) (adder 2)))")).
+
+endless_recursion_through_macros(Config) ->
+    load(Config, "-module(looper). -export(['LFE-EXPAND-EXPORTED-MACRO'/3]).\n"
+                 "'LFE-EXPAND-EXPORTED-MACRO'(m, [], _) ->\n"
+                 "    {yes, lfe_native:run(\"(looper:m)\")}.\n"),
+    Limit = {raise, error, {macro_expansion_limit, 25000}},
+    [?assertEqual({Text, Limit}, {Text, support:isolated(fun() -> lfe_native:run(Text) end)})
+     || Text <- ["(defun f () (m)) (defmacro m () (f)) (f)",
+                 "(set x 1) (defun f () (m)) (defmacro m () (list x (f))) (f)",
+                 "(set x 1) (defun f () (m)) (defmacro m () (list (f) x)) (f)",
+                 "(set x 1) (defun f () (m)) (defun g () (n))"
+                 "(defmacro m () (g)) (defmacro n () (list x (f))) (f)",
+                 "(defun f () (m)) (defmacro m () (lists:map (lambda (_) (f)) '(1))) (m)",
+                 "(defmacro m () (eval '(m) $ENV)) (m)",
+                 "(defmacro m () (macroexpand '(m) $ENV)) (m)",
+                 "(defmacro m () (macroexpand-1 '(m) $ENV)) (m)",
+                 "(defmacro m () (macroexpand-all '(list (m)) $ENV)) (m)",
+                 "(defmacro m () (flet ((g () (eval '(m) $ENV))) (g))) (m)",
+                 "(looper:m)"]],
+    Macro = support:form("(lambda (args env) (f env))"),
+    Function = {f, 1, support:form("(lambda (env) (eval '(m) env))")},
+    Empty = lfe_native:new_env(),
+    WithMacro = lfe_native_env:add_macro(m, Macro, Empty),
+    Envs = [lfe_native_env:add_lexical([Function], WithMacro),
+            lfe_native_env:add_recursive([Function], WithMacro),
+            lfe_native_env:add_recursive([{f, 1, [lambda, ['_'], [m]]}], WithMacro)],
+    [?assertEqual(Limit, support:isolated(fun() -> lfe_eval:expr([m], Env) end)) || Env <- Envs].
+
+macros_that_catch_the_limit(_) ->
+    ?assertError({macro_expansion_limit, 25000},
+                 lfe_native:run("(defun f () (m)) (defmacro m () (catch (f)) (f)) (f)")),
+    ?assertEqual(3, lfe_native:run("(defun f () (m)) (defmacro m () (catch (f)) 3) (f)")).
+
+deep_recursion_through_macros(_) ->
+    ?assertEqual([20000, 20000],
+                 lfe_native:run("(defmacro m ((list 0) 0)"
+                                "            ((list n) (+ 1 (eval `(m ,(- n 1)) $ENV))))"
+                                "(list (m 20000) (m 20000))")).
+
+macros_leave_the_dictionary_as_it_was(_) ->
+    [?assertEqual({value, []},
+                  support:isolated(fun() ->
+                                           support:outcome(fun() -> lfe_native:run(Text) end),
+                                           get()
+                                   end))
+     || Body <- ["(self)", "(throw (self))", "(error (self))", "(eval '(m) $ENV)"],
+        Text <- [["(defmacro m () ", Body, ") (m)"]]].
 
 modules_compiled_by_lfe(_) ->
     Forms = support:forms("(defmodule place (export-macro twice)) (defstruct (x 0) (y 0))"
