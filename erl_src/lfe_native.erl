@@ -5,7 +5,7 @@
 -export([read/1, run/1, run/2, new_env/0]).
 -export([enable/0, disable/0, status/0]).
 -export([prepare/2, eval/2]).
--export([format_error/1]).
+-export([restore/1, format_error/1]).
 -export_type([env/0, program/0, options/0, status/0]).
 
 -type env() :: lfe_native_env:env().
@@ -79,6 +79,11 @@ prepare(Text, Options) -> lfe_native_program:prepare(Text, Options).
 
 -spec eval(program(), #{atom() => term()}) -> {ok, term()} | {error, term()}.
 eval(Program, Bindings) -> lfe_native_program:eval(Program, Bindings).
+
+%% @doc `Term' with every interpreted closure in it made callable on this node, whichever
+%% OTP release stored it. All else is left as it is.
+-spec restore(term()) -> term().
+restore(Term) -> lfe_native_restore:term(Term).
 
 %% @doc Words for the reason in any `{error, Reason}' of this module.
 -spec format_error(term()) -> unicode:chardata().

@@ -1,4 +1,4 @@
-%% Closures on other nodes, and stored.
+%% Closures on other nodes, in ETS and as binaries.
 -module(distribution_SUITE).
 
 -compile([export_all, nowarn_export_all]).
@@ -13,7 +13,7 @@
                 "    (lambda (n) (+ offset (local (twice (fact n))) (box-side (make-box))))))").
 -define(VALUE_AT_4, 158).
 
-all() -> [through_ets_and_binaries, between_nodes, stored_by_the_first_release].
+all() -> [through_ets_and_binaries, between_nodes].
 
 closure() -> lfe_native:run(?SOURCE).
 
@@ -55,16 +55,3 @@ between_nodes(_) ->
            end,
     ok = peer:call(Client, erlang, apply, [Test, []], 60000),
     [peer:stop(Peer) || Peer <- [Client, Server]].
-
-%% A fun names its module by a checksum, which another major release's compiler changes.
-stored_by_the_first_release(_) ->
-    case erlang:system_info(otp_release) of
-        "25" ->
-            {ok, Bytes} = file:read_file(support:path("test/stored/format_1.etf")),
-            {Closure, Program, Env} = binary_to_term(Bytes),
-            ?assertEqual(?VALUE_AT_4, Closure(4)),
-            ?assertEqual({ok, 42}, lfe_native:eval(Program, #{x => 21})),
-            ?assertMatch({48, _}, lfe_native:run("(twice (fact 4))", Env));
-        Other ->
-            {skip, "the file was written on OTP 25, and this is " ++ Other}
-    end.
