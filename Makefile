@@ -12,11 +12,23 @@ BENCH := erl -noshell -pa $(TEST_BUILD)/ebin $(TEST_BUILD)/bench -run
 ROUNDS ?= 3
 CHART ?= _build/speed.svg
 FUZZ_SECONDS ?= 60
+OTP_RELEASES := 27 29
 comma := ,
 
 .PHONY: build run test tools check test-rust test-erlang test-checked test-api-only \
-	bench stress fuzz package clean
+	test-no-layouts test-otp bench stress fuzz package clean
 .NOTPARALLEL:
+
+# With OTP=29, each goal is made in a tree of that release: see scripts/in-otp.
+ifneq ($(OTP),)
+
+FORWARDED := $(filter-out test-otp,$(or $(MAKECMDGOALS),build))
+.PHONY: $(FORWARDED)
+
+$(FORWARDED):
+	@scripts/in-otp $(OTP) make $@ OTP=
+
+else
 
 build:
 	@sh scripts/require build
@@ -25,7 +37,7 @@ build:
 run: build
 	bin/lfe-native examples/calculator.lfe '(* (+ 1 2 3) (- 7))' '(/ 1 0)'
 
-test: tools build check test-rust test-erlang test-checked test-api-only
+test: tools build check test-rust test-erlang test-no-layouts test-checked test-api-only
 
 tools:
 	@sh scripts/require test
@@ -45,6 +57,10 @@ test-rust:
 
 test-erlang: tools
 	rebar3 ct
+
+# As on a release whose funs and binaries the NIF does not know.
+test-no-layouts: tools
+	LFE_NATIVE_LAYOUTS=off rebar3 ct --suite corpus_SUITE,language_SUITE,robustness_SUITE
 
 # Runs the suites that exercise the engine on another build of the NIF, with assertions on.
 define test_build
@@ -85,5 +101,16 @@ package: build
 	tar -C _build/package -czf $(DIST)/$(PACKAGE).tar.gz lfe_native
 
 clean:
-	rm -rf _build priv $(DIST)
+	rm -rf _build/* priv $(DIST)
 	cargo clean
+
+endif
+
+# Status 77 is in-otp's for a tree that cannot be had; it has said why.
+test-otp:
+	@failed=; \
+	for release in $(or $(OTP),$(OTP_RELEASES)); do \
+	    scripts/in-otp $$release make -k test-erlang test-no-layouts OTP= || \
+	        [ $$? = 77 ] || failed="$$failed $$release"; \
+	done; \
+	[ -z "$$failed" ] || { echo "The tests failed on OTP$$failed" >&2; exit 1; }

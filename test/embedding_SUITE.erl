@@ -88,12 +88,14 @@ limits_cannot_be_caught(_) ->
                                    "(fletrec ((grow (l) (grow (cons l l)))) (grow ()))"}]].
 
 memory(_) ->
+    %% From OTP 27 an integer ends at 512 KB, so the limit must come before that.
+    ?assertEqual({error, {limit, max_memory}},
+                 run("(fletrec ((f (n) (f (* n n)))) (f 3))", #{max_memory => 200000})),
     Options = #{max_memory => 2000000, timeout => 60000},
     [?assertEqual({Text, {error, {limit, max_memory}}}, {Text, run(Text, Options)})
      || Text <- ["(fletrec ((f (n) (+ 1 (f n)))) (f 0))",
                  "(fletrec ((f (b) (f (binary (b binary) (b binary))))) (f #\"x\"))",
                  "(fletrec ((f (l) (f (cons (binary:copy #\"x\" 100000) l)))) (f ()))",
-                 "(fletrec ((f (n) (f (* n n)))) (f 3))",
                  "(byte_size (binary (0 (size 8000000000))))",
                  "(byte_size (binary:copy #\"x\" 9000000000))",
                  "(is_integer (bsl 1 30000000))", "(length (lists:seq 1 100000000))",
