@@ -6,6 +6,10 @@
 -include_lib("proper/include/proper.hrl").
 -include_lib("stdlib/include/assert.hrl").
 
+-define(BATCH, 100).
+%% PropEr's own largest size.
+-define(MAX_SIZE, 42).
+
 all() -> [same_exports, corpus, api_calls, error_messages, generated_programs, own_files].
 
 suite() -> [{timetrap, {hours, 2}}].
@@ -63,16 +67,56 @@ error_messages(Config) ->
     [?assertEqual(original(Config, lfe_eval, format_error, [Reason]), lfe_eval:format_error(Reason))
      || Reason <- Reasons].
 
+%% Each scheduler has a worker, which takes its share of the programs in batches.
 generated_programs(Config) ->
-    support:check_property(
-      ?FORALL(Program, programs:program(),
-              begin
-                  {Theirs, Ours} =
-                      {original(Config, programs, run, [Program]), programs:run(Program)},
-                  ?WHENFAIL(ct:print("~ts~noriginal ~p~nnative ~p",
-                                   [programs:show(Program), Theirs, Ours]),
-                            Theirs =:= Ours)
-              end), 1000).
+    Count = support:property_tests(1000),
+    Workers = erlang:system_info(schedulers_online),
+    Requests = [erpc:send_request(node(), fun() -> first_difference(Share, Config) end)
+                || Worker <- lists:seq(1, min(Workers, Count)),
+                   Share <- [lists:seq(Worker, Count, Workers)]],
+    case lists:sort(lists:append([erpc:receive_response(Request) || Request <- Requests])) of
+        [] -> {comment, integer_to_list(Count) ++ " programs"};
+        [{Number, Found} | _] -> ct:fail({differs, Number, report(Number, Found, Config)})
+    end.
+
+first_difference([], _) ->
+    [];
+first_difference(Numbers, Config) ->
+    Batch = lists:sublist(Numbers, ?BATCH),
+    Programs = [drawn(Number) || Number <- Batch],
+    Outcomes = original(Config, lists, map, [fun programs:run/1, Programs]),
+    case [{Number, {Program, Theirs, Ours}}
+          || {Number, Program, Theirs} <- lists:zip3(Batch, Programs, Outcomes),
+             Ours <- [programs:run(Program)], Ours =/= Theirs] of
+        [] -> first_difference(lists:nthtail(length(Batch), Numbers), Config);
+        [First | _] -> [First]
+    end.
+
+%% A program follows from its number, so PropEr can draw it again to shrink it.
+drawn(Number) ->
+    {ok, Program} = proper_gen:pick(programs:program(), size_of(Number),
+                                    support:property_seed(Number)),
+    Program.
+
+size_of(Number) -> 1 + Number rem ?MAX_SIZE.
+
+%% Prints the difference as it was found, and then shrunk. Gives the shortest text.
+report(Number, Found, Config) ->
+    Text = print(Found),
+    Both = fun(Program) ->
+                   {Program, original(Config, programs, run, [Program]), programs:run(Program)}
+           end,
+    Agree = fun({_, Theirs, Ours}) -> Theirs =:= Ours end,
+    _ = rand:seed(exsplus, support:property_seed(Number)),
+    Property = ?FORALL(Program, resize(size_of(Number), programs:program()), Agree(Both(Program))),
+    case proper:quickcheck(Property, [{numtests, 1}, long_result, quiet]) of
+        [Shrunk] -> print(Both(Shrunk));
+        _ -> Text
+    end.
+
+print({Program, Theirs, Ours}) ->
+    ct:print("~ts~noriginal ~p~nnative ~p", [programs:show(Program), Theirs, Ours]),
+    unicode:characters_to_list(programs:show(Program)).
 
 own_files(Config) ->
     Dir = support:scratch(Config, "own"),

@@ -64,19 +64,36 @@ note(Value) ->
 
 q(Datum) -> [quote, Datum].
 
+%% PropEr takes far longer to build a generator than to draw from it, and there are
+%% few scopes, so a process builds each generator once.
+kept(Build, Args) ->
+    case get({Build, Args}) of
+        undefined ->
+            Generator = apply(Build, Args),
+            put({Build, Args}, Generator),
+            Generator;
+        Generator ->
+            Generator
+    end.
+
 %%% Expressions.
 
-expr(#scope{depth = 0} = Scope) ->
+expr(Scope) -> kept(fun new_expr/1, [Scope]).
+
+new_expr(#scope{depth = 0} = Scope) ->
     leaf(Scope);
-expr(#scope{depth = Depth} = Outer) ->
+new_expr(#scope{depth = Depth} = Outer) ->
     Scope = Outer#scope{depth = Depth - 1},
     Kinds = [{4, fun leaf/1}, {5, fun number/1}, {2, fun test/1}, {5, fun data/1},
              {5, fun binding/1},
              {5, fun branch/1}, {5, fun call/1}, {3, fun closure/1}, {3, fun exception/1},
              {2, fun comprehension/1}, {3, fun effect/1}, {1, fun malformed/1}],
-    ?SHRINK(frequency([{Weight, ?LAZY(Kind(Scope))} || {Weight, Kind} <- Kinds]), [0, leaf(Scope)]).
+    Choice = frequency([{Weight, ?LAZY(kept(Kind, [Scope]))} || {Weight, Kind} <- Kinds]),
+    ?SHRINK(Choice, [0, leaf(Scope)]).
 
-leaf(Scope) ->
+leaf(Scope) -> kept(fun new_leaf/1, [Scope]).
+
+new_leaf(Scope) ->
     frequency([{12, variable(Scope)}, {8, integer(-2, 4)}, {5, literal()},
                {1, elements(?VARIABLES)}]).
 
@@ -88,22 +105,29 @@ literal() ->
 
 some(Most, Generator) -> ?LET(Count, integer(0, Most), vector(Count, Generator)).
 
-body(Scope) -> ?LET(Effects, frequency([{5, []}, {1, [effect(Scope)]}]), Effects ++ [expr(Scope)]).
+body(Scope) -> kept(fun new_body/1, [Scope]).
+
+new_body(Scope) ->
+    ?LET(Effects, frequency([{5, []}, {1, [effect(Scope)]}]), Effects ++ [expr(Scope)]).
 
 form(Head, Rest) -> ?LET({Firsts, Others}, {Head, Rest}, Firsts ++ Others).
 
-number(#scope{depth = 0} = Scope) ->
+number(Scope) -> kept(fun new_number/1, [Scope]).
+
+new_number(#scope{depth = 0} = Scope) ->
     frequency([{1, variable(Scope)}, {2, integer(-2, 9)}]);
-number(Outer) ->
+new_number(Outer) ->
     Scope = Outer#scope{depth = Outer#scope.depth - 1},
     Operand = frequency([{6, ?LAZY(number(Scope))}, {1, [note, ?LAZY(number(Scope))]},
                          {1, ?LAZY(expr(Scope))}]),
     oneof([[elements(['+', '-', '*', '/', 'div', 'rem', 'band', 'bxor', min]), Operand, Operand],
            [elements(['+', '-', '*']), Operand, Operand, Operand],
            [elements(['-', abs]), Operand],
-           [length, ?LAZY(list_of(Scope))]]).
+           [length, ?LAZY(kept(fun list_of/1, [Scope]))]]).
 
-test(Scope) ->
+test(Scope) -> kept(fun new_test/1, [Scope]).
+
+new_test(Scope) ->
     Operand = number(Scope),
     Simple = oneof([[comparison(), Operand, Operand], [type_test(), expr(Scope)],
                     [elements(['=:=', '/=']), leaf(Scope), elements([q(ok), [], 1, {ok, 1}])]]),
@@ -166,7 +190,9 @@ clause(Head, Outer) ->
     Scope = bind(Head, Outer),
     form(frequency([{2, [Head]}, {1, [Head, form(['when'], some(2, guard(Scope)))]}]), body(Scope)).
 
-guard(Scope) ->
+guard(Scope) -> kept(fun new_guard/1, [Scope]).
+
+new_guard(Scope) ->
     Operand = oneof([leaf(Scope), [elements([car, length, tuple_size]), leaf(Scope)],
                      ['+', leaf(Scope), 1]]),
     oneof([[comparison(), Operand, Operand], [type_test(), Operand], leaf(Scope)]).
@@ -194,7 +220,9 @@ local_function(Scope) ->
              form([Special, [[Name, Def]]], body(Scope#scope{functions = Callable}))
          end).
 
-lambda(Arity, Scope) ->
+lambda(Arity, Scope) -> kept(fun new_lambda/2, [Arity, Scope]).
+
+new_lambda(Arity, Scope) ->
     oneof([?LET(Names, vector(Arity, name()), form([lambda, Names], body(bind(Names, Scope)))),
            form(['match-lambda'],
                 ?LET(Heads, form(some(2, vector(Arity, pattern(1))), [vector(Arity, name())]),
@@ -252,10 +280,12 @@ malformed(Scope) ->
 
 name() -> frequency([{6, elements(?VARIABLES)}, {1, '_'}]).
 
-pattern(0) ->
+pattern(Depth) -> kept(fun new_pattern/1, [Depth]).
+
+new_pattern(0) ->
     frequency([{3, name()}, {1, integer(0, 2)},
                {1, elements([q(ok), q(true), [], "ab", 1.5, q([1, 2, 3])])}]);
-pattern(Depth) ->
+new_pattern(Depth) ->
     P = pattern(Depth - 1),
     frequency([{5, P}, {2, [cons, P, P]}, {2, form([list], some(3, P))},
                {2, form([tuple], some(2, P))},

@@ -2,13 +2,13 @@
 -module(support).
 
 -export([root/0, path/1, lfe_home/0, with_lfe/1, exported_cases/1]).
--export([forms/1, form/1, outcome/1, isolated/1, isolated/2, stressed/1, check_property/2]).
+-export([forms/1, form/1, outcome/1, isolated/1, isolated/2, stressed/1]).
+-export([check_property/2, property_tests/1, property_seed/1]).
 -export([assert_has/2, compile_erlang/2]).
 -export([scratch/2, write/3, sh/2, sh/3, quoted/1, without_lfe/0, with_lfe_on_path/0]).
 
 -include_lib("stdlib/include/assert.hrl").
 
--define(SEED, {2, 2, 1}).
 -define(COMMAND_TIMEOUT_MS, 600000).
 
 %% The checkout: the first folder above the compiled tests that has the Cargo workspace.
@@ -63,11 +63,15 @@ stressed(Work) ->
     Before = lfe_native_nif:set_stress(true),
     try Work() after lfe_native_nif:set_stress(Before) end.
 
-%% PROPERTY_TESTS and PROPERTY_SEED make a longer run, or another one.
 check_property(Property, Count) ->
-    _ = rand:seed(exsplus, setelement(3, ?SEED, list_to_integer(os:getenv("PROPERTY_SEED", "1")))),
-    Tests = list_to_integer(os:getenv("PROPERTY_TESTS", integer_to_list(Count))),
-    ?assertEqual(true, proper:quickcheck(Property, [{numtests, Tests}, long_result, quiet])).
+    _ = rand:seed(exsplus, property_seed(2)),
+    Options = [{numtests, property_tests(Count)}, long_result, quiet],
+    ?assertEqual(true, proper:quickcheck(Property, Options)).
+
+%% PROPERTY_TESTS and PROPERTY_SEED make a longer run, or another one.
+property_tests(Default) -> list_to_integer(os:getenv("PROPERTY_TESTS", integer_to_list(Default))).
+
+property_seed(Stream) -> {2, Stream, list_to_integer(os:getenv("PROPERTY_SEED", "1"))}.
 
 assert_has(Text, Parts) ->
     ?assertEqual({[], Text}, {[Part || Part <- Parts, string:find(Text, Part) =:= nomatch], Text}).
