@@ -7,6 +7,8 @@
 -include_lib("stdlib/include/assert.hrl").
 
 -define(BATCH, 100).
+%% Each keeps some 100 MB of generators.
+-define(MAX_WORKERS, 4).
 %% PropEr's own largest size.
 -define(MAX_SIZE, 42).
 
@@ -67,10 +69,10 @@ error_messages(Config) ->
     [?assertEqual(original(Config, lfe_eval, format_error, [Reason]), lfe_eval:format_error(Reason))
      || Reason <- Reasons].
 
-%% Each scheduler has a worker, which takes its share of the programs in batches.
+%% Each worker takes its share of the programs in batches.
 generated_programs(Config) ->
     Count = support:property_tests(1000),
-    Workers = erlang:system_info(schedulers_online),
+    Workers = min(?MAX_WORKERS, erlang:system_info(schedulers_online)),
     Requests = [erpc:send_request(node(), fun() -> first_difference(Share, Config) end)
                 || Worker <- lists:seq(1, min(Workers, Count)),
                    Share <- [lists:seq(Worker, Count, Workers)]],
@@ -92,11 +94,16 @@ first_difference(Numbers, Config) ->
         [First | _] -> [First]
     end.
 
-%% A program follows from its number, so PropEr can draw it again to shrink it.
 drawn(Number) ->
-    {ok, Program} = proper_gen:pick(programs:program(), size_of(Number),
-                                    support:property_seed(Number)),
+    {ok, Program} = proper_gen:pick(numbered(Number), size_of(Number)),
     Program.
+
+%% A program follows from its number, so PropEr can draw it again to shrink it.
+numbered(Number) ->
+    ?LAZY(begin
+              _ = rand:seed(exsplus, support:property_seed(Number)),
+              programs:program()
+          end).
 
 size_of(Number) -> 1 + Number rem ?MAX_SIZE.
 
@@ -107,9 +114,9 @@ report(Number, Found, Config) ->
                    {Program, original(Config, programs, run, [Program]), programs:run(Program)}
            end,
     Agree = fun({_, Theirs, Ours}) -> Theirs =:= Ours end,
-    _ = rand:seed(exsplus, support:property_seed(Number)),
-    Property = ?FORALL(Program, resize(size_of(Number), programs:program()), Agree(Both(Program))),
-    case proper:quickcheck(Property, [{numtests, 1}, long_result, quiet]) of
+    Options = [{numtests, 1}, {start_size, size_of(Number)}, {max_size, ?MAX_SIZE}, long_result,
+               quiet],
+    case proper:quickcheck(?FORALL(Program, numbered(Number), Agree(Both(Program))), Options) of
         [Shrunk] -> print(Both(Shrunk));
         _ -> Text
     end.

@@ -13,11 +13,21 @@
 -define(GLOBALS, [{f, 1}, {g, 2}, {h, 0}]).
 %% Enough calls for the VM to settle how it makes each of them.
 -define(ROUNDS, 30).
+%% PropEr crashes on shrinking an improper list, so this stands for one until the end.
+-define(IMPROPER, '(1 . 2)').
 
 %% `functions' are those that may be called without risk of a loop.
 -record(scope, {variables = [], functions = [], depth}).
 
-program() ->
+program() -> ?LET(Program, sized_program(), with_improper_lists(Program)).
+
+with_improper_lists(?IMPROPER) -> [1 | 2];
+with_improper_lists(List) when is_list(List) -> lists:map(fun with_improper_lists/1, List);
+with_improper_lists(Tuple) when is_tuple(Tuple) ->
+    list_to_tuple(with_improper_lists(tuple_to_list(Tuple)));
+with_improper_lists(Other) -> Other.
+
+sized_program() ->
     ?SIZED(Size,
            begin
                Depth = 2 + min(Size, 39) div 13,
@@ -101,7 +111,7 @@ variable(#scope{variables = Variables}) -> elements(Variables).
 
 literal() ->
     elements([q(true), q(false), q(ok), [], "ab", 1.5, 1 bsl 59, -(1 bsl 64), <<1, 2, 3>>,
-              q([1, 2, 3]), {ok, 1}, exactly(q([1 | 2])), #{k => 1, 2 => [3]}, q([[1], {ok, 2}])]).
+              q([1, 2, 3]), {ok, 1}, q(?IMPROPER), #{k => 1, 2 => [3]}, q([[1], {ok, 2}])]).
 
 some(Most, Generator) -> ?LET(Count, integer(0, Most), vector(Count, Generator)).
 
