@@ -6,6 +6,12 @@
 -include_lib("proper/include/proper.hrl").
 -include_lib("stdlib/include/assert.hrl").
 
+-define(BATCH, 100).
+%% Each keeps some 100 MB of generators.
+-define(MAX_WORKERS, 4).
+%% PropEr's own largest size.
+-define(MAX_SIZE, 42).
+
 all() -> [same_exports, corpus, api_calls, error_messages, generated_programs, own_files].
 
 suite() -> [{timetrap, {hours, 2}}].
@@ -63,16 +69,61 @@ error_messages(Config) ->
     [?assertEqual(original(Config, lfe_eval, format_error, [Reason]), lfe_eval:format_error(Reason))
      || Reason <- Reasons].
 
+%% Each worker takes its share of the programs in batches.
 generated_programs(Config) ->
-    support:check_property(
-      ?FORALL(Program, programs:program(),
-              begin
-                  {Theirs, Ours} =
-                      {original(Config, programs, run, [Program]), programs:run(Program)},
-                  ?WHENFAIL(ct:print("~ts~noriginal ~p~nnative ~p",
-                                   [programs:show(Program), Theirs, Ours]),
-                            Theirs =:= Ours)
-              end), 1000).
+    Count = support:property_tests(1000),
+    Workers = min(?MAX_WORKERS, erlang:system_info(schedulers_online)),
+    Requests = [erpc:send_request(node(), fun() -> first_difference(Share, Config) end)
+                || Worker <- lists:seq(1, min(Workers, Count)),
+                   Share <- [lists:seq(Worker, Count, Workers)]],
+    case lists:sort(lists:append([erpc:receive_response(Request) || Request <- Requests])) of
+        [] -> {comment, integer_to_list(Count) ++ " programs"};
+        [{Number, Found} | _] -> ct:fail({differs, Number, report(Number, Found, Config)})
+    end.
+
+first_difference([], _) ->
+    [];
+first_difference(Numbers, Config) ->
+    Batch = lists:sublist(Numbers, ?BATCH),
+    Programs = [drawn(Number) || Number <- Batch],
+    Outcomes = original(Config, lists, map, [fun programs:run/1, Programs]),
+    case [{Number, {Program, Theirs, Ours}}
+          || {Number, Program, Theirs} <- lists:zip3(Batch, Programs, Outcomes),
+             Ours <- [programs:run(Program)], Ours =/= Theirs] of
+        [] -> first_difference(lists:nthtail(length(Batch), Numbers), Config);
+        [First | _] -> [First]
+    end.
+
+drawn(Number) ->
+    {ok, Program} = proper_gen:pick(numbered(Number), size_of(Number)),
+    Program.
+
+%% A program follows from its number, so PropEr can draw it again to shrink it.
+numbered(Number) ->
+    ?LAZY(begin
+              _ = rand:seed(exsplus, support:property_seed(Number)),
+              programs:program()
+          end).
+
+size_of(Number) -> 1 + Number rem ?MAX_SIZE.
+
+%% Prints the difference as it was found, and then shrunk. Gives the shortest text.
+report(Number, Found, Config) ->
+    Text = print(Found),
+    Both = fun(Program) ->
+                   {Program, original(Config, programs, run, [Program]), programs:run(Program)}
+           end,
+    Agree = fun({_, Theirs, Ours}) -> Theirs =:= Ours end,
+    Options = [{numtests, 1}, {start_size, size_of(Number)}, {max_size, ?MAX_SIZE}, long_result,
+               quiet],
+    case proper:quickcheck(?FORALL(Program, numbered(Number), Agree(Both(Program))), Options) of
+        [Shrunk] -> print(Both(Shrunk));
+        _ -> Text
+    end.
+
+print({Program, Theirs, Ours}) ->
+    ct:print("~ts~noriginal ~p~nnative ~p", [programs:show(Program), Theirs, Ours]),
+    unicode:characters_to_list(programs:show(Program)).
 
 own_files(Config) ->
     Dir = support:scratch(Config, "own"),
