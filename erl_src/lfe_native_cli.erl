@@ -12,16 +12,17 @@
 main() ->
     prepare_node(),
     %% An exit signal must not reach the boot process, which would write a crash dump.
-    {_, Monitor} = spawn_monitor(fun() -> halt(command(init:get_plain_arguments())) end),
+    Arguments = init:get_plain_arguments(),
+    {_, Monitor} = spawn_monitor(fun() -> lfe_native_exit:halt(command(Arguments)) end),
     receive
         {'DOWN', Monitor, process, _, normal} ->
-            halt(0);
+            lfe_native_exit:halt(0);
         {'DOWN', Monitor, process, _, {Reason, [{_, _, _, _} | _] = Stack}} ->
             lfe_native_report:exception(error, Reason, Stack, #{}, []),
-            halt(?FAILURE);
+            lfe_native_exit:halt(?FAILURE);
         {'DOWN', Monitor, process, _, Reason} ->
             lfe_native_report:exception(exit, Reason, [], #{}, []),
-            halt(?FAILURE)
+            lfe_native_exit:halt(?FAILURE)
     end.
 
 %% @doc The node's `-user' on a terminal: LFE's shell if there is one, else our own.
@@ -65,7 +66,7 @@ dispatch(["-e", Expression | Args]) ->
           end,
     execute(lfe_native_text:from_chardata(Expression), "<expression>", Args, Run);
 dispatch(["-" | Args]) ->
-    execute(lfe_native_text:from_bytes(standard_input()), "<stdin>", Args, fun script/4);
+    execute(standard_input(), "<stdin>", Args, fun script/4);
 dispatch(["--", File | Args]) ->
     execute(lfe_native_text:read_file(File), File, Args, fun script/4);
 dispatch([Option]) when Option =:= "-e"; Option =:= "--compare"; Option =:= "--" ->
@@ -77,7 +78,7 @@ dispatch(Arguments) ->
 
 -spec script([lfe_native_reader:top_form()], binary(), [string()], lfe_native_env:env()) -> term().
 script([], File, _, _) ->
-    halt(fail([File, " is empty: it has no forms to run"], ?FAILURE));
+    lfe_native_exit:halt(fail([File, " is empty: it has no forms to run"], ?FAILURE));
 script(Forms, File, Args, Env) ->
     lfe_native_script:run(Forms, File, Args, Env).
 
@@ -110,20 +111,22 @@ execute({ok, Text}, File, Args, Run) ->
 %% @doc The environment that a script starts in.
 -spec env(string(), [string()]) -> lfe_native_env:env().
 env(Name, Args) ->
-    lfe_native_env:add_vars([{'script-name', Name}, {'script-args', Args}], lfe_native_env:new()).
+    lfe_native_env:add_vars([{'script-name', Name}, {'script-args', Args}],
+                            lfe_native_exit:define_halt(lfe_native_env:new())).
 
--spec standard_input() -> binary().
+-spec standard_input() -> {ok, binary()} | {error, term()}.
 standard_input() ->
     ok = io:setopts([binary, {encoding, latin1}]),
-    Bytes = iolist_to_binary(chunks()),
+    Text = read_to_end([]),
     ok = io:setopts([list, {encoding, unicode}]),
-    Bytes.
+    Text.
 
--spec chunks() -> [binary()].
-chunks() ->
+-spec read_to_end(iolist()) -> {ok, binary()} | {error, term()}.
+read_to_end(Before) ->
     case file:read(standard_io, 65536) of
-        {ok, Chunk} -> [Chunk | chunks()];
-        _ -> []
+        {ok, Chunk} -> read_to_end([Before, Chunk]);
+        eof -> lfe_native_text:from_bytes(iolist_to_binary(Before));
+        {error, Why} -> {error, {file, Why}}
     end.
 
 -spec fail(unicode:chardata(), pos_integer()) -> pos_integer().

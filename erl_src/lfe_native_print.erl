@@ -24,7 +24,7 @@ term(_, Room) when Room =< 0 ->
 term([quote, Datum], Room) ->
     [$', term(Datum, less(Room, 1))];
 term(List, Room) when is_list(List) ->
-    case io_lib:printable_list(List) of
+    case io_lib:printable_unicode_list(List) of
         true -> string(List, Room);
         false -> [$(, elements(List, Room), $)]
     end;
@@ -96,11 +96,17 @@ symbol(Name) ->
 
 -spec is_bare(string()) -> boolean().
 is_bare([First | _] = Name) ->
-    IsPlain =
-        fun(C) -> (C > $\s andalso C < 127 orelse C > 160) andalso not lists:member(C, "()[]{}\";") end,
+    IsPlain = fun(C) ->
+                      (C > $\s andalso C < 127 orelse C > 160)
+                          andalso not lists:member(C, "()[]{}\";")
+              end,
     not lists:member(First, "#`',|.")
         andalso lists:all(IsPlain, Name)
-        andalso not is_number(catch list_to_integer(Name))
-        andalso not is_number(catch list_to_float(Name));
+        andalso not converts(fun erlang:list_to_integer/1, Name)
+        andalso not converts(fun erlang:list_to_float/1, Name);
 is_bare([]) ->
     false.
+
+-spec converts(fun((string()) -> number()), string()) -> boolean().
+converts(Convert, Name) ->
+    try is_number(Convert(Name)) catch error:badarg -> false end.

@@ -3,6 +3,8 @@
 -module(lfe_native_repl).
 
 -export([start/0, run/1]).
+%% Called by the terminal driver.
+-export([collect_line/2]).
 
 -type env() :: lfe_native_env:env().
 -type mode() :: terminal | piped.
@@ -27,7 +29,7 @@ start() ->
                       false ->
                           io:format("lfe-native ~ts; leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
-                          halt(run(terminal));
+                          lfe_native_exit:halt(run(terminal));
                       {error, Reason} ->
                           lfe_native_report:plain(lfe_native:format_error(Reason)),
                           halt(1)
@@ -52,7 +54,7 @@ run(Mode) ->
     process_flag(trap_exit, true),
     _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
     _ = io:setopts([{expand_fun, fun(_) -> {no, "", []} end}]),
-    Leave = [lambda, [], [call, [quote, erlang], [quote, halt]]],
+    Leave = [lambda, [], [call, [quote, lfe_native_exit], [quote, halt], 0]],
     Commands = lists:foldl(fun(Name, Env) -> lfe_native_env:add_dynamic(Name, 0, Leave, Env) end,
                            lfe_native_cli:env("lfe", []), [exit, q]),
     History = [{Name, []} || Name <- ['+', '++', '+++', '*', '**', '***']],
@@ -65,20 +67,18 @@ loop(#repl{mode = Mode, inputs = Inputs} = Repl) ->
             Repl#repl.status;
         eof ->
             0;
+        {error, Why} ->
+            lfe_native_report:plain(["cannot read <stdin>: ", file:format_error(Why)]),
+            1;
         Text ->
             Name = "<input " ++ integer_to_list(map_size(Inputs) + 1) ++ ">",
             loop(evaluate(Name, Text, Repl#repl{inputs = Inputs#{Name => Text}}))
     end.
 
 %% Lines, until they make whole forms.
--spec input(mode(), binary()) -> binary() | eof.
+-spec input(mode(), binary()) -> binary() | eof | {error, term()}.
 input(Mode, Before) ->
-    Prompt = case {Mode, Before} of
-                 {piped, _} -> "";
-                 {terminal, <<>>} -> "lfe> ";
-                 {terminal, _} -> "...> "
-             end,
-    case io:get_line(Prompt) of
+    case line(Mode, Before) of
         {error, interrupted} ->
             input(Mode, <<>>);
         Line when is_list(Line); is_binary(Line) ->
@@ -87,10 +87,33 @@ input(Mode, Before) ->
                 true -> input(Mode, Text);
                 false -> Text
             end;
-        _ when Before =:= <<>> ->
-            eof;
-        _ ->
-            Before
+        eof when Before =/= <<>> ->
+            Before;
+        Ending ->
+            Ending
+    end.
+
+-spec line(mode(), binary()) -> unicode:chardata() | eof | {error, term()}.
+line(piped, _) ->
+    io:get_line("");
+line(terminal, Before) ->
+    Prompt = case Before of
+                 <<>> -> "lfe> ";
+                 _ -> "...> "
+             end,
+    %% OTP 27 keeps no history for `io:get_line/1'.
+    io:request(standard_io, {get_until, unicode, Prompt, ?MODULE, collect_line, []}).
+
+-spec collect_line(string(), string() | eof) ->
+          {done, string() | eof, string() | eof} | {more, string()}.
+collect_line([], eof) ->
+    {done, eof, eof};
+collect_line(Before, eof) ->
+    {done, Before, eof};
+collect_line(Before, Typed) ->
+    case lists:splitwith(fun(C) -> C =/= $\n end, Typed) of
+        {Line, [$\n | Rest]} -> {done, Before ++ Line ++ "\n", Rest};
+        {_, []} -> {more, Before ++ Typed}
     end.
 
 %% Forms run in a process of their own, so that killing it loses no definitions.

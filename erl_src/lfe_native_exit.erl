@@ -1,0 +1,50 @@
+%% @doc Halts the command's node only once its reports and its output are written.
+-module(lfe_native_exit).
+
+-compile({no_auto_import, [halt/0, halt/1, halt/2]}).
+
+-export([halt/0, halt/1, halt/2, define_halt/1]).
+
+-type status() :: non_neg_integer() | abort | string().
+
+-spec halt() -> no_return().
+halt() -> halt(0).
+
+-spec halt(status()) -> no_return().
+halt(Status) ->
+    flush(),
+    erlang:halt(Status).
+
+-spec halt(status(), list()) -> no_return().
+halt(Status, Options) ->
+    _ = Options =:= [{flush, false}] orelse flush(),
+    erlang:halt(Status, Options).
+
+%% @doc Makes `halt' and `erlang:halt' in a program lead here. The runtime has no hook for it.
+-spec define_halt(lfe_native_env:env()) -> lfe_native_env:env().
+define_halt(Env) ->
+    Call = [call, [quote, ?MODULE], [quote, halt]],
+    Define = fun(Args, Before) ->
+                     lfe_native_env:add_dynamic(halt, length(Args), [lambda, Args, Call ++ Args],
+                                                Before)
+             end,
+    lfe_native_env:add_macro('erlang:halt', [lambda, [args, '$ENV'], ['++', [quote, Call], args]],
+                             lists:foldl(Define, Env, [[], [status], [status, options]])).
+
+-spec flush() -> ok.
+flush() ->
+    %% The runtime's reports of crashed processes reach the handlers through this process.
+    _ = try sys:get_state(logger_proxy, infinity) catch exit:_ -> gone end,
+    _ = [sync(Module, Id) || #{module := Module, id := Id} <- logger:get_handler_config(),
+                             Module =:= logger_std_h orelse Module =:= logger_disk_log_h],
+    lfe_native_stdio:flush().
+
+%% A handler gives up on its caller after some seconds, which a slow reader may take.
+-spec sync(module(), atom()) -> term().
+sync(Module, Id) ->
+    try Module:filesync(Id) of
+        {error, Why} when Why =:= handler_busy; element(1, Why) =:= no_response -> sync(Module, Id);
+        Outcome -> Outcome
+    catch
+        exit:_ -> gone
+    end.
