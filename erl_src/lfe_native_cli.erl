@@ -12,8 +12,7 @@
 main() ->
     prepare_node(),
     %% An exit signal must not reach the boot process, which would write a crash dump.
-    Arguments = init:get_plain_arguments(),
-    {_, Monitor} = spawn_monitor(fun() -> lfe_native_exit:halt(command(Arguments)) end),
+    {_, Monitor} = spawn_monitor(fun run/0),
     receive
         {'DOWN', Monitor, process, _, normal} ->
             lfe_native_exit:halt(0);
@@ -24,6 +23,9 @@ main() ->
             lfe_native_report:exception(exit, Reason, [], #{}, []),
             lfe_native_exit:halt(?FAILURE)
     end.
+
+-spec run() -> no_return().
+run() -> lfe_native_exit:halt(command(init:get_plain_arguments())).
 
 %% @doc The node's `-user' on a terminal: LFE's shell if there is one, else our own.
 -spec start() -> term().
