@@ -147,7 +147,7 @@ pure(_) ->
 
 lists_of_what_is_allowed(_) ->
     Options = #{allow => [maps, {lists, reverse, 1}]},
-    ?assertEqual({ok, [b, a]}, run("(lists:reverse (maps:keys (map 'a (+ 1 2) 'b 2)))", Options)),
+    ?assertEqual({ok, [2, 1]}, run("(lists:reverse (maps:keys (map 1 (+ 1 2) 2 2)))", Options)),
     ?assertEqual({error, {not_allowed, {lists, reverse, 2}}},
                  run("(lists:reverse () ())", Options)),
     ?assertEqual({error, {not_allowed, {lists, map, 2}}}, run("(lists:map #'abs/1 ())", Options)),
