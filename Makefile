@@ -60,7 +60,7 @@ test-erlang: tools
 
 # As on a release whose funs and binaries the NIF does not know.
 test-no-layouts: tools
-	LFE_NATIVE_LAYOUTS=off rebar3 ct --suite corpus_SUITE,language_SUITE,robustness_SUITE
+	LFE_NATIVE_LAYOUTS=off rebar3 ct --suite corpus_SUITE,language_SUITE,robustness_SUITE,runtime_SUITE
 
 # Runs the suites that exercise the engine on another build of the NIF, with assertions on.
 define test_build

@@ -41,7 +41,7 @@ start() ->
 prepare_node() ->
     _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
     _ = erlang:system_flag(backtrace_depth, ?TRACE_DEPTH),
-    ok.
+    lfe_native_exit:take_over().
 
 -spec command([term()]) -> non_neg_integer().
 command(Arguments) ->
@@ -114,7 +114,7 @@ execute({ok, Text}, File, Args, Run) ->
 -spec env(string(), [string()]) -> lfe_native_env:env().
 env(Name, Args) ->
     lfe_native_env:add_vars([{'script-name', Name}, {'script-args', Args}],
-                            lfe_native_exit:define_halt(lfe_native_env:new())).
+                            lfe_native_env:new()).
 
 -spec standard_input() -> {ok, binary()} | {error, term()}.
 standard_input() ->

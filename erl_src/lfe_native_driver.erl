@@ -3,7 +3,7 @@
 %% A request whose state is `[]' is a tail call, and is made as one.
 -module(lfe_native_driver).
 
--export([drive/2, enter/2, call/4]).
+-export([drive/2, enter/2, call/4, halt_through/1]).
 
 -type reply() :: lfe_native_nif:reply().
 -type guard() :: lfe_native_guard:guard().
@@ -135,5 +135,11 @@ helper(eval_in_scope, [Context, Scope, _, [Form]], Guard) ->
 call(Module, Name, Args, Guard) when Module =:= lfe; Module =:= scm; Module =:= cl; Module =:= clj;
                                      Module =:= lfe_io; Module =:= lfe_env; Module =:= lfe_lib ->
     lfe_native_bifs:call(Module, Name, Args, Guard);
+call(erlang, halt, Args, _) when length(Args) =< 2 ->
+    apply(persistent_term:get({?MODULE, halt}, erlang), halt, Args);
 call(Module, Name, Args, _) ->
     apply(Module, Name, Args).
+
+%% @doc From now on, interpreted code halts the node by `Module:halt'.
+-spec halt_through(module()) -> ok.
+halt_through(Module) -> persistent_term:put({?MODULE, halt}, Module).

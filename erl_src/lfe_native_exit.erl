@@ -3,7 +3,7 @@
 
 -compile({no_auto_import, [halt/0, halt/1, halt/2]}).
 
--export([halt/0, halt/1, halt/2, define_halt/1]).
+-export([halt/0, halt/1, halt/2, take_over/0]).
 
 -type status() :: non_neg_integer() | abort | string().
 
@@ -20,16 +20,9 @@ halt(Status, Options) ->
     _ = Options =:= [{flush, false}] orelse flush(),
     erlang:halt(Status, Options).
 
-%% @doc Makes `halt' and `erlang:halt' in a program lead here. The runtime has no hook for it.
--spec define_halt(lfe_native_env:env()) -> lfe_native_env:env().
-define_halt(Env) ->
-    Call = [call, [quote, ?MODULE], [quote, halt]],
-    Define = fun(Args, Before) ->
-                     lfe_native_env:add_dynamic(halt, length(Args), [lambda, Args, Call ++ Args],
-                                                Before)
-             end,
-    lfe_native_env:add_macro('erlang:halt', [lambda, [args, '$ENV'], ['++', [quote, Call], args]],
-                             lists:foldl(Define, Env, [[], [status], [status, options]])).
+%% @doc Makes an interpreted program's `halt' lead here. The runtime has no hook for it.
+-spec take_over() -> ok.
+take_over() -> lfe_native_driver:halt_through(?MODULE).
 
 -spec flush() -> ok.
 flush() ->

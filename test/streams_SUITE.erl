@@ -154,6 +154,7 @@ reports_before_halting(Config) ->
          support:assert_has(Output, ["disk is full", "worker-failed"])
      end || {Source, Expected} <- [{Reports, 0}, {[Reports, "(error 'last)"], 1},
                                    {[Reports, "(halt)"], 0}, {[Reports, "(erlang:halt 3)"], 3},
+                                   {[Reports, "(call (car '(erlang)) 'halt 5)"], 5},
                                    {["(defun main (_) ", Reports, "(halt 4 ()))"], 4}]].
 
 own_halt(Config) ->
