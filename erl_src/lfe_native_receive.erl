@@ -30,10 +30,29 @@ take(none, Offer, Timeout) when is_integer(Timeout), Timeout > 0, Timeout =< ?MA
     end;
 take(none, Offer, Timeout) ->
     prim_eval:'receive'(Offer, Timeout);
+%% Most have one or two shapes. From OTP 27 a guard that takes the filter apart for each
+%% message calls the runtime for every element, since it cannot see that they are tuples.
+take({{Size, I, A, J, B}}, Offer, Timeout) ->
+    take_either(Size, I, A, J, B, {}, Offer, Timeout);
+take({{Size, I, A, J, B}, Other}, Offer, Timeout) ->
+    take_either(Size, I, A, J, B, Other, Offer, Timeout);
 take(Filter, Offer, Timeout) ->
     receive
         Message when Filter =:= all; ?FITS(1); ?FITS(2); ?FITS(3); ?FITS(4);
                      ?FITS(5); ?FITS(6); ?FITS(7); ?FITS(8) ->
+            Offer(Message)
+    after Timeout ->
+            timeout
+    end.
+
+-spec take_either(integer(), integer(), term(), integer(), term(), tuple(), fun((term()) -> Result),
+                  timeout()) -> Result | timeout.
+take_either(Size, I, A, J, B, Other, Offer, Timeout)
+  when is_integer(I), is_integer(J), I > 0, J > 0, I < 1 bsl 24, J < 1 bsl 24, is_tuple(Other) ->
+    receive
+        Message when is_tuple(Message), tuple_size(Message) =:= Size,
+                     element(I, Message) =:= A, element(J, Message) =:= B;
+                     ?HAS_SHAPE(Other) ->
             Offer(Message)
     after Timeout ->
             timeout

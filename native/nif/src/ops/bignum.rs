@@ -79,12 +79,27 @@ fn multiply(product: &mut Digits, long: &[u64], factor: u64) {
     product.push(carry);
 }
 
-/// Gives the remainder.
+/// Gives the remainder. After Möller and Granlund, "Improved division by invariant
+/// integers": one real division finds a reciprocal, and each digit takes two products.
 fn divide(quotient: &mut Digits, long: &[u64], divisor: u64) -> u64 {
+    let shift = divisor.leading_zeros();
+    let divisor = divisor << shift;
+    let reciprocal = (u128::MAX / u128::from(divisor)) as u64;
+    let wide = |high: u64, low: u64| u128::from(high) << 64 | u128::from(low);
+    let shifted = |high, low| (wide(high, low) << shift >> 64) as u64;
     quotient.extend_from_slice(long);
-    quotient.iter_mut().rev().fold(0, |remainder, digit| {
-        let low = *digit;
-        *digit = ((u128::from(remainder) << 64 | u128::from(low)) / u128::from(divisor)) as u64;
-        low.wrapping_sub(digit.wrapping_mul(divisor))
-    })
+    let mut remainder = shifted(0, long.last().copied().unwrap_or(0));
+    for (index, digit) in quotient.iter_mut().enumerate().rev() {
+        let low = shifted(long[index], index.checked_sub(1).map_or(0, |below| long[below]));
+        let guess = (u128::from(reciprocal) * u128::from(remainder)).wrapping_add(wide(remainder, low));
+        *digit = ((guess >> 64) as u64).wrapping_add(1);
+        remainder = low.wrapping_sub(digit.wrapping_mul(divisor));
+        if remainder > guess as u64 {
+            (*digit, remainder) = (digit.wrapping_sub(1), remainder.wrapping_add(divisor));
+        }
+        if remainder >= divisor {
+            (*digit, remainder) = (*digit + 1, remainder - divisor);
+        }
+    }
+    remainder >> shift
 }

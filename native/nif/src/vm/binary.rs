@@ -57,10 +57,10 @@ impl Machine {
         let segment = &at.function.code.segments[row.index()];
         let (count @ 1.., Some((term, subject))) = (usize::from(segment.plain_bits), &self.viewed)
         else {
-            return self.match_any_segment(at, segment);
+            return self.match_any_segment(at.lent(), segment);
         };
         if !term.same_object(at.get(segment.subject)) {
-            return self.match_any_segment(at, segment);
+            return self.match_any_segment(at.lent(), segment);
         }
         let (bytes, start) = (subject.as_slice(), segment.offset as usize);
         if start + count > 8 * bytes.len() {

@@ -14,14 +14,15 @@ use lfe_front::{Sym, Term as _};
 use std::convert::Infallible;
 
 impl Machine {
-    pub(super) fn run(&mut self, mut at: Cursor) -> Flow<Infallible> {
+    pub(super) fn run(&mut self, from: Cursor) -> Flow<Infallible> {
+        let mut at = from.lent();
         macro_rules! arithmetic {
             ($op:expr, $dst:expr, $a:expr, $b:expr) => {{
                 let (a, b) = ($a, $b);
                 let small = a.both_small(b).and_then(|(a, b)| arithmetic::on_small($op, a, b));
                 match small.and_then(Term::small).or_else(|| self.on_floats($op, a, b)) {
                     Some(result) => at.set($dst, result),
-                    None => at = self.calculate(at, $op, $dst, a, b)?,
+                    None => at = self.calculate(at.lent(), $op, $dst, a, b)?,
                 }
             }};
         }
@@ -30,7 +31,7 @@ impl Machine {
                 let (a, b) = ($a, $b);
                 match a.both_small(b) {
                     Some((a, b)) => at.jump_unless($holds.include(a.cmp(&b)), $to),
-                    None => at.jump_unless(self.compare(at, $op, a, b)?, $to),
+                    None => at.jump_unless(self.compare(at.lent(), $op, a, b)?, $to),
                 }
             }};
         }
@@ -38,7 +39,7 @@ impl Machine {
             () => {{
                 self.meter.fuel -= 1;
                 if self.meter.fuel < 0 {
-                    return Err(self.yield_before(at));
+                    return Err(self.yield_before(at.lent()));
                 }
             }};
         }
@@ -54,7 +55,7 @@ impl Machine {
                         Some(closure) => {
                             self.enter_closure(Call { at, id: $site, base: $base }, closure)
                         }
-                        None => self.indirect_call(at, $site, $base)?,
+                        None => self.indirect_call(at.lent(), $site, $base)?,
                     },
                 };
                 spend_fuel!();
@@ -68,7 +69,7 @@ impl Machine {
                 Instr::LoadNil { dst } => at.set(dst, Term::nil()),
                 Instr::LoadConst { dst, constant } => at.set(dst, self.constant(at, constant)?),
                 Instr::LoadVar { missing, dst, name } => {
-                    at = self.load_variable(at, missing, dst, name)?
+                    at = self.load_variable(at.lent(), missing, dst, name)?
                 }
 
                 Instr::Cons { dst, head, tail } => {
@@ -81,13 +82,13 @@ impl Machine {
                     at.set(dst, Term::small_tuple::<64>(items));
                 }
                 Instr::Map { count, dst, items } => {
-                    at = self.make_map(at, dst, items, count.into())?
+                    at = self.make_map(at.lent(), dst, items, count.into())?
                 }
                 Instr::Build { count, dst, parts } => {
-                    at = self.build(at, dst, parts, count.into())?
+                    at = self.build(at.lent(), dst, parts, count.into())?
                 }
-                Instr::CheckPart { part } => at = self.check_part(at, part)?,
-                Instr::Closure { dst, closure } => at = self.make_closure(at, dst, closure)?,
+                Instr::CheckPart { part } => at = self.check_part(at.lent(), part)?,
+                Instr::Closure { dst, closure } => at = self.make_closure(at.lent(), dst, closure)?,
                 Instr::Field { dst, src, index } => {
                     at.set(dst, at.get(src).element(index as usize).ok_or_else(corrupt)?);
                 }
@@ -114,7 +115,7 @@ impl Machine {
                     match ops::position(index).and_then(|index| tuple.element(index)) {
                         Some(element) => at.set(dst, element),
                         None => {
-                            return Err(self.defer_builtin(at, Builtin::Element, &[index, tuple]));
+                            return Err(self.defer_builtin(at.lent(), Builtin::Element, &[index, tuple]));
                         }
                     }
                 }
@@ -122,22 +123,22 @@ impl Machine {
                     let (a, b) = (at.get(a), at.get(b));
                     let verdict = match a.both_small(b) {
                         Some((a, b)) => holds.include(a.cmp(&b)),
-                        None => self.compare(at, op, a, b)?,
+                        None => self.compare(at.lent(), op, a, b)?,
                     };
                     at.set(dst, verdict.into());
                 }
                 Instr::Uncons { op, dst, list } => match at.get(list).as_cons() {
                     Some((head, tail)) => at.set(dst, if op == Builtin::Hd { head } else { tail }),
-                    None => return Err(self.defer_builtin(at, op, &[at.get(list)])),
+                    None => return Err(self.defer_builtin(at.lent(), op, &[at.get(list)])),
                 },
-                Instr::Builtin { op, dst, args } => match self.builtin(at, op, args) {
+                Instr::Builtin { op, dst, args } => match self.builtin(at.lent(), op, args) {
                     Ok(result) => at.set(dst, result),
-                    Err(miss) => return Err(self.defer(at, miss)),
+                    Err(miss) => return Err(self.defer(at.lent(), miss)),
                 },
 
                 Instr::Jump { to } => at.jump(to),
                 Instr::Switch { src, table, to } => {
-                    at.jump(switch(at, at.get(src), table).unwrap_or(to))
+                    at.jump(switch(at.lent(), at.get(src), table).unwrap_or(to))
                 }
                 Instr::Compare { op, holds, a, b, to } => {
                     comparison!(op, holds, at.get(a), at.get(b), to)
@@ -157,7 +158,7 @@ impl Machine {
                     Some(holds) => at.jump_unless(holds, to),
                     None => {
                         let reason = self.constant(at, error)?;
-                        at = self.raise(at, Sym::Error.term(), reason)?;
+                        at = self.raise(at.lent(), Sym::Error.term(), reason)?;
                     }
                 },
                 Instr::IsTuple { src, size, to } => {
@@ -194,11 +195,11 @@ impl Machine {
                         Some(value) => at.set(slot, value),
                         None => at.jump(to),
                     },
-                    Err(miss) => return Err(self.defer(at, miss)),
+                    Err(miss) => return Err(self.defer(at.lent(), miss)),
                 },
                 Instr::MatchSegment { segment, to } => match self.match_segment(at, segment) {
                     Ok(holds) => at.jump_unless(holds, to),
-                    Err(miss) => return Err(self.defer(at, miss)),
+                    Err(miss) => return Err(self.defer(at.lent(), miss)),
                 },
                 Instr::Next { list, head, to } => match at.get(list).as_cons() {
                     Some((first, rest)) => {
@@ -209,7 +210,7 @@ impl Machine {
                     None if at.get(list).is_nil() => at.jump(to),
                     None => {
                         at = self.raise(
-                            at,
+                            at.lent(),
                             Sym::Error.term(),
                             at.get(list).tagged(Sym::BadGenerator),
                         )?
@@ -232,13 +233,13 @@ impl Machine {
                 }
 
                 Instr::Raise { class, reason } => {
-                    at = self.raise(at, class.term(), at.get(reason))?
+                    at = self.raise(at.lent(), class.term(), at.get(reason))?
                 }
-                Instr::NoClause {} => at = self.raise_no_clause(at)?,
-                Instr::Reraise { caught } => at = self.reraise(at, caught)?,
-                Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at, caught)),
+                Instr::NoClause {} => at = self.raise_no_clause(at.lent())?,
+                Instr::Reraise { caught } => at = self.reraise(at.lent(), caught)?,
+                Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at.lent(), caught)),
                 Instr::Receive { wait, .. } => {
-                    return Err(self.request(at, Sym::Receive, &[at.get(wait)]));
+                    return Err(self.request(at.lent(), Sym::Receive, &[at.get(wait)]));
                 }
                 Instr::Accept {} => (self.is_matching, self.meter.is_dirty) = (false, false),
                 Instr::Reject {} => {
@@ -305,7 +306,7 @@ impl Machine {
         let constant = &at.function.constants[id.index()];
         match self.memo.term(address(constant)) {
             Some(known) => Ok(known),
-            None => self.fetch_constant(at, constant).ok_or_else(corrupt),
+            None => self.fetch_constant(at.lent(), constant).ok_or_else(corrupt),
         }
     }
 

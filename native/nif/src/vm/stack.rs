@@ -37,6 +37,13 @@ pub struct Stack {
 }
 
 impl Cursor {
+    /// A copy for a function that is not inlined. Handed the cursor itself, it would take
+    /// its address, and the dispatch loop would keep it in memory.
+    #[inline(always)]
+    pub fn lent(&self) -> Self {
+        Self { function: self.function, next: self.next, registers: self.registers }
+    }
+
     #[inline(always)]
     pub fn fetch(&mut self) -> &'static Instr {
         debug_assert!(self.index_of_next() < self.function.code.instructions.len());
