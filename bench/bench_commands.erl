@@ -9,7 +9,7 @@
 -define(MACRO_CALLS, 300).
 
 report() ->
-    {ok, Ebin} = lfe_native_lfe:ebin(),
+    {ok, Ebin} = lfe_native_installed_lfe:ebin(),
     Lfe = fun(Command) -> "'" ++ filename:join([filename:dirname(Ebin), "bin", Command]) ++ "'" end,
     Ours = "'" ++ filename:absname("bin/lfe-native") ++ "'",
     Dir = "_build/bench",

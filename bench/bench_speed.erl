@@ -15,7 +15,7 @@
 -define(CALL_ROUNDS, 31).
 
 main([Rounds, Chart | Sections]) ->
-    HasLfe = lfe_native_lfe:add_to_path(),
+    HasLfe = lfe_native_installed_lfe:add_to_path(),
     Nodes = maps:from_list([{native, start_native(HasLfe)}
                             | [{original, lfe_native_compare:start_node(original)} || HasLfe]]),
     HasLfe orelse io:format("No LFE was found, so the original is left out: set LFE_HOME.~n"),

@@ -60,7 +60,7 @@ load(Module, Beam, N) ->
     {module, Module} = code:load_binary(Module, "workload", Beam),
     fun() -> Module:run(N) end.
 
-lfe(Module, Name, Args) -> lfe_native_lfe:call(Module, Name, Args).
+lfe(Module, Name, Args) -> lfe_native_installed_lfe:call(Module, Name, Args).
 
 define(script, Functions, Env) ->
     lfe_eval:make_letrec_env(Functions, Env);

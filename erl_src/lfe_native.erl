@@ -69,7 +69,7 @@ status() ->
     #{evaluator => lfe_native_switch:evaluator(),
       lfe_native => hd([Version || {ok, Version} <- [application:get_key(lfe_native, vsn)]]
                        ++ ["unknown"]),
-      lfe => lfe_native_lfe:version(),
+      lfe => lfe_native_installed_lfe:version(),
       otp => erlang:system_info(otp_release),
       nif => Nif}.
 

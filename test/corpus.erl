@@ -19,7 +19,7 @@ native(#{source := Source} = Case) ->
 %% A case's outcome in LFE's shell, on whichever lfe_eval is in place.
 shell(#{source := Source}) ->
     Text = unicode:characters_to_list(Source),
-    Lfe = fun(Module, Name) -> lfe_native_lfe:call(Module, Name, [Text]) end,
+    Lfe = fun(Module, Name) -> lfe_native_installed_lfe:call(Module, Name, [Text]) end,
     case support:outcome(fun() -> Lfe(lfe_io, read_string) end) of
         {value, {ok, _}} -> support:isolated(fun() -> element(1, Lfe(lfe_shell, run_string)) end);
         _ -> read_error

@@ -27,7 +27,7 @@ commands_run(Config) ->
      || Name <- ["bin", "examples"]],
     [?assertMatch({_, {0, <<_, _/binary>>, <<>>}}, {Block, support:sh(Dir, ["set -e\n", Block])})
      || Block <- blocks("sh"), re:run(Block, "\\b(make|rebar3) ") =:= nomatch,
-        re:run(Block, "--compare") =:= nomatch orelse lfe_native_lfe:add_to_path()].
+        re:run(Block, "--compare") =:= nomatch orelse lfe_native_installed_lfe:add_to_path()].
 
 make_targets_exist(_) ->
     [_ | _] = Named = [Target || Page <- pages(), Target <- found(Page, "[`\n]make ([a-z-]+)")],

@@ -144,7 +144,7 @@ macros_leave_the_dictionary_as_it_was(_) ->
 modules_compiled_by_lfe(_) ->
     Forms = support:forms("(defmodule place (export-macro twice)) (defstruct (x 0) (y 0))"
                           "(defmacro twice (e) `(list ,e ,e))"),
-    {ok, [{ok, place, Beam, _}], _} = lfe_native_lfe:call(lfe_comp, forms, [Forms, [return]]),
+    {ok, [{ok, place, Beam, _}], _} = lfe_native_installed_lfe:call(lfe_comp, forms, [Forms, [return]]),
     {module, place} = code:load_binary(place, "test", Beam),
     check_structs(place),
     ?assertEqual([3, 3], lfe_native:run("(place:twice (+ 1 2))")).

@@ -23,12 +23,12 @@ root(Dir) ->
 path(Relative) -> filename:join(root(), Relative).
 
 lfe_home() ->
-    {ok, Ebin} = lfe_native_lfe:ebin(),
+    {ok, Ebin} = lfe_native_installed_lfe:ebin(),
     filename:dirname(Ebin).
 
 %% For init_per_suite and its kin.
 with_lfe(Config) ->
-    case lfe_native_lfe:add_to_path() of
+    case lfe_native_installed_lfe:add_to_path() of
         true -> Config;
         false -> {skip, "no LFE is installed: set LFE_HOME to run this"}
     end.

@@ -26,7 +26,7 @@ init_per_group(rebar3, Config) ->
     succeeds(Repository, "git init -q -b main && git add . && "
                          "git -c user.name=test -c user.email=test@localhost commit -q -m sources"),
     Dir = support:scratch(Config, "project"),
-    write_project(Dir, Repository, lfe_native_lfe:add_to_path()),
+    write_project(Dir, Repository, lfe_native_installed_lfe:add_to_path()),
     succeeds(Dir, "rebar3 compile"),
     [{project, Dir} | Config].
 

@@ -71,7 +71,7 @@ symbols! {
     Less "<", LessEqual "=<", Greater ">", GreaterEqual ">=", Equal "==", NotEqual "/=",
     Exact "=:=", NotExact "=/=", Append "++", Bang "!", Subtract "--",
     // Functions that the compiler or the VM knows.
-    Erlang "erlang", Lists "lists", Maps "maps", Math "math", Runtime "lfe_native_runtime",
+    Erlang "erlang", Lists "lists", Maps "maps", Math "math", RareOps "lfe_native_rare_ops",
     Abs "abs", Apply "apply", BinaryPart "binary_part",
     BitSize "bit_size", ByteSize "byte_size", Ceil "ceil", Element "element", Error "error",
     Exit "exit", Floor "floor", Hd "hd", IntegerToBinary "integer_to_binary",

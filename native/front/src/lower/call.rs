@@ -56,7 +56,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 Variadic::AllPairs if args.len() <= 32 => args.len(),
                 Variadic::AllPairs => {
                     let list = Expr::List(args, this.alloc(Expr::Const(T::nil())));
-                    return this.runtime_call(Sym::AllDifferent, &[Expr::Const(name), list]);
+                    return this.rare_op(Sym::AllDifferent, &[Expr::Const(name), list]);
                 }
             };
             let mut all = this.atom(Sym::True);
@@ -122,8 +122,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
         self.call(callee, args, true)
     }
 
-    pub(super) fn runtime_call(&mut self, name: Sym, args: &[Expr<'a, T>]) -> Expr<'a, T> {
-        self.call(Callee::Remote(Sym::Runtime.term(), name.term()), self.slice(args), false)
+    pub(super) fn rare_op(&mut self, name: Sym, args: &[Expr<'a, T>]) -> Expr<'a, T> {
+        self.call(Callee::Remote(Sym::RareOps.term(), name.term()), self.slice(args), false)
     }
 
     pub(super) fn remote_call(&mut self, module: T, name: T, args: Args<'a, T>) -> Expr<'a, T> {

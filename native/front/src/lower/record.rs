@@ -23,7 +23,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Sym::Struct => Ok(self.with_struct_fields(rest, |this, pairs| {
                 let fields = Expr::List(pairs, this.alloc(Expr::Const(T::nil())));
                 let name = this.constant(first);
-                this.runtime_call(Sym::MakeStruct, &[name, fields])
+                this.rare_op(Sym::MakeStruct, &[name, fields])
             })),
             Sym::IsRecordForm => {
                 let [name] = rest.exactly()?;

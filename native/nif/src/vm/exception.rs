@@ -36,7 +36,7 @@ impl Machine {
         let (reason, args) =
             (Sym::FunctionClause.term(), at.window(1, at.function.code.arity as usize));
         self.meter.allocate(7 + 2 * args.len());
-        let frame = Term::tuple(&[Sym::Runtime.term(), reason, Term::list(args), Term::nil()]);
+        let frame = Term::tuple(&[Sym::RareOps.term(), reason, Term::list(args), Term::nil()]);
         self.raise_after(at, Sym::Error.term(), reason, Term::list(&[frame]))
     }
 

@@ -18,7 +18,7 @@
 report(Files) ->
     Unreadable = [[File, ": ", file:format_error(Why)]
                   || File <- Files, {error, Why} <- [file:read_file(File)]],
-    case {lfe_native_lfe:ebin(), Unreadable} of
+    case {lfe_native_installed_lfe:ebin(), Unreadable} of
         {error, _} -> lfe_native_report:plain(lfe_native:format_error(lfe_not_installed)), 2;
         {_, [First | _]} -> lfe_native_report:plain(["cannot read ", First]), 2;
         _ -> lists:max([report_file(File) || File <- Files])
@@ -77,7 +77,7 @@ steps(Evaluator, File) ->
 %% given evaluator in place.
 -spec start_node(original | native) -> pid().
 start_node(Evaluator) ->
-    {ok, Lfe} = lfe_native_lfe:ebin(),
+    {ok, Lfe} = lfe_native_installed_lfe:ebin(),
     {ok, Node, _} = peer:start(#{connection => standard_io, args => ["+fnu"]}),
     Own = [Dir || Dir <- code:get_path(), not lists:prefix(code:root_dir(), Dir)],
     ok = peer:call(Node, code, add_pathsz, [[Lfe, filename:dirname(code:which(?MODULE)) | Own]]),
@@ -117,7 +117,7 @@ run_forms([], _) ->
     [].
 
 -spec lfe(module(), atom(), [term()]) -> term().
-lfe(Module, Name, Args) -> lfe_native_lfe:call(Module, Name, Args).
+lfe(Module, Name, Args) -> lfe_native_installed_lfe:call(Module, Name, Args).
 
 -spec with_output(fun(() -> term())) -> {outcome(), binary()}.
 with_output(Work) ->

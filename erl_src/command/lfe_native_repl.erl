@@ -22,10 +22,10 @@
 -spec start() -> pid().
 start() ->
     spawn(fun() ->
-                  case lfe_native_lfe:add_to_path() andalso lfe_native:enable() of
+                  case lfe_native_installed_lfe:add_to_path() andalso lfe_native:enable() of
                       ok ->
                           process_flag(trap_exit, true),
-                          relay_signals(spawn_link(lfe_native_lfe, call, [lfe_shell, server, []]));
+                          relay_signals(spawn_link(lfe_native_installed_lfe, call, [lfe_shell, server, []]));
                       false ->
                           io:format("lfe-native ~ts; leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),

@@ -69,7 +69,7 @@ whole(Stack, Frames) ->
 %% of ours. So does the VM for a function with no matching clause.
 -spec described(stack(), stack()) -> stack().
 described([{Ours, _, Args, Details} | _], [{Module, Name, Arity, Location} | Outer])
-  when Ours =:= lfe_native_driver; Ours =:= lfe_native_guard; Ours =:= lfe_native_runtime ->
+  when Ours =:= lfe_native_driver; Ours =:= lfe_native_limiter; Ours =:= lfe_native_rare_ops ->
     [{Module, Name, if is_list(Args) -> Args; true -> Arity end,
       Location ++ [Info || {error_info, _} = Info <- Details]} | Outer];
 described(_, Frames) ->

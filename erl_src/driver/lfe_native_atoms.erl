@@ -7,9 +7,9 @@
 %% The part of the table that is left for the rest of the node.
 -define(RESERVE_DIVISOR, 10).
 
--spec make([binary()], lfe_native_guard:guard()) -> ok.
-make(Names, Guard) ->
-    lfe_native_guard:add_atoms(length(Names), Guard),
+-spec make([binary()], lfe_native_limiter:limiter()) -> ok.
+make(Names, Limiter) ->
+    lfe_native_limiter:add_atoms(length(Names), Limiter),
     check_room(length(Names)),
     %% Others may be filling the table too, so each atom is checked again.
     lists:foreach(fun(Name) -> check_room(1), binary_to_atom(Name, utf8) end, Names).

@@ -5,7 +5,7 @@
 -export_type([options/0, source/0]).
 
 -type env() :: lfe_native_env:env().
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 %% A file's name, and the marks that `source.rs' describes.
 -type source() :: {binary(), list()} | none.
 -type options() :: #{goal => all | top | once,
@@ -22,13 +22,13 @@
 %% only while a macro runs.
 -define(RUNNING, '$lfe_native_macro_depth').
 
--spec all(term(), env(), guard()) -> term().
-all(Form, Env, Guard) ->
-    element(1, expand(Form, Env, #{}, Guard)).
+-spec all(term(), env(), limiter()) -> term().
+all(Form, Env, Limiter) ->
+    element(1, expand(Form, Env, #{}, Limiter)).
 
 %% @doc Gives the expansion, its source, and the names of the user's macros in it.
--spec expand(term(), env(), options(), guard()) -> {term(), source(), [atom()]}.
-expand(Form, Env, Options, Guard) ->
+-spec expand(term(), env(), options(), limiter()) -> {term(), source(), [atom()]}.
+expand(Form, Env, Options, Limiter) ->
     {File, Marks} = case Options of
                         #{source := {_, _} = Source} -> Source;
                         #{} -> {none, none}
@@ -36,28 +36,28 @@ expand(Form, Env, Options, Guard) ->
     Settings = {maps:get(goal, Options, all), maps:get(line, Options, 1),
                 maps:get(function, Options, none), Marks,
                 running_depth() + maps:get(expansions, Options, 0)},
-    case run({Form, Env, Settings}, [], Guard) of
+    case run({Form, Env, Settings}, [], Limiter) of
         {Core, none, Used} -> {Core, none, Used};
         {Core, AllMarks, Used} -> {Core, {File, AllMarks}, Used}
     end.
 
--spec run(tuple(), missing(), guard()) -> {term(), list() | none, [atom()]}.
-run(Input, Missing, Guard) ->
-    case lfe_native_nif:task(expand, {Input, Guard}) of
+-spec run(tuple(), missing(), limiter()) -> {term(), list() | none, [atom()]}.
+run(Input, Missing, Limiter) ->
+    case lfe_native_nif:task(expand, {Input, Limiter}) of
         {done, Core, Marks, Used} ->
             {Core, Marks, Used};
         {call, State, Kind, Call, Env, Depth} ->
-            {Expansion, NowMissing} = answer(Kind, Call, Env, Depth, Missing, Guard),
-            run({State, Expansion}, NowMissing, Guard);
+            {Expansion, NowMissing} = answer(Kind, Call, Env, Depth, Missing, Limiter),
+            run({State, Expansion}, NowMissing, Limiter);
         {atoms, State, Names} ->
-            lfe_native_atoms:make(Names, Guard),
-            run({State}, Missing, Guard);
+            lfe_native_atoms:make(Names, Limiter),
+            run({State}, Missing, Limiter);
         {yield, State} ->
-            lfe_native_guard:account(0, Guard),
-            run({State}, Missing, Guard);
+            lfe_native_limiter:account(0, Limiter),
+            run({State}, Missing, Limiter);
         {stress, State} ->
             erlang:garbage_collect(),
-            run({State}, Missing, Guard);
+            run({State}, Missing, Limiter);
         {raise, {macro_expansion_limit, Limit} = Reason} ->
             _ = get(?RUNNING) =:= undefined orelse put(?RUNNING, {reached, Limit}),
             error(Reason);
@@ -65,18 +65,18 @@ run(Input, Missing, Guard) ->
             error(Reason)
     end.
 
--spec answer(term(), list(), env(), non_neg_integer(), missing(), guard()) -> {term(), missing()}.
-answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Guard) ->
+-spec answer(term(), list(), env(), non_neg_integer(), missing(), limiter()) -> {term(), missing()}.
+answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Limiter) ->
     Outer = enter_macro(Depth),
     try
         case Kind of
             {macro, Def} ->
-                Core = all(Def, Env, Guard),
-                {lfe_native_eval:apply_core({Name, none}, Core, [Args, Env], Env, Guard), Missing};
+                Core = all(Def, Env, Limiter),
+                {lfe_native_eval:apply_core({Name, none}, Core, [Args, Env], Env, Limiter), Missing};
             exported ->
-                remote(Args, Env, Missing, Guard);
+                remote(Args, Env, Missing, Limiter);
             library ->
-                {lfe_native_library_macros:expand(Call, Env, Guard), Missing}
+                {lfe_native_library_macros:expand(Call, Env, Limiter), Missing}
         end
     catch
         error:{macro_expansion_limit, _} = Limit -> error(Limit);
@@ -113,12 +113,12 @@ leave_macro(Outer) ->
         _ -> put(?RUNNING, Outer)
     end.
 
--spec remote(list(), env(), missing(), guard()) -> {term(), missing()}.
-remote([Module, Name | Args], Env, Missing, Guard) ->
+-spec remote(list(), env(), missing(), limiter()) -> {term(), missing()}.
+remote([Module, Name | Args], Env, Missing, Limiter) ->
     Call = [call, [quote, Module], [quote, Name] | Args],
-    case lfe_native_guard:allows({Module, ?EXPORTED, 3}, Guard)
+    case lfe_native_limiter:allows({Module, ?EXPORTED, 3}, Limiter)
         andalso not lists:member(Module, Missing)
-        andalso lfe_native_lfe:ensure_loaded(Module) of
+        andalso lfe_native_installed_lfe:ensure_loaded(Module) of
         true ->
             case erlang:function_exported(Module, ?EXPORTED, 3)
                 andalso Module:?EXPORTED(Name, Args, Env) of

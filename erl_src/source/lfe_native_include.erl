@@ -4,16 +4,16 @@
 -export([items/5]).
 
 -type kind() :: 'include-file' | 'include-lib'.
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 
 %% A file may include itself behind a macro that stops it, but not for ever.
 -define(MAX_DEPTH, 64).
 
 %% @doc Find a file and read it. `Open' is how many files are being included already.
--spec items(kind(), term(), lfe_native_expand:options(), non_neg_integer(), guard()) ->
+-spec items(kind(), term(), lfe_native_expand:options(), non_neg_integer(), limiter()) ->
           [lfe_native_toplevel:item()].
-items(Kind, Name, Options, Open, Guard) ->
-    lfe_native_guard:check({file, read_file, 1}, Guard),
+items(Kind, Name, Options, Open, Limiter) ->
+    lfe_native_limiter:check({file, read_file, 1}, Limiter),
     Relative = try unicode:characters_to_list(Name) of
                    [_ | _] = Characters -> Characters;
                    _ -> error({bad_form, Kind})
@@ -24,8 +24,8 @@ items(Kind, Name, Options, Open, Guard) ->
     Path = find(Kind, Relative, Options),
     File = unicode:characters_to_binary(Path),
     case filename:extension(Path) of
-        ".hrl" -> [{header(Path, Guard), Options}];
-        _ -> [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Guard)]
+        ".hrl" -> [{header(Path, Limiter), Options}];
+        _ -> [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Limiter)]
     end.
 
 %% LFE looks in the current folder. We then look beside the including file too.
@@ -41,7 +41,7 @@ find(Kind, Name, Options) ->
 
 -spec in_library([string()], string()) -> string().
 in_library(["lfe" | Rest], Name) ->
-    case lfe_native_lfe:ebin() of
+    case lfe_native_installed_lfe:ebin() of
         {ok, Ebin} -> existing(filename:join([filename:dirname(Ebin) | Rest]), Name);
         error -> error({lfe_not_installed, Name})
     end;
@@ -59,19 +59,19 @@ existing(Path, Name) ->
         false -> error({no_include, lib, Name})
     end.
 
--spec forms(string(), guard()) -> [lfe_native_reader:top_form()].
-forms(Path, Guard) ->
-    case lfe_native_reader:read_decoded(lfe_native_text:read_file(Path), true, Guard) of
+-spec forms(string(), limiter()) -> [lfe_native_reader:top_form()].
+forms(Path, Limiter) ->
+    case lfe_native_reader:read_decoded(lfe_native_text:read_file(Path), true, Limiter) of
         {ok, Forms} -> Forms;
         {error, Fault} -> error({bad_include, Path, Fault})
     end.
 
--spec header(string(), guard()) -> term().
-header(Path, Guard) ->
-    lfe_native_guard:check({lfe_macro_include, file, 3}, Guard),
-    lfe_native_lfe:ensure_loaded(lfe_macro) orelse error({lfe_not_installed, Path}),
-    State = lfe_native_lfe:call(lfe_macro, default_state, [false, true]),
-    case lfe_native_lfe:call(lfe_macro_include, file, [Path, lfe_native_env:new(), State]) of
+-spec header(string(), limiter()) -> term().
+header(Path, Limiter) ->
+    lfe_native_limiter:check({lfe_macro_include, file, 3}, Limiter),
+    lfe_native_installed_lfe:ensure_loaded(lfe_macro) orelse error({lfe_not_installed, Path}),
+    State = lfe_native_installed_lfe:call(lfe_macro, default_state, [false, true]),
+    case lfe_native_installed_lfe:call(lfe_macro_include, file, [Path, lfe_native_env:new(), State]) of
         {yes, Forms, _} -> Forms;
         {error, _} -> error({bad_include, Path, {syntax, {1, 1}, <<"LFE cannot translate it">>}})
     end.

@@ -1,5 +1,5 @@
 %% @doc Finds the NIF's shared library.
--module(lfe_native_library).
+-module(lfe_native_nif_file).
 
 -export([with_file/1]).
 

@@ -4,7 +4,7 @@
 -export([link/3, env/2, call/4, revive/2, arity/1]).
 
 -type env() :: lfe_native_env:env().
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 %% As in `context.rs'; `[]' for code that needs none.
 -type context() :: {env(), Group :: tuple() | list(), Vars :: map(), Constants :: term()} | [].
 %% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
@@ -14,18 +14,18 @@
 %%
 %% What the macros of a dynamic function give might depend on its caller's variables.
 %% They are tried without any; if that fails, the function is expanded at each call.
--spec link(tuple(), term(), guard()) -> ok.
-link({_, _, Name, Arity, dynamic, Context} = Target, Def, Guard) ->
+-spec link(tuple(), term(), limiter()) -> ok.
+link({_, _, Name, Arity, dynamic, Context} = Target, Def, Limiter) ->
     Sealed = lfe_native_env:with_vars(sealed, base_env(Context)),
-    try expand(Name, Arity, Def, Sealed, Guard) of
+    try expand(Name, Arity, Def, Sealed, Limiter) of
         Expanded -> install(Target, Expanded)
     catch
         %% A second try at each level of an endless recursion would double its time.
         error:{macro_expansion_limit, _} = Limit:Stack -> erlang:raise(error, Limit, Stack);
         _:_ -> install(Target, none)
     end;
-link({_, _, Name, Arity, _, Context} = Target, Def, Guard) ->
-    install(Target, expand(Name, Arity, Def, base_env(Context), Guard)).
+link({_, _, Name, Arity, _, Context} = Target, Def, Limiter) ->
+    install(Target, expand(Name, Arity, Def, base_env(Context), Limiter)).
 
 -spec install(tuple(), term()) -> ok.
 install(Target, Expanded) ->
@@ -34,12 +34,12 @@ install(Target, Expanded) ->
         {error, Reason} -> error(Reason)
     end.
 
--spec expand(atom(), non_neg_integer(), term(), env(), guard()) ->
+-spec expand(atom(), non_neg_integer(), term(), env(), limiter()) ->
           {term(), lfe_native_expand:source(), [atom()]}.
-expand(Name, Arity, Def, Env, Guard) ->
+expand(Name, Arity, Def, Env, Limiter) ->
     {Bare, Source} = lfe_native_nif:task(detach, {Def}),
     Options = #{function => {Name, Arity}, source => Source},
-    lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Guard) end).
+    lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
 
 -spec base_env(context()) -> env().
 base_env({Env, Group, _, _}) when is_tuple(Group) ->
@@ -71,8 +71,8 @@ arity([lambda, Parameters | _]) -> length(Parameters);
 arity(['match-lambda', [Patterns | _] | _]) -> length(Patterns).
 
 %% @doc Expand, compile and call a function of `Env', for this call only.
--spec call(atom(), [term()], env(), guard()) -> term().
-call(Name, Args, Env, Guard) ->
+-spec call(atom(), [term()], env(), limiter()) -> term().
+call(Name, Args, Env, Limiter) ->
     Arity = length(Args),
     {Def, Home} =
         case lfe_native_env:function(Name, Arity, Env) of
@@ -83,16 +83,16 @@ call(Name, Args, Env, Guard) ->
             {_, Bare} when is_list(Bare); is_function(Bare) -> {Bare, Env};
             _ -> error({bad_function_binding, {Name, Arity}})
         end,
-    {Core, Source, _} = expand(Name, Arity, Def, Home, Guard),
-    lfe_native_eval:apply_core({Name, Source}, Core, Args, Home, Guard).
+    {Core, Source, _} = expand(Name, Arity, Def, Home, Limiter),
+    lfe_native_eval:apply_core({Name, Source}, Core, Args, Home, Limiter).
 
 %% @doc Call a closure that has lost its code, by compiling its source.
 -spec revive(tuple(), [term()]) -> term().
 revive(Contents, Args) ->
     case tuple_to_list(Contents) of
-        [<<"lfe_native closure, format 1:", _/binary>>, Source, Names, Context, Guard | Captured] ->
+        [<<"lfe_native closure, format 1:", _/binary>>, Source, Names, Context, Limiter | Captured] ->
             Env = env(Context, with_values(Names, Captured)),
-            lfe_native_eval:apply_core({lambda, none}, Source, Args, Env, Guard);
+            lfe_native_eval:apply_core({lambda, none}, Source, Args, Env, Limiter);
         _ ->
             error(unknown_closure_format)
     end.

@@ -1,5 +1,5 @@
 %% @doc What compiled code calls for forms that are too rare to have an instruction.
--module(lfe_native_runtime).
+-module(lfe_native_rare_ops).
 
 -export([make_struct/2, all_different/2, compare/3]).
 

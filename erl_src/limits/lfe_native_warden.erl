@@ -8,7 +8,7 @@
 -export([run/2, adopt/2, stop/2]).
 
 -type result() :: {ok, term()} | {error, term()}.
--type work() :: fun((lfe_native_guard:guard()) -> result()).
+-type work() :: fun((lfe_native_limiter:limiter()) -> result()).
 
 %% The guard measures live data. This is only the backstop for inside OTP's own
 %% functions, and a collection needs room for the heap's garbage and its copy.
@@ -43,10 +43,10 @@ stop(Warden, Violation) ->
 -spec watch(pid(), work(), lfe_native_options:limits()) -> no_return().
 watch(Caller, Work, #{timeout := Timeout, max_memory := MaxMemory} = Limits) ->
     Warden = self(),
-    Guard = lfe_native_guard:new(Limits, Warden),
+    Limiter = lfe_native_limiter:new(Limits, Warden),
     Finish = fun() ->
-                     Result = Work(Guard),
-                     lfe_native_guard:check_result(Result, Guard),
+                     Result = Work(Limiter),
+                     lfe_native_limiter:check_result(Result, Limiter),
                      Warden ! {finished, Result}
              end,
     _ = monitor(process, Caller),

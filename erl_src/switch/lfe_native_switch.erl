@@ -19,9 +19,9 @@
 enable() ->
     case lfe_native_nif:load_error() of
         none ->
-            case not lfe_native_lfe:ensure_loaded(lfe_env) orelse knows_environments() of
+            case not lfe_native_installed_lfe:ensure_loaded(lfe_env) orelse knows_environments() of
                 true -> switch_to(own_beam());
-                false -> {error, {unknown_environments, lfe_native_lfe:version()}}
+                false -> {error, {unknown_environments, lfe_native_installed_lfe:version()}}
             end;
         Why ->
             {error, {nif_not_loaded, Why}}
@@ -29,7 +29,7 @@ enable() ->
 
 -spec disable() -> ok | {error, reason()}.
 disable() ->
-    case lfe_native_lfe:add_to_path() andalso lfe_native_lfe:ebin() of
+    case lfe_native_installed_lfe:add_to_path() andalso lfe_native_installed_lfe:ebin() of
         {ok, Ebin} -> switch_to(filename:join(Ebin, ?EVAL_BEAM));
         _ -> {error, lfe_not_installed}
     end.
@@ -97,7 +97,7 @@ knows_environments() ->
              {add_ibinding, [m, g, 1, f], fun(E) -> lfe_native_env:add_import(f, 1, m, g, E) end},
              {add_mbinding, [m, Def], fun(E) -> lfe_native_env:add_macro(m, Def, E) end},
              {add_record, [r, [a]], fun(E) -> lfe_native_env:add_record(r, [a], E) end}],
-    Theirs = fun(Name, Args) -> lfe_native_lfe:call(lfe_env, Name, Args) end,
+    Theirs = fun(Name, Args) -> lfe_native_installed_lfe:call(lfe_env, Name, Args) end,
     try
         lists:foldl(fun({Name, Args, _}, Env) -> Theirs(Name, Args ++ [Env]) end, Theirs(new, []),
                     Steps)

@@ -43,10 +43,10 @@ is_language({erlang, Name, Arity}) when is_atom(Name) ->
                                  {exit, 1}, {throw, 1}, {raise, 3}])
         orelse lists:any(fun(Class) -> erl_internal:Class(Name, Arity) end,
                          [guard_bif, arith_op, bool_op, comp_op, list_op]);
-is_language({lfe_native_runtime, Name, 2}) ->
+is_language({lfe_native_rare_ops, Name, 2}) ->
     Name =:= all_different orelse Name =:= make_struct;
 is_language(Function) ->
-    lfe_native_bifs:is_own(Function).
+    lfe_native_lfe_calls:is_own(Function).
 
 -spec is_pure({term(), term(), arity()}) -> boolean().
 is_pure({Module, Name, _}) ->

@@ -7,43 +7,43 @@
 -type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
 -type top_form() :: {Form :: term(), position(), Marks :: list()}.
 -type fault() :: {syntax, position(), Message :: binary()}.
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 
 %% @doc As `read/3', given the outcome of a function of `lfe_native_text'.
--spec read_decoded({ok, binary()} | {error, Why}, boolean(), guard()) ->
+-spec read_decoded({ok, binary()} | {error, Why}, boolean(), limiter()) ->
           {ok, [top_form()]} | {error, Why | fault()}.
-read_decoded({ok, Text}, WithMarks, Guard) -> read(Text, WithMarks, Guard);
+read_decoded({ok, Text}, WithMarks, Limiter) -> read(Text, WithMarks, Limiter);
 read_decoded(Error, _, _) -> Error.
 
 %% @doc `Text' is as `lfe_native_text' gives it.
--spec read(binary(), WithMarks :: boolean(), guard()) -> {ok, [top_form()]} | {error, fault()}.
-read(Text, WithMarks, Guard) ->
+-spec read(binary(), WithMarks :: boolean(), limiter()) -> {ok, [top_form()]} | {error, fault()}.
+read(Text, WithMarks, Limiter) ->
     try
-        read(Text, #{}, WithMarks, Guard)
+        read(Text, #{}, WithMarks, Limiter)
     catch
         throw:{syntax, _, _} = Fault -> {error, Fault};
         error:{atom_table_limit, _} = Full -> {error, fault({1, 1}, [], Full)}
     end.
 
--spec read(binary(), map(), boolean(), guard()) -> {ok, [top_form()]} | {error, fault()}.
-read(Text, Values, WithMarks, Guard) ->
+-spec read(binary(), map(), boolean(), limiter()) -> {ok, [top_form()]} | {error, fault()}.
+read(Text, Values, WithMarks, Limiter) ->
     case lfe_native_nif:task(read, {Text, Values, WithMarks}) of
         {ok, Forms} ->
             {ok, Forms};
         {atoms, Names} ->
-            lfe_native_atoms:make(Names, Guard),
-            read(Text, Values, WithMarks, Guard);
+            lfe_native_atoms:make(Names, Limiter),
+            read(Text, Values, WithMarks, Limiter);
         {holes, Holes} ->
-            Filled = [{Index, value(Form, At, Guard)} || {Index, Form, At} <- Holes],
-            read(Text, maps:merge(Values, maps:from_list(Filled)), WithMarks, Guard);
+            Filled = [{Index, value(Form, At, Limiter)} || {Index, Form, At} <- Holes],
+            read(Text, maps:merge(Values, maps:from_list(Filled)), WithMarks, Limiter);
         {error, At, Message, _} ->
             {error, {syntax, At, Message}}
     end.
 
--spec value(term(), position(), guard()) -> term().
-value(Form, At, Guard) ->
+-spec value(term(), position(), limiter()) -> term().
+value(Form, At, Limiter) ->
     try
-        lfe_native_eval:expr(Form, lfe_native_env:new(), Guard)
+        lfe_native_eval:expr(Form, lfe_native_env:new(), Limiter)
     catch
         _:Reason -> throw(fault(At, "cannot evaluate this literal: ", Reason))
     end.

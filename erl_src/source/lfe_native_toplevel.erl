@@ -10,7 +10,7 @@
 -import(lfe_native_trace, [at/2]).
 
 -type env() :: lfe_native_env:env().
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 %% A form, and the options that say where it came from.
 -type item() :: {term(), lfe_native_expand:options()}.
 
@@ -40,23 +40,23 @@ without_self(Env) ->
 
 %%% The first pass.
 
--spec items(item(), env(), guard()) -> {[item()], env()}.
-items(Item, Env, Guard) ->
-    {Items, Final} = collect(Item, later, {[], Env}, {Guard, 0, 0}),
+-spec items(item(), env(), limiter()) -> {[item()], env()}.
+items(Item, Env, Limiter) ->
+    {Items, Final} = collect(Item, later, {[], Env}, {Limiter, 0, 0}),
     {lists:reverse(Items), Final}.
 
 -type progress() :: {[item()], env()}.
 %% The guard, and how many includes and macro calls this form is inside.
--type descent() :: {guard(), non_neg_integer(), non_neg_integer()}.
+-type descent() :: {limiter(), non_neg_integer(), non_neg_integer()}.
 
 %% `When' is `now' inside `eval-when-compile'.
 -spec collect(item(), now | later, progress(), descent()) -> progress().
-collect({Form, Options}, When, {_, Env} = Progress, {Guard, Files, Depth}) ->
+collect({Form, Options}, When, {_, Env} = Progress, {Limiter, Files, Depth}) ->
     Expand = Options#{goal => top, expansions => Depth},
     {Core, Source, Used} =
-        at(Options, fun() -> lfe_native_expand:expand(Form, Env, Expand, Guard) end),
+        at(Options, fun() -> lfe_native_expand:expand(Form, Env, Expand, Limiter) end),
     classify({Core, Options#{source => Source}}, When, Progress,
-             {Guard, Files, Depth + length(Used)}).
+             {Limiter, Files, Depth + length(Used)}).
 
 -spec classify(item(), now | later, progress(), descent()) -> progress().
 classify({[progn | Forms], Options}, When, Progress, Descent) when length(Forms) > 0 ->
@@ -64,18 +64,18 @@ classify({[progn | Forms], Options}, When, Progress, Descent) when length(Forms)
 classify({['eval-when-compile' | Forms], Options}, _, Progress, Descent) when length(Forms) >= 0 ->
     {Items, Env} = collect_each([{Form, Options} || Form <- Forms], now, Progress, Descent),
     {[{[progn], Options} | Items], Env};
-classify({[Include, Name], Options}, When, {Items, Env}, {Guard, Files, Depth})
+classify({[Include, Name], Options}, When, {Items, Env}, {Limiter, Files, Depth})
   when Include =:= 'include-file'; Include =:= 'include-lib' ->
     Included =
-        at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Guard) end),
+        at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Limiter) end),
     collect_each(Included, When, {[{[progn], Options} | Items], Env},
-                 {Guard, Files + 1, Depth});
-classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Guard, _, _}) ->
+                 {Limiter, Files + 1, Depth});
+classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Limiter, _, _}) ->
     at(Options, fun() -> check_macro(Parts) end),
-    {_, Defined} = run_item(Item, Env, Guard),
+    {_, Defined} = run_item(Item, Env, Limiter),
     {[Item || When =:= later] ++ Items, Defined};
-classify(Item, now, {Items, Env}, {Guard, _, _}) ->
-    {Items, element(2, run_item(Item, Env, Guard))};
+classify(Item, now, {Items, Env}, {Limiter, _, _}) ->
+    {Items, element(2, run_item(Item, Env, Limiter))};
 classify(Item, later, {Items, Env}, _) ->
     {[Item | Items], Env}.
 
@@ -90,9 +90,9 @@ check_macro(_) -> error({bad_form, 'define-macro'}).
 
 %%% The second pass.
 
--spec run_item(item(), env(), guard()) -> {term(), env()}.
-run_item({Form, Options} = Item, Env, Guard) ->
-    at(Options, fun() -> definition_or_value(Form, Item, Env, Guard) end).
+-spec run_item(item(), env(), limiter()) -> {term(), env()}.
+run_item({Form, Options} = Item, Env, Limiter) ->
+    at(Options, fun() -> definition_or_value(Form, Item, Env, Limiter) end).
 
 -spec is_definition(term()) -> boolean().
 is_definition([Head | _]) ->
@@ -102,9 +102,9 @@ is_definition([Head | _]) ->
 is_definition(_) ->
     false.
 
--spec definition_or_value(term(), item(), env(), guard()) -> {term(), env()}.
-definition_or_value([set | Args], {_, Options}, Env, Guard) ->
-    set(Args, Options, Env, Guard);
+-spec definition_or_value(term(), item(), env(), limiter()) -> {term(), env()}.
+definition_or_value([set | Args], {_, Options}, Env, Limiter) ->
+    set(Args, Options, Env, Limiter);
 definition_or_value(['define-function', Name, _, Def], {_, Options}, Env, _) ->
     {Name, lfe_native_env:add_dynamic(Name, lfe_native_scope:arity(Def),
                                       with_positions(Def, Options), Env)};
@@ -120,18 +120,18 @@ definition_or_value([Declaration | _], _, Env, _)
   when Declaration =:= 'define-type'; Declaration =:= 'define-opaque-type';
        Declaration =:= 'define-function-spec' ->
     {[], Env};
-definition_or_value(Form, {_, Options}, Env, Guard) ->
-    {lfe_native_eval:located(Form, Options, Env, Guard), Env}.
+definition_or_value(Form, {_, Options}, Env, Limiter) ->
+    {lfe_native_eval:located(Form, Options, Env, Limiter), Env}.
 
--spec set(term(), lfe_native_expand:options(), env(), guard()) -> {term(), env()}.
+-spec set(term(), lfe_native_expand:options(), env(), limiter()) -> {term(), env()}.
 set([], _, Env, _) ->
     {[], Env};
-set([Pattern, Form], Options, Env, Guard) ->
-    set([Pattern, ['when'], Form], Options, Env, Guard);
-set([Pattern, ['when' | _] = When, Form], Options, Env, Guard) ->
-    [Core, [_ | Tests]] = [lfe_native_expand:all(Part, Env, Guard) || Part <- [Pattern, When]],
-    Value = lfe_native_eval:located(Form, Options, Env, Guard),
-    case lfe_native_eval:match(Core, Tests, Value, Env, Guard) of
+set([Pattern, Form], Options, Env, Limiter) ->
+    set([Pattern, ['when'], Form], Options, Env, Limiter);
+set([Pattern, ['when' | _] = When, Form], Options, Env, Limiter) ->
+    [Core, [_ | Tests]] = [lfe_native_expand:all(Part, Env, Limiter) || Part <- [Pattern, When]],
+    Value = lfe_native_eval:located(Form, Options, Env, Limiter),
+    case lfe_native_eval:match(Core, Tests, Value, Env, Limiter) of
         {yes, Bindings} -> {Value, lfe_native_env:add_vars(Bindings, Env)};
         no -> error({badmatch, Value})
     end;
@@ -139,13 +139,13 @@ set(_, _, _, _) ->
     error({bad_form, set}).
 
 %% @doc A `define-function' item with its macros expanded now, and not at its first call.
--spec function(item(), env(), guard()) -> lfe_native_env:function_def().
-function({['define-function', Name, _, Def], Options}, Env, Guard) ->
+-spec function(item(), env(), limiter()) -> lfe_native_env:function_def().
+function({['define-function', Name, _, Def], Options}, Env, Limiter) ->
     at(Options,
        fun() ->
                Arity = lfe_native_scope:arity(Def),
                {Core, Source, _} =
-                   lfe_native_expand:expand(Def, Env, Options#{function => {Name, Arity}}, Guard),
+                   lfe_native_expand:expand(Def, Env, Options#{function => {Name, Arity}}, Limiter),
                {Name, Arity, with_positions(Core, Options#{source => Source})}
        end).
 

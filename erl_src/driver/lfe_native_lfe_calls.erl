@@ -1,10 +1,10 @@
 %% @doc Calls into LFE's own modules. `eval', the `macroexpand' family and
 %% `syntax-rules' are answered here, with or without an LFE installed.
--module(lfe_native_bifs).
+-module(lfe_native_lfe_calls).
 
 -export([call/4, is_own/1]).
 
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 
 -spec is_own({term(), term(), arity()}) -> boolean().
 is_own({lfe, Name, Arity}) when Arity =:= 1; Arity =:= 2 ->
@@ -12,26 +12,26 @@ is_own({lfe, Name, Arity}) when Arity =:= 1; Arity =:= 2 ->
 is_own(Function) ->
     Function =:= {scm, mbe_syntax_rules_proc, 4}.
 
--spec call(module(), term(), [term()], guard()) -> term().
-call(Module, Name, Args, Guard) ->
+-spec call(module(), term(), [term()], limiter()) -> term().
+call(Module, Name, Args, Limiter) ->
     case {is_own({Module, Name, length(Args)}), Args} of
-        {true, [Subject]} -> with_env(Name, Subject, lfe_native_env:new(), Guard);
-        {true, [Subject, Env]} -> with_env(Name, Subject, Env, Guard);
+        {true, [Subject]} -> with_env(Name, Subject, lfe_native_env:new(), Limiter);
+        {true, [Subject, Env]} -> with_env(Name, Subject, Env, Limiter);
         {true, [Macro, Keywords, Rules, Forms]} ->
             lfe_native_syntax_rules:expand(Macro, Keywords, Rules, Forms);
         {false, _} when Module =:= scm -> apply(Module, Name, Args);
-        {false, _} -> lfe_native_lfe:call(Module, Name, Args)
+        {false, _} -> lfe_native_installed_lfe:call(Module, Name, Args)
     end.
 
--spec with_env(atom(), term(), lfe_native_env:env(), guard()) -> term().
-with_env(eval, Form, Env, Guard) ->
-    lfe_native_eval:expr(Form, Env, Guard);
+-spec with_env(atom(), term(), lfe_native_env:env(), limiter()) -> term().
+with_env(eval, Form, Env, Limiter) ->
+    lfe_native_eval:expr(Form, Env, Limiter);
 with_env('macro-function', Name, Env, _) ->
     case lfe_native_env:macro(Name, Env) of
         {ok, Def} -> Def;
         error -> []
     end;
-with_env(Expander, Form, Env, Guard) ->
+with_env(Expander, Form, Env, Limiter) ->
     Goal = maps:get(Expander,
                     #{macroexpand => top, 'macroexpand-1' => once, 'macroexpand-all' => all}),
-    element(1, lfe_native_expand:expand(Form, Env, #{goal => Goal}, Guard)).
+    element(1, lfe_native_expand:expand(Form, Env, #{goal => Goal}, Limiter)).

@@ -16,11 +16,11 @@
 -type state() :: tuple() | [].
 %% What `lfe_native_driver' acts on.
 -type reply() :: tuple() | atom().
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 
 %% @doc Compile `Form' and run it. `start.rs' lists the kinds.
--spec start(term(), term(), [term()], term(), guard()) -> reply().
-start(_Kind, _Form, _Args, _Env, _Guard) -> erlang:nif_error(not_loaded()).
+-spec start(term(), term(), [term()], term(), limiter()) -> reply().
+start(_Kind, _Form, _Args, _Env, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Match without compiling, if the pattern and the guard are simple enough.
 -spec try_match(term(), term(), term(), term()) -> {yes, [{atom(), term()}]} | no | none.
@@ -31,16 +31,16 @@ try_match(_Pattern, _Tests, _Value, _Env) -> erlang:nif_error(not_loaded()).
 enter(_Contents, _Args) -> erlang:nif_error(not_loaded()).
 
 %% @doc Go on, with the result of the last request.
--spec resume(state(), term(), guard()) -> reply().
-resume(_State, _Value, _Guard) -> erlang:nif_error(not_loaded()).
+-spec resume(state(), term(), limiter()) -> reply().
+resume(_State, _Value, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Try a message on the clauses of a `receive'.
--spec offer(state(), term(), guard()) -> reply().
-offer(_State, _Message, _Guard) -> erlang:nif_error(not_loaded()).
+-spec offer(state(), term(), limiter()) -> reply().
+offer(_State, _Message, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Go on, with the exception of the last request.
--spec raise(state(), atom(), term(), list() | tuple(), guard()) -> reply().
-raise(_State, _Class, _Reason, _Stack, _Guard) -> erlang:nif_error(not_loaded()).
+-spec raise(state(), atom(), term(), list() | tuple(), limiter()) -> reply().
+raise(_State, _Class, _Reason, _Stack, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Do one of the tasks of `lib.rs', on a dirty scheduler if it proves long.
 -spec task(atom(), term()) -> term().
@@ -73,10 +73,10 @@ not_loaded() -> {nif_not_loaded, load_error()}.
 -spec load() -> ok | {error, term()}.
 load() ->
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
-    _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_runtime,
+    _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_rare_ops,
                                     lfe_native_trace]),
     Samples = lfe_native_samples:all(),
-    case lfe_native_library:with_file(fun(Path) -> erlang:load_nif(Path, Samples) end) of
+    case lfe_native_nif_file:with_file(fun(Path) -> erlang:load_nif(Path, Samples) end) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
             ok;

@@ -26,16 +26,16 @@ in_words(Reason) ->
 %% very same text as LFE's own evaluator.
 -spec as_lfe_does(term()) -> unicode:chardata().
 as_lfe_does(Reason) ->
-    case {evaluator(Reason), lfe_native_lfe:ensure_loaded(lfe_io)} of
+    case {evaluator(Reason), lfe_native_installed_lfe:ensure_loaded(lfe_io)} of
         {_, false} ->
             in_words(Reason);
         {none, _} ->
             case own(Reason) of
-                none -> lfe_native_lfe:call(lfe_io, prettyprint1, [Reason]);
+                none -> lfe_native_installed_lfe:call(lfe_io, prettyprint1, [Reason]);
                 Wording -> filled(Wording)
             end;
         {{Format, Args}, _} ->
-            lfe_native_lfe:call(lfe_io, format1,
+            lfe_native_installed_lfe:call(lfe_io, format1,
                                 for_lfe_io(lists:splitwith(fun(C) -> C =/= $~ end, Format), Args));
         {Text, _} ->
             Text

@@ -1,5 +1,5 @@
 %% @doc Finds an installed LFE: on the code path, under `LFE_HOME', or by `lfe' on `PATH'.
--module(lfe_native_lfe).
+-module(lfe_native_installed_lfe).
 
 -export([ebin/0, add_to_path/0, ensure_loaded/1, call/3, version/0]).
 

@@ -11,7 +11,7 @@
 
 -opaque program() :: #lfe_native_program{}.
 -type env() :: lfe_native_env:env().
--type guard() :: lfe_native_guard:guard().
+-type limiter() :: lfe_native_limiter:limiter().
 -type result() :: {ok, term()} | {error, term()}.
 
 %% Its place in a closure's contents: see `closure.rs'.
@@ -26,7 +26,7 @@
 -spec prepare(term(), term()) -> {ok, program()} | {error, term()}.
 prepare(Text, Options) ->
     case lfe_native_options:parse(Options) of
-        {ok, Limits} -> under(Limits, fun(Guard) -> compile(Text, Limits, Guard) end);
+        {ok, Limits} -> under(Limits, fun(Limiter) -> compile(Text, Limits, Limiter) end);
         Error -> Error
     end.
 
@@ -34,7 +34,7 @@ prepare(Text, Options) ->
 eval(#lfe_native_program{closure = Closure, limits = none}, Bindings) when is_map(Bindings) ->
     case lfe_native_nif:enter(with_bindings(Closure, Bindings), []) of
         {done, Value} -> {ok, Value};
-        Reply -> under(none, fun(Guard) -> {ok, lfe_native_driver:drive(Reply, Guard)} end)
+        Reply -> under(none, fun(Limiter) -> {ok, lfe_native_driver:drive(Reply, Limiter)} end)
     end;
 eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
     #{max_steps := MaxSteps, max_memory := MaxMemory} = Limits,
@@ -50,7 +50,7 @@ eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_
             end;
         _ ->
             under(Limits,
-                  fun(Guard) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Guard), [])} end)
+                  fun(Limiter) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Limiter), [])} end)
     end;
 eval(#lfe_native_program{}, Bindings) ->
     {error, {bad_bindings, Bindings}};
@@ -59,15 +59,15 @@ eval(Other, _) ->
 
 %% Spelt out, since a call or a `setelement' here is a tenth of a small rule's time.
 -spec with_bindings(tuple(), map()) -> tuple().
-with_bindings({Tag, Source, Scope, {{env, _, Functions, Records}, Group, _, Constants}, Guard}, Vars) ->
-    {Tag, Source, Scope, {{env, Vars, Functions, Records}, Group, Vars, Constants}, Guard};
+with_bindings({Tag, Source, Scope, {{env, _, Functions, Records}, Group, _, Constants}, Limiter}, Vars) ->
+    {Tag, Source, Scope, {{env, Vars, Functions, Records}, Group, Vars, Constants}, Limiter};
 with_bindings(NeedsNoContext, _) ->
     NeedsNoContext.
 
--spec under(lfe_native_options:limits() | none, fun((guard()) -> result())) -> result().
+-spec under(lfe_native_options:limits() | none, fun((limiter()) -> result())) -> result().
 under(Limits, Work) ->
-    Caught = fun(Guard) ->
-                     try Work(Guard)
+    Caught = fun(Limiter) ->
+                     try Work(Limiter)
                      catch Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
                      end
              end,
@@ -76,15 +76,15 @@ under(Limits, Work) ->
         _ -> lfe_native_warden:run(Caught, Limits)
     end.
 
--spec compile(term(), lfe_native_options:limits() | none, guard()) -> result().
-compile(Text, Limits, Guard) ->
-    case lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), true, Guard) of
+-spec compile(term(), lfe_native_options:limits() | none, limiter()) -> result().
+compile(Text, Limits, Limiter) ->
+    case lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), true, Limiter) of
         {ok, Forms} ->
-            {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Guard) end,
+            {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end,
                                        {[], lfe_native_env:new()}, Forms),
             Body = lists:foldl(fun({Step, _}, Rest) -> in_front(Step, Rest) end, [], Steps),
             Source = {<<"nofile">>, lists:append([Marks || {_, {_, Marks}} <- Steps])},
-            Fun = lfe_native_eval:core({toplevel, Source}, [lambda, [] | Body], Env, Guard),
+            Fun = lfe_native_eval:core({toplevel, Source}, [lambda, [] | Body], Env, Limiter),
             {env, [Closure]} = erlang:fun_info(Fun, env),
             Mark = if Limits =:= none -> none; true -> ?UNREAD_GUARD end,
             {ok, #lfe_native_program{closure = setelement(?GUARD, Closure, Mark), limits = Limits}};
@@ -95,25 +95,25 @@ compile(Text, Limits, Guard) ->
 %% An expanded expression or `set', and where it came from.
 -type step() :: {{value | set, term()}, lfe_native_expand:source()}.
 
--spec add_form(lfe_native_reader:top_form(), {[step()], env()}, guard()) -> {[step()], env()}.
-add_form(Form, {Steps, Env}, Guard) ->
-    {Items, Prepared} = lfe_native_toplevel:items(lfe_native_toplevel:item(Form, none), Env, Guard),
-    lists:foldl(fun(Item, Acc) -> add_item(Item, Acc, Guard) end, {Steps, Prepared}, Items).
+-spec add_form(lfe_native_reader:top_form(), {[step()], env()}, limiter()) -> {[step()], env()}.
+add_form(Form, {Steps, Env}, Limiter) ->
+    {Items, Prepared} = lfe_native_toplevel:items(lfe_native_toplevel:item(Form, none), Env, Limiter),
+    lists:foldl(fun(Item, Acc) -> add_item(Item, Acc, Limiter) end, {Steps, Prepared}, Items).
 
--spec add_item(lfe_native_toplevel:item(), {[step()], env()}, guard()) -> {[step()], env()}.
-add_item({['define-function', _, _, _], _} = Item, {Steps, Env}, Guard) ->
-    {Name, Arity, Def} = lfe_native_toplevel:function(Item, Env, Guard),
+-spec add_item(lfe_native_toplevel:item(), {[step()], env()}, limiter()) -> {[step()], env()}.
+add_item({['define-function', _, _, _], _} = Item, {Steps, Env}, Limiter) ->
+    {Name, Arity, Def} = lfe_native_toplevel:function(Item, Env, Limiter),
     {[{{value, [quote, Name]}, none} | Steps], lfe_native_env:add_dynamic(Name, Arity, Def, Env)};
-add_item({[set | Binding], Options}, {Steps, Env}, Guard) when length(Binding) >= 2 ->
-    {[_, [Core]], Source, _} = lfe_native_expand:expand(['let', [Binding]], Env, Options, Guard),
+add_item({[set | Binding], Options}, {Steps, Env}, Limiter) when length(Binding) >= 2 ->
+    {[_, [Core]], Source, _} = lfe_native_expand:expand(['let', [Binding]], Env, Options, Limiter),
     {[{{set, Core}, Source} | Steps], Env};
-add_item({Form, Options} = Item, {Steps, Env}, Guard) ->
+add_item({Form, Options} = Item, {Steps, Env}, Limiter) ->
     case lfe_native_toplevel:is_definition(Form) of
         true ->
-            {Value, Defined} = lfe_native_toplevel:run_item(Item, Env, Guard),
+            {Value, Defined} = lfe_native_toplevel:run_item(Item, Env, Limiter),
             {[{{value, [quote, Value]}, none} | Steps], Defined};
         false ->
-            {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Guard),
+            {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Limiter),
             {[{{value, Core}, Source} | Steps], Env}
     end.
 

@@ -1,0 +1,97 @@
+%% @doc The ways to start an evaluation.
+-module(lfe_native_eval).
+
+-export([expr/3, exprs/2, located/4, core/4, apply_form/4, apply_core/5, match/5, match_when/4]).
+
+-type env() :: lfe_native_env:env().
+-type limiter() :: lfe_native_limiter:limiter().
+-type source() :: lfe_native_expand:source().
+-type bindings() :: [{atom(), term()}].
+
+-define(MAX_FUN_ARITY, 20).
+
+-compile({inline, [start/5]}).
+
+-spec expr(term(), env(), limiter()) -> term().
+expr(Form, Env, Limiter) ->
+    case start(expr, Form, [], Env, Limiter) of
+        {done, Value} -> Value;
+        expand -> located(Form, #{}, Env, Limiter);
+        Reply -> lfe_native_driver:drive(Reply, Limiter)
+    end.
+
+-spec exprs([term()], env()) -> [term()].
+exprs([Form | Forms], Env) ->
+    Value = expr(Form, Env, none),
+    [Value | exprs(Forms, Env)];
+exprs([], _) ->
+    [].
+
+%% @doc As `expr/3', for a form whose place in a file may be known.
+-spec located(term(), lfe_native_expand:options(), env(), limiter()) -> term().
+located(Form, Options, Env, Limiter) ->
+    {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Limiter),
+    core({toplevel, Source}, Core, Env, Limiter).
+
+-spec core(literal | body | gexpr | guard | {toplevel, source()}, term(), env(), limiter()) -> term().
+core(Kind, Form, Env, Limiter) ->
+    lfe_native_driver:drive(start(Kind, Form, [], Env, Limiter), Limiter).
+
+%% @doc Apply a fun, or a form that expands to a `lambda' or a `match-lambda'.
+-spec apply_form(term(), [term()], env(), limiter()) -> term().
+apply_form(Form, Args, Env, Limiter) when length(Args) =< ?MAX_FUN_ARITY ->
+    case start(apply, Form, Args, Env, Limiter) of
+        {done, Value} -> Value;
+        expand ->
+            apply_core({lambda, none}, lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter);
+        no -> apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter);
+        Reply -> lfe_native_driver:drive(Reply, Limiter)
+    end;
+apply_form(Form, Args, Env, Limiter) ->
+    apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter).
+
+-spec apply_core({Name :: atom(), source()}, term(), [term()], env(), limiter()) -> term().
+apply_core({Name, Source}, Core, Args, Env, Limiter) ->
+    case start({{Name}, Source}, Core, Args, Env, Limiter) of
+        no -> apply_as_fun(Core, Args, Env, Limiter);
+        Reply -> lfe_native_driver:drive(Reply, Limiter)
+    end.
+
+%% The long way, which gives each misfit of function and arguments its error.
+-spec apply_as_fun(term(), term(), env(), limiter()) -> term().
+apply_as_fun([Kind | _] = Core, Args, Env, Limiter) when Kind =:= lambda; Kind =:= 'match-lambda' ->
+    apply(core(body, [Core], Env, Limiter), Args);
+apply_as_fun(Fun, Args, _, _) when is_function(Fun) ->
+    apply(Fun, Args);
+apply_as_fun(Other, _, _, _) ->
+    error({case_clause, Other}).
+
+-spec match(term(), term(), term(), env(), limiter()) -> {yes, bindings()} | no.
+match(Pattern, Tests, Value, Env, Limiter) ->
+    case lfe_native_nif:try_match(Pattern, Tests, Value, Env) of
+        none -> sorted(lfe_native_driver:drive(start(match, {Pattern, Tests}, [Value], Env, Limiter),
+                                               Limiter));
+        Verdict -> Verdict
+    end.
+
+-spec sorted(bindings() | no) -> {yes, bindings()} | no.
+sorted(no) -> no;
+sorted(Bindings) -> {yes, lists:keysort(1, Bindings)}.
+
+-spec match_when(term(), term(), term(), env()) -> {yes, term(), bindings()} | no.
+match_when(Pattern, Value, Body, Env) ->
+    {Tests, Rest} = case Body of
+                        [['when' | When] | After] -> {When, After};
+                        _ -> {[], Body}
+                    end,
+    case match(Pattern, Tests, Value, Env, none) of
+        {yes, Bindings} -> {yes, Rest, Bindings};
+        no -> no
+    end.
+
+-spec start(term(), term(), [term()], env(), limiter()) -> lfe_native_nif:reply().
+start(Kind, Form, Args, Env, Limiter) ->
+    case lfe_native_nif:start(Kind, Form, Args, Env, Limiter) of
+        heavy -> lfe_native_nif:perform_dirty(start, {Kind, Form, Args, Env, Limiter});
+        Reply -> Reply
+    end.
