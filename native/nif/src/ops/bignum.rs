@@ -91,7 +91,8 @@ fn divide(quotient: &mut Digits, long: &[u64], divisor: u64) -> u64 {
     let mut remainder = shifted(0, long.last().copied().unwrap_or(0));
     for (index, digit) in quotient.iter_mut().enumerate().rev() {
         let low = shifted(long[index], index.checked_sub(1).map_or(0, |below| long[below]));
-        let guess = (u128::from(reciprocal) * u128::from(remainder)).wrapping_add(wide(remainder, low));
+        let guess =
+            (u128::from(reciprocal) * u128::from(remainder)).wrapping_add(wide(remainder, low));
         *digit = ((guess >> 64) as u64).wrapping_add(1);
         remainder = low.wrapping_sub(digit.wrapping_mul(divisor));
         if remainder > guess as u64 {

@@ -88,7 +88,9 @@ impl Machine {
                     at = self.build(at.lent(), dst, parts, count.into())?
                 }
                 Instr::CheckPart { part } => at = self.check_part(at.lent(), part)?,
-                Instr::Closure { dst, closure } => at = self.make_closure(at.lent(), dst, closure)?,
+                Instr::Closure { dst, closure } => {
+                    at = self.make_closure(at.lent(), dst, closure)?
+                }
                 Instr::Field { dst, src, index } => {
                     at.set(dst, at.get(src).element(index as usize).ok_or_else(corrupt)?);
                 }
@@ -115,7 +117,11 @@ impl Machine {
                     match ops::position(index).and_then(|index| tuple.element(index)) {
                         Some(element) => at.set(dst, element),
                         None => {
-                            return Err(self.defer_builtin(at.lent(), Builtin::Element, &[index, tuple]));
+                            return Err(self.defer_builtin(
+                                at.lent(),
+                                Builtin::Element,
+                                &[index, tuple],
+                            ));
                         }
                     }
                 }
@@ -237,7 +243,9 @@ impl Machine {
                 }
                 Instr::NoClause {} => at = self.raise_no_clause(at.lent())?,
                 Instr::Reraise { caught } => at = self.reraise(at.lent(), caught)?,
-                Instr::Stacktrace { caught, .. } => return Err(self.ask_for_stacktrace(at.lent(), caught)),
+                Instr::Stacktrace { caught, .. } => {
+                    return Err(self.ask_for_stacktrace(at.lent(), caught));
+                }
                 Instr::Receive { wait, .. } => {
                     return Err(self.request(at.lent(), Sym::Receive, &[at.get(wait)]));
                 }
