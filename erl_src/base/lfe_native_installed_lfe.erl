@@ -1,7 +1,7 @@
 %% @doc Finds an installed LFE: on the code path, under `LFE_HOME', or by `lfe' on `PATH'.
 -module(lfe_native_installed_lfe).
 
--export([ebin/0, add_to_path/0, ensure_loaded/1, call/3, version/0]).
+-export([ebin/0, add_to_path/0, ensure_loaded/1, call/3, is_replaced/1, version/0]).
 
 %% Any of LFE's modules would do but `lfe_eval', which is also ours.
 -define(LANDMARK, "lfe_env.beam").
@@ -68,6 +68,13 @@ call(Module, Name, Args) ->
         true -> apply(Module, Name, Args);
         false -> error({lfe_not_installed, {Module, Name, length(Args)}})
     end.
+
+%% @doc Whether we answer for this function of LFE's ourselves, with or without one.
+-spec is_replaced({term(), term(), arity()}) -> boolean().
+is_replaced({lfe, Name, Arity}) when Arity =:= 1; Arity =:= 2 ->
+    lists:member(Name, [eval, 'macro-function', macroexpand, 'macroexpand-1', 'macroexpand-all']);
+is_replaced(Function) ->
+    Function =:= {scm, mbe_syntax_rules_proc, 4}.
 
 -spec version() -> string() | none.
 version() ->

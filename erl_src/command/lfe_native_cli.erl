@@ -1,7 +1,7 @@
 %% @doc What `bin/lfe-native' does once the node is up.
 -module(lfe_native_cli).
 
--export([main/0, start/0, env/2]).
+-export([main/0, start/0]).
 
 -define(FAILURE, 1).
 -define(USAGE, 2).
@@ -92,7 +92,7 @@ execute({error, Fault}, File, _, _) ->
     lfe_native_report:syntax(Fault, File, <<>>),
     ?FAILURE;
 execute({ok, Text}, File, Args, Run) ->
-    Env = env(File, Args),
+    Env = lfe_native_script:env(File, Args),
     try
         case lfe_native_reader:read(Text, true, none) of
             {ok, Forms} ->
@@ -109,12 +109,6 @@ execute({ok, Text}, File, Args, Run) ->
             lfe_native_report:exception(Class, Reason, Stack, #{File => Text}, []),
             ?FAILURE
     end.
-
-%% @doc The environment that a script starts in.
--spec env(string(), [string()]) -> lfe_native_env:env().
-env(Name, Args) ->
-    lfe_native_env:add_vars([{'script-name', Name}, {'script-args', Args}],
-                            lfe_native_env:new()).
 
 -spec standard_input() -> {ok, binary()} | {error, term()}.
 standard_input() ->

@@ -56,7 +56,7 @@ run(Mode) ->
     _ = io:setopts([{expand_fun, fun(_) -> {no, "", []} end}]),
     Leave = [lambda, [], [call, [quote, lfe_native_exit], [quote, halt], 0]],
     Commands = lists:foldl(fun(Name, Env) -> lfe_native_env:add_dynamic(Name, 0, Leave, Env) end,
-                           lfe_native_cli:env("lfe", []), [exit, q]),
+                           lfe_native_script:env("lfe", []), [exit, q]),
     History = [{Name, []} || Name <- ['+', '++', '+++', '*', '**', '***']],
     loop(#repl{mode = Mode, env = lfe_native_env:add_vars(History, Commands)}).
 

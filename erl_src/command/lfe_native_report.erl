@@ -3,6 +3,8 @@
 
 -export([syntax/3, exception/5, plain/1]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 %% The text of each source that is no file, or is already read, by its name in traces.
 -type sources() :: #{string() => binary()}.
 -type place() :: {File :: string(), Line :: non_neg_integer(), Column :: non_neg_integer()}.
@@ -130,10 +132,15 @@ show(Message, {File, Line, Column}, Text, {Symbol, Known}, Calls) ->
                known_names => [N || N <- lists:map(Utf8, Known), is_binary(N)],
                calls => lists:map(Utf8, Calls), colour => wants_colour()},
     Rendered = case lfe_native_nif:load_error() of
-                   none -> lfe_native_nif:task(render, Report);
+                   none -> rendered(Report);
                    _ -> ["error: ", Message]
                end,
     io:put_chars(device(), [Rendered, $\n]).
+
+-spec rendered(map()) -> binary().
+rendered(Report) ->
+    #done{value = Text} = lfe_native_nif:task(#render{report = Report}),
+    Text.
 
 %% Under the terminal driver, standard error would race with the next prompt.
 -spec device() -> standard_io | standard_error.

@@ -3,6 +3,7 @@
 -module(lfe_native_bits).
 
 -export([read/5, build/1, bytes_in/1]).
+-export_type([size/0, spec/0, part/0]).
 
 -type spec() :: {integer | float | binary | utf8 | utf16 | utf32,
                  Unit :: pos_integer(), signed | unsigned, big | little}.

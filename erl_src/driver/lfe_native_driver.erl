@@ -5,64 +5,69 @@
 
 -export([drive/2, enter/2, call/4, halt_through/1]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 -type reply() :: lfe_native_nif:reply().
+-type request() :: lfe_native_nif:request().
 -type limiter() :: lfe_native_limiter:limiter().
 
+%% Where every request has it.
+-define(STATE(Request), element(#call.state, Request)).
 -define(SLICE_REDUCTIONS, 4000).
 
 %% @doc Call an interpreted closure. Stored closures refer to this by name.
--spec enter(tuple(), [term()]) -> term().
+-spec enter(lfe_native_closure:contents(), [term()]) -> term().
 enter(Contents, Args) ->
     case lfe_native_nif:enter(Contents, Args) of
-        {done, Value} -> Value;
-        Reply -> drive(Reply, element(5, Contents))
+        #done{value = Value} -> Value;
+        Reply -> drive(Reply, lfe_native_closure:limiter(Contents))
     end.
 
 -spec drive(reply(), limiter()) -> term().
-drive({done, Value}, _) ->
+drive(#done{value = Value}, _) ->
     Value;
-drive({send, To, Message, Reply}, Limiter) ->
+drive(#send{to = To, message = Message, reply = Reply}, Limiter) ->
     To ! Message,
     drive(Reply, Limiter);
-drive({steps, _, _} = Reply, Limiter) ->
+drive(#steps{} = Reply, Limiter) ->
     drive(unwrap(Reply, Limiter), Limiter);
-drive({stress, _} = Reply, Limiter) ->
+drive(#stress{} = Reply, Limiter) ->
     drive(unwrap(Reply, Limiter), Limiter);
-drive({raise, Class, Reason, Stack, Frames}, _) ->
+drive(#raise{class = Class, reason = Reason, stack = Stack, frames = Frames}, _) ->
     lfe_native_trace:raise(Class, Reason, Stack, Frames);
-drive(Request, Limiter) when element(2, Request) =:= [] ->
+drive(Request, Limiter) when ?STATE(Request) =:= [] ->
     perform(Request, Limiter);
 drive(Request, Limiter) ->
     drive(step(Request, Limiter), Limiter).
 
 -spec unwrap(reply(), limiter()) -> reply().
-unwrap({steps, Count, Reply}, Limiter) ->
+unwrap(#steps{count = Count, reply = Reply}, Limiter) ->
     lfe_native_limiter:account(Count, Limiter),
     unwrap(Reply, Limiter);
-unwrap({stress, Reply}, _) ->
+unwrap(#stress{reply = Reply}, _) ->
     erlang:garbage_collect(),
     Reply;
 unwrap(Reply, _) ->
     Reply.
 
 %% Serves one request, and gives the VM's next.
--spec step(tuple(), limiter()) -> reply().
-step({yield, State, Value}, Limiter) ->
+-spec step(request(), limiter()) -> reply().
+step(#yield{state = State, value = Value}, Limiter) ->
     lfe_native_nif:resume(State, Value, Limiter);
-step({heavy, State}, Limiter) ->
-    lfe_native_nif:perform_dirty(resume, {State, Limiter});
-step({unwind, State, Class, Reason, Trace}, Limiter) ->
+step(#heavy{state = State}, Limiter) ->
+    lfe_native_nif:perform_dirty(#resume{state = State, limiter = Limiter});
+step(#unwind{state = State, class = Class, reason = Reason, trace = Trace}, Limiter) ->
     lfe_native_nif:raise(State, Class, Reason, Trace, Limiter);
-step({helper, State, stacktrace, [Stack, Frames]}, Limiter) ->
+step(#stacktrace{state = State, stack = Stack, frames = Frames}, Limiter) ->
     lfe_native_nif:resume(State, lfe_native_trace:caught(Stack, Frames), Limiter);
 step(Request, Limiter) ->
-    await(element(2, Request), Request, Limiter).
+    await(?STATE(Request), Request, Limiter).
 
 %% In a stack trace, this function's frame stands for the interpreted ones.
--spec await(lfe_native_nif:state(), tuple(), limiter()) -> reply().
+-spec await(lfe_native_nif:state(), request(), limiter()) -> reply().
 await(State, Request, Limiter) ->
     try perform(Request, Limiter) of
-        Reply when element(1, Request) =:= 'receive', Reply =/= timeout -> Reply;
+        Reply when is_record(Request, 'receive'), Reply =/= timeout -> Reply;
         Value -> lfe_native_nif:resume(State, Value, Limiter)
     catch
         Class:Reason:Stack ->
@@ -70,74 +75,84 @@ await(State, Request, Limiter) ->
     end.
 
 %% A trace that the program gave to `erlang:raise/3' is kept as it is.
--spec given_stack(tuple(), list()) -> list() | {list()}.
-given_stack({call, _, erlang, raise, _}, Stack) -> {Stack};
+-spec given_stack(request(), list()) -> list() | {list()}.
+given_stack(#call{module = erlang, name = raise}, Stack) -> {Stack};
 given_stack(_, Stack) -> Stack.
 
--spec perform(tuple(), limiter()) -> term().
-perform({call, _, Module, Name, Args}, none) ->
-    call(Module, Name, Args, none);
-perform({call, _, Module, Name, Args}, Limiter) ->
-    lfe_native_limiter:call(Module, Name, Args, Limiter);
-perform({builtin, _, Module, Name, Args}, none) ->
+-spec perform(request(), limiter()) -> term().
+perform(#call{module = Module, name = Name, args = Args}, Limiter) ->
+    call(Module, Name, Args, Limiter);
+perform(#builtin{module = Module, name = Name, args = Args}, none) ->
     apply(Module, Name, Args);
-perform({builtin, _, Module, Name, Args}, Limiter) ->
+perform(#builtin{module = Module, name = Name, args = Args}, Limiter) ->
     lfe_native_limiter:check_size(Module, Name, Args, Limiter),
     apply(Module, Name, Args);
-perform({call_fun, _, Fun, Args}, _) ->
+perform(#call_fun{function = Fun, args = Args}, _) ->
     apply(Fun, Args);
-perform({'receive', State, {Timeout, Filter}}, Limiter) ->
+perform(#'receive'{state = State, timeout = Timeout, filter = Filter}, Limiter) ->
     lfe_native_limiter:check({erlang, 'receive', 0}, Limiter),
     Offer = fun(Message) -> match(lfe_native_nif:offer(State, Message, Limiter), Limiter) end,
     lfe_native_receive:take(Filter, Offer, Timeout);
-perform({helper, _, Name, Args}, Limiter) ->
-    helper(Name, Args, Limiter).
+perform(#compare{operator = Operator, left = Left, right = Right}, _) ->
+    lfe_native_rare_ops:compare(Operator, Left, Right);
+perform(#make_closure{arity = Arity, contents = Contents, wants_samples = WantsSamples}, _) ->
+    _ = WantsSamples andalso
+        lfe_native_nif:learn_closures(lfe_native_samples:closures(fun lfe_native_fun:new/2)),
+    lfe_native_fun:new(Arity, Contents);
+perform(#read_bits{bits = Bits, start = Start, size = Size, spec = Spec, is_last = IsLast}, _) ->
+    lfe_native_bits:read(Bits, Start, Size, Spec, IsLast);
+perform(#build_bits{parts = Parts}, Limiter) ->
+    _ = Limiter =:= none orelse
+        lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
+    lfe_native_bits:build(Parts);
+perform(#link{target = Target, definition = Def}, Limiter) ->
+    lfe_native_scope:link(Target, Def, Limiter);
+perform(#revive{contents = Contents, args = Args}, _) ->
+    lfe_native_scope:revive(Contents, Args);
+perform(#call_in_scope{context = Context, scope = Scope, name = Name, args = Args}, Limiter) ->
+    lfe_native_scope:call(Name, Args, lfe_native_scope:env(Context, Scope), Limiter);
+perform(#apply_in_scope{context = Context, scope = Scope, function = Form, args = Args}, Limiter) ->
+    lfe_native_eval:apply_form(Form, Args, lfe_native_scope:env(Context, Scope), Limiter);
+perform(#eval_in_scope{context = Context, scope = Scope, form = Form}, Limiter) ->
+    lfe_native_eval:expr(Form, lfe_native_scope:env(Context, Scope), Limiter).
 
 %% The VM has no effects, so once it accepts a message it runs on to its next
 %% request. That is served only after the message has left the mailbox.
--spec match(reply(), limiter()) -> reply().
+-spec match(reply(), limiter()) -> reply() | nomatch.
 match(Reply, Limiter) ->
     case unwrap(Reply, Limiter) of
         rejected -> nomatch;
-        {matching, {raise, _, _, _, _} = Raise} -> Raise;
-        {matching, {heavy, State}} ->
+        #matching{reply = #raise{} = Raise} -> Raise;
+        #matching{reply = #heavy{state = State}} ->
             %% A process that goes to a dirty scheduler from inside a `receive' is never
             %% let run there, if another has asked it to collect its garbage.
             erlang:bump_reductions(?SLICE_REDUCTIONS),
-            match(lfe_native_nif:perform(resume, {State, Limiter}), Limiter);
-        {matching, Request} -> match(step(Request, Limiter), Limiter);
+            match(lfe_native_nif:perform(#resume{state = State, limiter = Limiter}), Limiter);
+        #matching{reply = Request} -> match(step(Request, Limiter), Limiter);
         Accepted -> Accepted
     end.
 
--spec helper(atom(), [term()], limiter()) -> term().
-helper(make_closure, [Arity, Contents], _) ->
-    lfe_native_fun:new(Arity, Contents);
-helper(compare, [Operator, A, B], _) ->
-    lfe_native_rare_ops:compare(Operator, A, B);
-helper(read_bits, [Bits, Start, Size, Spec, IsLast], _) ->
-    lfe_native_bits:read(Bits, Start, Size, Spec, IsLast);
-helper(build_bits, [Parts], Limiter) ->
-    lfe_native_limiter:check_size(lfe_native_bits, build, [Parts], Limiter),
-    lfe_native_bits:build(Parts);
-helper(link, [Target, Def], Limiter) ->
-    lfe_native_scope:link(Target, Def, Limiter);
-helper(revive, [Contents, Args], _) ->
-    lfe_native_scope:revive(Contents, Args);
-helper(call_in_scope, [Context, Scope, Name, Args], Limiter) ->
-    lfe_native_scope:call(Name, Args, lfe_native_scope:env(Context, Scope), Limiter);
-helper(apply_in_scope, [Context, Scope, Function, Args], Limiter) ->
-    lfe_native_eval:apply_form(Function, Args, lfe_native_scope:env(Context, Scope), Limiter);
-helper(eval_in_scope, [Context, Scope, _, [Form]], Limiter) ->
-    lfe_native_eval:expr(Form, lfe_native_scope:env(Context, Scope), Limiter).
-
-%% @doc A remote call. Those parts of LFE that evaluate or expand are our own.
+%% @doc A remote call by the program.
 -spec call(term(), term(), [term()], limiter()) -> term().
-call(Module, Name, Args, Limiter) when Module =:= lfe; Module =:= scm; Module =:= cl; Module =:= clj;
-                                     Module =:= lfe_io; Module =:= lfe_env; Module =:= lfe_lib ->
+call(Module, Name, Args, none) ->
+    dispatch(Module, Name, Args, none);
+call(Module, Name, Args, Limiter) ->
+    case lfe_native_limiter:admit(Module, Name, Args, Limiter) of
+        {call, M, F, A} -> dispatch(M, F, A, Limiter);
+        {spawn, M, F, A} -> lfe_native_limiter:start_process(M, F, A, {?MODULE, call}, Limiter);
+        {refer, M, F, Arity} ->
+            lfe_native_eval:expr(['fun', M, F, Arity], lfe_native_env:new(), Limiter)
+    end.
+
+%% Those parts of LFE that evaluate or expand are our own.
+-spec dispatch(term(), term(), [term()], limiter()) -> term().
+dispatch(Module, Name, Args, Limiter)
+  when Module =:= lfe; Module =:= scm; Module =:= cl; Module =:= clj; Module =:= lfe_io;
+       Module =:= lfe_env; Module =:= lfe_lib ->
     lfe_native_lfe_calls:call(Module, Name, Args, Limiter);
-call(erlang, halt, Args, _) when length(Args) =< 2 ->
+dispatch(erlang, halt, Args, _) when length(Args) =< 2 ->
     apply(persistent_term:get({?MODULE, halt}, erlang), halt, Args);
-call(Module, Name, Args, _) ->
+dispatch(Module, Name, Args, _) ->
     apply(Module, Name, Args).
 
 %% @doc From now on, interpreted code halts the node by `Module:halt'.

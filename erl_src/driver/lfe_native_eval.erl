@@ -3,9 +3,10 @@
 
 -export([expr/3, exprs/2, located/4, core/4, apply_form/4, apply_core/5, match/5, match_when/4]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
--type source() :: lfe_native_expand:source().
 -type bindings() :: [{atom(), term()}].
 
 -define(MAX_FUN_ARITY, 20).
@@ -15,7 +16,7 @@
 -spec expr(term(), env(), limiter()) -> term().
 expr(Form, Env, Limiter) ->
     case start(expr, Form, [], Env, Limiter) of
-        {done, Value} -> Value;
+        #done{value = Value} -> Value;
         expand -> located(Form, #{}, Env, Limiter);
         Reply -> lfe_native_driver:drive(Reply, Limiter)
     end.
@@ -31,9 +32,9 @@ exprs([], _) ->
 -spec located(term(), lfe_native_expand:options(), env(), limiter()) -> term().
 located(Form, Options, Env, Limiter) ->
     {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Limiter),
-    core({toplevel, Source}, Core, Env, Limiter).
+    core(#toplevel{source = Source}, Core, Env, Limiter).
 
--spec core(literal | body | gexpr | guard | {toplevel, source()}, term(), env(), limiter()) -> term().
+-spec core(literal | body | gexpr | guard | #toplevel{}, term(), env(), limiter()) -> term().
 core(Kind, Form, Env, Limiter) ->
     lfe_native_driver:drive(start(Kind, Form, [], Env, Limiter), Limiter).
 
@@ -41,18 +42,19 @@ core(Kind, Form, Env, Limiter) ->
 -spec apply_form(term(), [term()], env(), limiter()) -> term().
 apply_form(Form, Args, Env, Limiter) when length(Args) =< ?MAX_FUN_ARITY ->
     case start(apply, Form, Args, Env, Limiter) of
-        {done, Value} -> Value;
+        #done{value = Value} -> Value;
         expand ->
-            apply_core({lambda, none}, lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter);
+            Core = lfe_native_expand:all(Form, Env, Limiter),
+            apply_core(#function{name = lambda, source = none}, Core, Args, Env, Limiter);
         no -> apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter);
         Reply -> lfe_native_driver:drive(Reply, Limiter)
     end;
 apply_form(Form, Args, Env, Limiter) ->
     apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter).
 
--spec apply_core({Name :: atom(), source()}, term(), [term()], env(), limiter()) -> term().
-apply_core({Name, Source}, Core, Args, Env, Limiter) ->
-    case start({{Name}, Source}, Core, Args, Env, Limiter) of
+-spec apply_core(#function{}, term(), [term()], env(), limiter()) -> term().
+apply_core(Function, Core, Args, Env, Limiter) ->
+    case start(Function, Core, Args, Env, Limiter) of
         no -> apply_as_fun(Core, Args, Env, Limiter);
         Reply -> lfe_native_driver:drive(Reply, Limiter)
     end.
@@ -69,9 +71,11 @@ apply_as_fun(Other, _, _, _) ->
 -spec match(term(), term(), term(), env(), limiter()) -> {yes, bindings()} | no.
 match(Pattern, Tests, Value, Env, Limiter) ->
     case lfe_native_nif:try_match(Pattern, Tests, Value, Env) of
-        none -> sorted(lfe_native_driver:drive(start(match, {Pattern, Tests}, [Value], Env, Limiter),
-                                               Limiter));
-        Verdict -> Verdict
+        none ->
+            Reply = start(match, {Pattern, Tests}, [Value], Env, Limiter),
+            sorted(lfe_native_driver:drive(Reply, Limiter));
+        Verdict ->
+            Verdict
     end.
 
 -spec sorted(bindings() | no) -> {yes, bindings()} | no.
@@ -89,9 +93,13 @@ match_when(Pattern, Value, Body, Env) ->
         no -> no
     end.
 
--spec start(term(), term(), [term()], env(), limiter()) -> lfe_native_nif:reply().
+-spec start(lfe_native_nif:kind(), term(), [term()], env(), limiter()) ->
+          lfe_native_nif:reply() | expand | no.
 start(Kind, Form, Args, Env, Limiter) ->
     case lfe_native_nif:start(Kind, Form, Args, Env, Limiter) of
-        heavy -> lfe_native_nif:perform_dirty(start, {Kind, Form, Args, Env, Limiter});
-        Reply -> Reply
+        heavy ->
+            lfe_native_nif:perform_dirty(#start{kind = Kind, form = Form, args = Args, env = Env,
+                                                limiter = Limiter});
+        Reply ->
+            Reply
     end.

@@ -2,12 +2,13 @@
 -module(lfe_native_expand).
 
 -export([all/3, expand/4]).
--export_type([options/0, source/0]).
+-export_type([options/0]).
+
+-include("../nif/lfe_native_boundary.hrl").
 
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
-%% A file's name, and the marks that `source.rs' describes.
--type source() :: {binary(), list()} | none.
+-type source() :: lfe_native_nif:source().
 -type options() :: #{goal => all | top | once,
                      source => source(),
                      line => pos_integer(),
@@ -33,50 +34,52 @@ expand(Form, Env, Options, Limiter) ->
                         #{source := {_, _} = Source} -> Source;
                         #{} -> {none, none}
                     end,
-    Settings = {maps:get(goal, Options, all), maps:get(line, Options, 1),
-                maps:get(function, Options, none), Marks,
-                running_depth() + maps:get(expansions, Options, 0)},
-    case run({Form, Env, Settings}, [], Limiter) of
-        {Core, none, Used} -> {Core, none, Used};
-        {Core, AllMarks, Used} -> {Core, {File, AllMarks}, Used}
+    Task = #expand{form = Form, env = Env, goal = maps:get(goal, Options, all),
+                   line = maps:get(line, Options, 1), function = maps:get(function, Options, none),
+                   marks = Marks, expansions = running_depth() + maps:get(expansions, Options, 0),
+                   limiter = Limiter},
+    case drive(lfe_native_nif:task(Task), [], Limiter) of
+        #expanded{core = Core, marks = none, macros = Used} -> {Core, none, Used};
+        #expanded{core = Core, marks = AllMarks, macros = Used} -> {Core, {File, AllMarks}, Used}
     end.
 
--spec run(tuple(), missing(), limiter()) -> {term(), list() | none, [atom()]}.
-run(Input, Missing, Limiter) ->
-    case lfe_native_nif:task(expand, {Input, Limiter}) of
-        {done, Core, Marks, Used} ->
-            {Core, Marks, Used};
-        {call, State, Kind, Call, Env, Depth} ->
-            {Expansion, NowMissing} = answer(Kind, Call, Env, Depth, Missing, Limiter),
-            run({State, Expansion}, NowMissing, Limiter);
-        {atoms, State, Names} ->
-            lfe_native_atoms:make(Names, Limiter),
-            run({State}, Missing, Limiter);
-        {yield, State} ->
-            lfe_native_limiter:account(0, Limiter),
-            run({State}, Missing, Limiter);
-        {stress, State} ->
-            erlang:garbage_collect(),
-            run({State}, Missing, Limiter);
-        {raise, {macro_expansion_limit, Limit} = Reason} ->
-            _ = get(?RUNNING) =:= undefined orelse put(?RUNNING, {reached, Limit}),
-            error(Reason);
-        {raise, Reason} ->
-            error(Reason)
-    end.
+-spec drive(lfe_native_nif:expansion_reply(), missing(), limiter()) -> #expanded{}.
+drive(#expanded{} = Expanded, _, _) ->
+    Expanded;
+drive(#macro_call{state = State} = Call, Missing, Limiter) ->
+    {Expansion, NowMissing} = answer(Call, Missing, Limiter),
+    Answer = #answer{state = State, expansion = Expansion, limiter = Limiter},
+    drive(lfe_native_nif:task(Answer), NowMissing, Limiter);
+drive(#need_atoms{state = State, names = Names}, Missing, Limiter) ->
+    lfe_native_atoms:make(Names, Limiter),
+    drive(#paused{state = State}, Missing, Limiter);
+drive(#paused{state = State}, Missing, Limiter) ->
+    lfe_native_limiter:account(0, Limiter),
+    drive(lfe_native_nif:task(#continue{state = State, limiter = Limiter}), Missing, Limiter);
+drive(#stress{reply = Reply}, Missing, Limiter) ->
+    erlang:garbage_collect(),
+    drive(Reply, Missing, Limiter);
+drive(#failed{reason = {macro_expansion_limit, Limit} = Reason}, _, _) ->
+    _ = get(?RUNNING) =:= undefined orelse put(?RUNNING, {reached, Limit}),
+    error(Reason);
+drive(#failed{reason = Reason}, _, _) ->
+    error(Reason).
 
--spec answer(term(), list(), env(), non_neg_integer(), missing(), limiter()) -> {term(), missing()}.
-answer(Kind, [Name | Args] = Call, Env, Depth, Missing, Limiter) ->
+-spec answer(#macro_call{}, missing(), limiter()) -> {term(), missing()}.
+answer(#macro_call{kind = Kind, call = [Name | Args] = Call, env = Env, depth = Depth}, Missing,
+       Limiter) ->
     Outer = enter_macro(Depth),
     try
         case Kind of
             {macro, Def} ->
-                Core = all(Def, Env, Limiter),
-                {lfe_native_eval:apply_core({Name, none}, Core, [Args, Env], Env, Limiter), Missing};
+                {Macro, Core} = {#function{name = Name, source = none}, all(Def, Env, Limiter)},
+                {lfe_native_eval:apply_core(Macro, Core, [Args, Env], Env, Limiter), Missing};
             exported ->
                 remote(Args, Env, Missing, Limiter);
             library ->
-                {lfe_native_library_macros:expand(Call, Env, Limiter), Missing}
+                Means = #{value => fun(Form) -> lfe_native_eval:expr(Form, Env, Limiter) end,
+                          expansion => fun(Form) -> all(Form, Env, Limiter) end},
+                {lfe_native_library_macros:expand(Call, Means, Limiter), Missing}
         end
     catch
         error:{macro_expansion_limit, _} = Limit -> error(Limit);

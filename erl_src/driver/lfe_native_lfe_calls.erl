@@ -2,19 +2,13 @@
 %% `syntax-rules' are answered here, with or without an LFE installed.
 -module(lfe_native_lfe_calls).
 
--export([call/4, is_own/1]).
+-export([call/4]).
 
 -type limiter() :: lfe_native_limiter:limiter().
 
--spec is_own({term(), term(), arity()}) -> boolean().
-is_own({lfe, Name, Arity}) when Arity =:= 1; Arity =:= 2 ->
-    lists:member(Name, [eval, 'macro-function', macroexpand, 'macroexpand-1', 'macroexpand-all']);
-is_own(Function) ->
-    Function =:= {scm, mbe_syntax_rules_proc, 4}.
-
 -spec call(module(), term(), [term()], limiter()) -> term().
 call(Module, Name, Args, Limiter) ->
-    case {is_own({Module, Name, length(Args)}), Args} of
+    case {lfe_native_installed_lfe:is_replaced({Module, Name, length(Args)}), Args} of
         {true, [Subject]} -> with_env(Name, Subject, lfe_native_env:new(), Limiter);
         {true, [Subject, Env]} -> with_env(Name, Subject, Env, Limiter);
         {true, [Macro, Keywords, Rules, Forms]} ->

@@ -3,55 +3,61 @@
 
 -export([link/3, env/2, call/4, revive/2, arity/1]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
-%% As in `context.rs'; `[]' for code that needs none.
--type context() :: {env(), Group :: tuple() | list(), Vars :: map(), Constants :: term()} | [].
-%% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
--type scope() :: [term()].
+-type context() :: lfe_native_closure:context().
+-type scope() :: lfe_native_nif:scope().
 
 %% @doc Expand a function of the environment and have it compiled, for all later calls.
 %%
 %% What the macros of a dynamic function give might depend on its caller's variables.
 %% They are tried without any; if that fails, the function is expanded at each call.
--spec link(tuple(), term(), limiter()) -> ok.
-link({_, _, Name, Arity, dynamic, Context} = Target, Def, Limiter) ->
+-spec link(#target{}, term(), limiter()) -> ok.
+link(#target{name = Name, arity = Arity, home = dynamic, context = Context} = Target, Def, Limiter) ->
     Sealed = lfe_native_env:with_vars(sealed, base_env(Context)),
     try expand(Name, Arity, Def, Sealed, Limiter) of
         Expanded -> install(Target, Expanded)
     catch
         %% A second try at each level of an endless recursion would double its time.
         error:{macro_expansion_limit, _} = Limit:Stack -> erlang:raise(error, Limit, Stack);
-        _:_ -> install(Target, none)
+        _:_ -> succeed(#give_up{target = Target})
     end;
-link({_, _, Name, Arity, _, Context} = Target, Def, Limiter) ->
+link(#target{name = Name, arity = Arity, context = Context} = Target, Def, Limiter) ->
     install(Target, expand(Name, Arity, Def, base_env(Context), Limiter)).
 
--spec install(tuple(), term()) -> ok.
-install(Target, Expanded) ->
-    case lfe_native_nif:task(install, {Target, Expanded}) of
-        ok -> ok;
-        {error, Reason} -> error(Reason)
+-spec install(#target{}, {term(), lfe_native_nif:source(), [atom()]}) -> ok.
+install(Target, {Core, Source, Macros}) ->
+    succeed(#install{target = Target, core = Core, source = Source, macros = Macros}).
+
+-spec succeed(#install{} | #give_up{}) -> ok.
+succeed(Task) ->
+    case lfe_native_nif:task(Task) of
+        #done{} -> ok;
+        #failed{reason = Reason} -> error(Reason)
     end.
 
 -spec expand(atom(), non_neg_integer(), term(), env(), limiter()) ->
-          {term(), lfe_native_expand:source(), [atom()]}.
+          {term(), lfe_native_nif:source(), [atom()]}.
 expand(Name, Arity, Def, Env, Limiter) ->
-    {Bare, Source} = lfe_native_nif:task(detach, {Def}),
+    #detached{definition = Bare, source = Source} = lfe_native_nif:task(#detach{definition = Def}),
     Options = #{function => {Name, Arity}, source => Source},
     lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
 
 -spec base_env(context()) -> env().
-base_env({Env, Group, _, _}) when is_tuple(Group) ->
-    lfe_native_env:add_recursive(tuple_to_list(Group), Env);
-base_env({Env, _, _, _}) ->
-    Env.
+base_env(Context) ->
+    case lfe_native_closure:open_context(Context) of
+        #context{env = Env, group = Group} when is_tuple(Group) ->
+            lfe_native_env:add_recursive(tuple_to_list(Group), Env);
+        #context{env = Env} ->
+            Env
+    end.
 
 %% @doc The environment that LFE's own interpreter would have at some place in the code.
 -spec env(context(), scope()) -> env().
-env([], Scope) ->
-    lists:foldl(fun bind/2, lfe_native_env:new(), Scope);
-env({Env, _, Vars, _} = Context, Scope) ->
+env(Context, Scope) ->
+    #context{env = Env, vars = Vars} = lfe_native_closure:open_context(Context),
     %% Crashing on sealed variables has the macro tried again with real ones.
     #{} = lfe_native_env:vars(Env),
     lists:foldl(fun bind/2, lfe_native_env:with_vars(Vars, base_env(Context)), Scope).
@@ -84,18 +90,15 @@ call(Name, Args, Env, Limiter) ->
             _ -> error({bad_function_binding, {Name, Arity}})
         end,
     {Core, Source, _} = expand(Name, Arity, Def, Home, Limiter),
-    lfe_native_eval:apply_core({Name, Source}, Core, Args, Home, Limiter).
+    lfe_native_eval:apply_core(#function{name = Name, source = Source}, Core, Args, Home, Limiter).
 
 %% @doc Call a closure that has lost its code, by compiling its source.
--spec revive(tuple(), [term()]) -> term().
+-spec revive(lfe_native_closure:contents(), [term()]) -> term().
 revive(Contents, Args) ->
-    case tuple_to_list(Contents) of
-        [<<"lfe_native closure, format 1:", _/binary>>, Source, Names, Context, Limiter | Captured] ->
-            Env = env(Context, with_values(Names, Captured)),
-            lfe_native_eval:apply_core({lambda, none}, Source, Args, Env, Limiter);
-        _ ->
-            error(unknown_closure_format)
-    end.
+    #closure{source = Source, scope = Names, context = Context, limiter = Limiter,
+             captured = Captured} = lfe_native_closure:open(Contents),
+    Env = env(Context, with_values(Names, Captured)),
+    lfe_native_eval:apply_core(#function{name = lambda, source = none}, Source, Args, Env, Limiter).
 
 -spec with_values([term()], [term()]) -> scope().
 with_values([Name | Names], [Value | Values]) when is_atom(Name) ->

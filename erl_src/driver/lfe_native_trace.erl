@@ -4,9 +4,10 @@
 
 -export([raise/4, caught/2, at/2]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 -type stack() :: [tuple()].
--type frame() :: {module(), atom(), arity(), binary() | none, Line :: integer(),
-                  Column :: integer(), Malformed :: atom()}.
+-type frame() :: #frame{}.
 
 %% How `source.rs' packs a position.
 -define(COLUMN_BITS, 24).
@@ -44,8 +45,9 @@ placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
             {Inner, Outer} =
                 lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end,
                                 Stack),
-            Place = {interpreted, toplevel, 0, File, Packed bsr ?COLUMN_BITS,
-                     Packed band (1 bsl ?COLUMN_BITS - 1), none},
+            Place = #frame{module = interpreted, name = toplevel, arity = 0, file = File,
+                           line = Packed bsr ?COLUMN_BITS,
+                           column = Packed band (1 bsl ?COLUMN_BITS - 1)},
             Inner ++ spelled(Place)
                 ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
         [] ->
@@ -69,7 +71,7 @@ whole(Stack, Frames) ->
 %% of ours. So does the VM for a function with no matching clause.
 -spec described(stack(), stack()) -> stack().
 described([{Ours, _, Args, Details} | _], [{Module, Name, Arity, Location} | Outer])
-  when Ours =:= lfe_native_driver; Ours =:= lfe_native_limiter; Ours =:= lfe_native_rare_ops ->
+  when Ours =:= lfe_native_driver; Ours =:= lfe_native_rare_ops ->
     [{Module, Name, if is_list(Args) -> Args; true -> Arity end,
       Location ++ [Info || {error_info, _} = Info <- Details]} | Outer];
 described(_, Frames) ->
@@ -80,9 +82,10 @@ current() ->
     try error(here) catch error:here:Stack -> Stack end.
 
 -spec spelled(frame()) -> stack().
-spelled({interpreted, toplevel, _, none, _, _, _}) ->
+spelled(#frame{module = interpreted, name = toplevel, file = none}) ->
     [];
-spelled({Module, Name, Arity, File, Line, Column, Malformed}) ->
+spelled(#frame{module = Module, name = Name, arity = Arity, file = File, line = Line,
+               column = Column, malformed = Malformed}) ->
     Place = if File =:= none; Line =:= 0 -> [];
                true -> [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}]
             end,

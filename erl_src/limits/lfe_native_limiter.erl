@@ -1,13 +1,15 @@
 %% @doc Holds a run to its limits, at each point where it leaves the VM.
 %%
-%% A run with no limits has the guard `none'. Closures carry their guard with them,
+%% A run with no limits has the limiter `none'. Closures carry their limiter with them,
 %% so it also holds when Erlang calls them, in any process.
 -module(lfe_native_limiter).
 
--export([new/2, account/2, check/2, allows/2, call/4, check_size/4, add_atoms/2]).
--export([check_result/2]).
+-export([new/2, account/2, add_atoms/2]).
+-export([check/2, allows/2, admit/4, start_process/5]).
+-export([check_size/4, check_bytes/2, check_result/2]).
 -export_type([limiter/0]).
 
+%% Stored closures have this tag.
 -record(guard, {limits :: lfe_native_options:limits(),
                 warden :: pid(),
                 counters :: atomics:atomics_ref()}).
@@ -55,66 +57,66 @@ allows(Function, #guard{limits = #{allow := Policy}}) -> lfe_native_policy:allow
 check(_, none) -> ok;
 check(Function, Limiter) -> require(allows(Function, Limiter), {not_allowed, Function}, Limiter).
 
--spec call(term(), term(), [term()], #guard{}) -> term().
-call(Module, Name, Args, Limiter) ->
+%% @doc What to do for a call, which may be one that names another function or starts a
+%% process. An external fun would be called behind our back, so `refer' asks for a closure.
+-spec admit(term(), term(), [term()], #guard{}) ->
+          {call | spawn, term(), term(), [term()]} | {refer, module(), atom(), integer()}.
+admit(Module, Name, Args, Limiter) ->
     check({Module, Name, length(Args)}, Limiter),
     check_size(Module, Name, Args, Limiter),
-    checked_call(Module, Name, Args, Limiter).
+    admitted(Module, Name, Args, Limiter).
 
-%% The functions that call another by its name, or start a process.
--spec checked_call(term(), term(), [term()], #guard{}) -> term().
-checked_call(erlang, apply, [Module, Name, Args], Limiter) when length(Args) >= 0 ->
-    call(Module, Name, Args, Limiter);
-checked_call(erlang, make_fun, [Module, Name, Arity], Limiter)
+-spec admitted(term(), term(), [term()], #guard{}) ->
+          {call | spawn, term(), term(), [term()]} | {refer, module(), atom(), integer()}.
+admitted(erlang, apply, [Module, Name, Args], Limiter) when length(Args) >= 0 ->
+    admit(Module, Name, Args, Limiter);
+admitted(erlang, make_fun, [Module, Name, Arity], Limiter)
   when is_atom(Module), is_atom(Name), is_integer(Arity) ->
     check({Module, Name, Arity}, Limiter),
-    %% An external fun would be called behind the guard's back.
-    lfe_native_eval:expr(['fun', Module, Name, Arity], lfe_native_env:new(), Limiter);
-checked_call(lfe_native_rare_ops, make_struct, [Name, Fields], Limiter) ->
-    check({Name, '__struct__', 1}, Limiter),
-    lfe_native_rare_ops:make_struct(Name, Fields);
-checked_call(Module, Name, Args, Limiter)
-  when Module =:= erlang orelse Module =:= proc_lib, is_atom(Name) ->
-    case lists:prefix("spawn", atom_to_list(Name)) orelse Name =:= hibernate of
-        true -> spawning(Module, Name, Args, Limiter);
-        false -> apply(Module, Name, Args)
-    end;
-checked_call(Module, Name, Args, Limiter) ->
-    lfe_native_driver:call(Module, Name, Args, Limiter).
+    {refer, Module, Name, Arity};
+admitted(lfe_native_rare_ops, make_struct, [Struct, _] = Args, Limiter) ->
+    check({Struct, '__struct__', 1}, Limiter),
+    {call, lfe_native_rare_ops, make_struct, Args};
+admitted(Module, Name, Args, _) ->
+    Spawns = (Module =:= erlang orelse Module =:= proc_lib) andalso is_atom(Name)
+        andalso (lists:prefix("spawn", atom_to_list(Name)) orelse Name =:= hibernate),
+    {if Spawns -> spawn; true -> call end, Module, Name, Args}.
 
--spec spawning(module(), atom(), [term()], #guard{}) -> term().
-spawning(Module, Name, Args, #guard{warden = Warden} = Limiter) ->
+%% @doc A process that is started with a function's name begins in `Caller', which is given
+%% that function, its arguments and the limiter. It is killed when the run ends.
+-spec start_process(module(), atom(), [term()], Caller :: {module(), atom()}, #guard{}) -> term().
+start_process(Module, Name, Args, {Through, Entry} = Caller, #guard{warden = Warden} = Limiter) ->
     Result = apply(Module, Name, case Name of
-                                     hibernate -> [?MODULE, call, Args ++ [Limiter]];
-                                     _ -> through_guard(Args, Limiter)
+                                     hibernate -> [Through, Entry, Args ++ [Limiter]];
+                                     _ -> through(Caller, Args, Limiter)
                                  end),
-    case Result of
-        {Pid, _} -> lfe_native_warden:adopt(Warden, Pid);
-        Pid -> lfe_native_warden:adopt(Warden, Pid)
-    end,
+    Pid = case Result of {Monitored, _} -> Monitored; _ -> Result end,
+    _ = is_pid(Pid) andalso (Warden ! {adopt, Pid}),
     Result.
 
--spec through_guard([term()], #guard{}) -> [term()].
-through_guard([Module, Name, Args | Rest], Limiter)
+-spec through({module(), atom()}, [term()], #guard{}) -> [term()].
+through({Through, Entry}, [Module, Name, Args | Rest], Limiter)
   when is_atom(Module), is_atom(Name), length(Args) >= 0 ->
     check({Module, Name, length(Args)}, Limiter),
-    [?MODULE, call, [Module, Name, Args, Limiter] | Rest];
-through_guard([Other | Rest], Limiter) ->
-    [Other | through_guard(Rest, Limiter)];
-through_guard([], _) ->
+    [Through, Entry, [Module, Name, Args, Limiter] | Rest];
+through(Caller, [Other | Rest], Limiter) ->
+    [Other | through(Caller, Rest, Limiter)];
+through(_, [], _) ->
     [].
 
 %% @doc Stop a call that would take too much memory in one go, before it does.
 -spec check_size(term(), term(), [term()], limiter()) -> ok.
 check_size(Module, Name, Args, #guard{limits = #{max_memory := Max}} = Limiter)
   when Max =/= infinity ->
-    Bytes = try result_bytes(Module, Name, Args, Max) catch error:_ -> 0 end,
-    require(Bytes =< Max, {limit, max_memory}, Limiter);
+    check_bytes(try result_bytes(Module, Name, Args, Max) catch error:_ -> 0 end, Limiter);
 check_size(_, _, _, _) ->
     ok.
 
+-spec check_bytes(number(), #guard{}) -> ok.
+check_bytes(Bytes, #guard{limits = #{max_memory := Max}} = Limiter) ->
+    require(Bytes =< Max, {limit, max_memory}, Limiter).
+
 -spec result_bytes(term(), term(), [term()], non_neg_integer()) -> number().
-result_bytes(lfe_native_bits, build, [Parts], _) -> lfe_native_bits:bytes_in(Parts);
 result_bytes(binary, copy, [Binary, Times], _) -> byte_size(Binary) * Times;
 result_bytes(binary, replace, [Subject, Pattern, New, Options], _) ->
     Matches = [Match || lists:member(global, Options), Match <- binary:matches(Subject, Pattern)],
@@ -144,6 +146,11 @@ flattened_bytes(Term, Max) ->
 check_result(Result, #guard{limits = #{max_memory := Max}} = Limiter) ->
     require(not lfe_native_weight:is_larger(Result, Max), {limit, max_memory}, Limiter).
 
+%% The warden ends the run. A closure that has outlived its run raises the violation instead.
 -spec require(boolean(), term(), #guard{}) -> ok.
-require(true, _, _) -> ok;
-require(false, Violation, #guard{warden = Warden}) -> lfe_native_warden:stop(Warden, Violation).
+require(true, _, _) ->
+    ok;
+require(false, Violation, #guard{warden = Warden}) ->
+    Monitor = monitor(process, Warden),
+    Warden ! {finished, {error, Violation}},
+    receive {'DOWN', Monitor, process, _, _} -> error(Violation) end.

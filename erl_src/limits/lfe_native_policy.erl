@@ -46,7 +46,7 @@ is_language({erlang, Name, Arity}) when is_atom(Name) ->
 is_language({lfe_native_rare_ops, Name, 2}) ->
     Name =:= all_different orelse Name =:= make_struct;
 is_language(Function) ->
-    lfe_native_lfe_calls:is_own(Function).
+    lfe_native_installed_lfe:is_replaced(Function).
 
 -spec is_pure({term(), term(), arity()}) -> boolean().
 is_pure({Module, Name, _}) ->

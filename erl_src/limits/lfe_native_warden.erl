@@ -2,15 +2,16 @@
 %%
 %% A second process, the warden, keeps the time. When the work ends, a limit is
 %% hit or the caller dies, it kills the worker and all that the program spawned.
-%% Since a limit is a kill, the program cannot catch it.
+%% Since a limit is a kill, the program cannot catch it. The limiter tells it
+%% `{adopt, Pid}' and `{finished, Result}'.
 -module(lfe_native_warden).
 
--export([run/2, adopt/2, stop/2]).
+-export([run/2]).
 
 -type result() :: {ok, term()} | {error, term()}.
 -type work() :: fun((lfe_native_limiter:limiter()) -> result()).
 
-%% The guard measures live data. This is only the backstop for inside OTP's own
+%% The limiter measures live data. This is only the backstop for inside OTP's own
 %% functions, and a collection needs room for the heap's garbage and its copy.
 -define(HEAP_FACTOR, 4).
 -define(HEAP_SLACK_WORDS, 100000).
@@ -26,19 +27,6 @@ run(Work, Limits) ->
         {'DOWN', Monitor, process, _, {?MODULE, Result}} -> Result;
         {'DOWN', Monitor, process, _, Reason} -> {error, {exception, exit, Reason, []}}
     end.
-
-%% @doc Have `Pid' killed when the run ends.
--spec adopt(pid(), term()) -> ok.
-adopt(Warden, Pid) ->
-    _ = is_pid(Pid) andalso (Warden ! {adopt, Pid}),
-    ok.
-
-%% @doc End the run. A closure that has outlived its run raises the violation instead.
--spec stop(pid(), term()) -> no_return().
-stop(Warden, Violation) ->
-    Monitor = monitor(process, Warden),
-    Warden ! {finished, {error, Violation}},
-    receive {'DOWN', Monitor, process, _, _} -> error(Violation) end.
 
 -spec watch(pid(), work(), lfe_native_options:limits()) -> no_return().
 watch(Caller, Work, #{timeout := Timeout, max_memory := MaxMemory} = Limits) ->

@@ -5,21 +5,47 @@
 %% is, so that every call can say why.
 -module(lfe_native_nif).
 
--export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5, task/2, perform/2,
-         perform_dirty/2]).
--export([set_stress/1, build/0, load_error/0]).
--export_type([state/0, reply/0]).
+-export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5]).
+-export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
+-export([set_stress/1, build/0, records/0, load_error/0]).
+-export_type([kind/0, source/0, position/0, state/0, scope/0, limiter/0]).
+-export_type([reply/0, request/0, task/0, expansion_reply/0]).
+
+-include("lfe_native_boundary.hrl").
 
 -on_load(load/0).
 
-%% Suspended frames, or `[]' when there are none to come back to.
+%% The forms of `expr' and `apply' have macros, and the others have none. That of `match'
+%% is `{Pattern, Tests}'.
+-type kind() :: expr | apply | body | literal | gexpr | guard | match | #toplevel{} | #function{}.
+%% A file's name, and the marks that `source.rs' describes.
+-type source() :: {binary(), list()} | none.
+-type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
+%% Suspended work that only the NIF reads, or `[]' when there is none to come back to.
 -type state() :: tuple() | [].
-%% What `lfe_native_driver' acts on.
--type reply() :: tuple() | atom().
--type limiter() :: lfe_native_limiter:limiter().
+%% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
+-type scope() :: [nonempty_maybe_improper_list() | {atom(), list()}].
+%% The NIF only hands it on. `guarded' stands for one on a trial run, which is thrown away
+%% if it leaves the VM.
+-type limiter() :: lfe_native_limiter:limiter() | guarded.
 
-%% @doc Compile `Form' and run it. `start.rs' lists the kinds.
--spec start(term(), term(), [term()], term(), limiter()) -> reply().
+-type request() :: #yield{} | #heavy{} | #unwind{} | #stacktrace{} | #call{} | #builtin{}
+                 | #call_fun{} | #'receive'{} | #compare{} | #make_closure{} | #read_bits{}
+                 | #build_bits{} | #link{} | #revive{} | #call_in_scope{} | #apply_in_scope{}
+                 | #eval_in_scope{}.
+%% Only a message that was offered is `rejected', or still `#matching{}'.
+-type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
+               | request().
+-type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
+              | #give_up{} | #attach{} | #detach{} | #weigh{} | #render{}.
+-type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
+                         | #stress{}.
+-type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
+                    | #detached{} | #weight{} | too_large.
+
+%% @doc Compile `Form' and run it. Instead, `expand' says that its macros need the driver
+%% first, and `no' that it is no function of these arguments.
+-spec start(kind(), term(), [term()], term(), limiter()) -> reply() | expand | no | heavy.
 start(_Kind, _Form, _Args, _Env, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Match without compiling, if the pattern and the guard are simple enough.
@@ -27,7 +53,7 @@ start(_Kind, _Form, _Args, _Env, _Limiter) -> erlang:nif_error(not_loaded()).
 try_match(_Pattern, _Tests, _Value, _Env) -> erlang:nif_error(not_loaded()).
 
 %% @doc Call a closure, given its contents.
--spec enter(tuple(), [term()]) -> reply().
+-spec enter(lfe_native_closure:contents(), [term()]) -> reply().
 enter(_Contents, _Args) -> erlang:nif_error(not_loaded()).
 
 %% @doc Go on, with the result of the last request.
@@ -42,19 +68,23 @@ offer(_State, _Message, _Limiter) -> erlang:nif_error(not_loaded()).
 -spec raise(state(), atom(), term(), list() | tuple(), limiter()) -> reply().
 raise(_State, _Class, _Reason, _Stack, _Limiter) -> erlang:nif_error(not_loaded()).
 
-%% @doc Do one of the tasks of `lib.rs', on a dirty scheduler if it proves long.
--spec task(atom(), term()) -> term().
-task(Task, Args) ->
-    case perform(Task, Args) of
-        heavy -> perform_dirty(Task, Args);
+%% @doc Do a task, on a dirty scheduler if it proves long.
+-spec task(task()) -> task_reply().
+task(Task) ->
+    case perform(Task) of
+        heavy -> perform_dirty(Task);
         Reply -> Reply
     end.
 
--spec perform(atom(), term()) -> term().
-perform(_Task, _Args) -> erlang:nif_error(not_loaded()).
+-spec perform(task()) -> task_reply() | heavy.
+perform(_Task) -> erlang:nif_error(not_loaded()).
 
--spec perform_dirty(atom(), term()) -> term().
-perform_dirty(_Task, _Args) -> erlang:nif_error(not_loaded()).
+-spec perform_dirty(task()) -> task_reply().
+perform_dirty(_Task) -> erlang:nif_error(not_loaded()).
+
+%% @doc Let the NIF make and open closures itself, if these bear out its layouts.
+-spec learn_closures(lfe_native_samples:closures()) -> boolean().
+learn_closures(_Samples) -> erlang:nif_error(not_loaded()).
 
 %% @doc For tests: have the whole node leave the NIF at every chance, and collect
 %% garbage in between. Gives the previous setting.
@@ -63,6 +93,10 @@ set_stress(_On) -> erlang:nif_error(not_loaded()).
 
 -spec build() -> {ReadsTags :: boolean(), KnowsLayouts :: boolean(), HasAssertions :: boolean()}.
 build() -> erlang:nif_error(not_loaded()).
+
+%% @doc For tests: the records of the boundary as Rust has them.
+-spec records() -> [{Name :: atom(), Fields :: [binary()]}].
+records() -> erlang:nif_error(not_loaded()).
 
 -spec load_error() -> none | string().
 load_error() -> persistent_term:get({?MODULE, load_error}, none).

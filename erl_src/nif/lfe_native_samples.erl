@@ -2,12 +2,13 @@
 %% believes of this runtime.
 -module(lfe_native_samples).
 
--export([all/0]).
+-export([all/0, closures/1]).
+-export_type([closures/0]).
 
 -type fun_sample() :: {function(), Variables :: [term()]}.
 -type bits_sample() :: {bitstring(), Bits :: non_neg_integer(), IsAligned :: boolean()} | {term()}.
--type layouts() :: {Family :: 25 | 27, Closures :: [{fun_sample(), fun_sample()}], [fun_sample()],
-                    [bits_sample()], Bignum :: integer()}.
+-type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()], Bignum :: integer()}.
+-type closures() :: [{fun_sample(), fun_sample()}].
 
 %% The releases whose source was read, each with the first one that has its layouts.
 -define(FAMILIES, #{"25" => 25, "27" => 27, "28" => 27, "29" => 27}).
@@ -38,16 +39,21 @@ layouts() ->
     IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
     case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
         {ok, Family} when CopiesPlainly, IsWanted ->
-            Closure = fun(Arity, Contents) -> sample(lfe_native_fun:new(Arity, Contents)) end,
-            {Family, [{Closure(Arity, one), Closure(Arity, other)} || Arity <- lists:seq(0, 20)],
-             funs(self(), node(), erlang:system_info(wordsize)), bitstrings(), -(7 bsl 130) - 3};
+            {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings(),
+             -(7 bsl 130) - 3};
         _ ->
             none
     end.
 
+%% @doc Two of each arity, made by `New'.
+-spec closures(fun((0..20, atom()) -> function())) -> closures().
+closures(New) ->
+    [{sample(New(Arity, one)), sample(New(Arity, other))} || Arity <- lists:seq(0, 20)].
+
+%% The first has one variable.
 -spec funs(pid(), atom(), integer()) -> [fun_sample()].
 funs(A, B, C) ->
-    [sample(Fun) || Fun <- [fun erlang:abs/1, fun() -> ok end, fun(_) -> A end,
+    [sample(Fun) || Fun <- [fun(_) -> A end, fun erlang:abs/1, fun() -> ok end,
                             fun(_, _) -> {A, B, C} end]].
 
 -spec sample(function()) -> fun_sample().

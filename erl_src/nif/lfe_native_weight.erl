@@ -3,6 +3,8 @@
 
 -export([is_larger/2]).
 
+-include("lfe_native_boundary.hrl").
+
 %% @doc Takes no longer than `Bytes' allows, however often the term repeats its parts.
 -spec is_larger(term(), non_neg_integer() | infinity) -> boolean().
 is_larger(Term, Bytes) when Bytes =:= infinity; is_atom(Term); is_number(Term) ->
@@ -14,12 +16,12 @@ is_larger(Term, Bytes) ->
 exceeds(_, Words) when Words < 0 ->
     true;
 exceeds(Term, Words) ->
-    case lfe_native_nif:task(size, {Term, Words}) of
-        false ->
+    case lfe_native_nif:task(#weigh{term = Term, words = Words}) of
+        too_large ->
             true;
-        {_, []} ->
+        #weight{opaque = []} ->
             false;
-        {Weight, Opaque} ->
+        #weight{words = Weight, opaque = Opaque} ->
             {Sizes, Parts} = lists:unzip(lists:map(fun opened/1, Opaque)),
             exceeds(Parts, Words - Weight - lists:sum(Sizes))
     end.

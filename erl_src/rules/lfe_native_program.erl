@@ -1,27 +1,24 @@
 %% @doc Programs that are prepared once and evaluated many times.
 %%
 %% A program is a closure of no arguments. Each evaluation gives it a context with
-%% other variables, and a guard of its own.
+%% other variables, and a limiter of its own.
 -module(lfe_native_program).
 
 -export([prepare/2, eval/2]).
 -export_type([program/0]).
 
--record(lfe_native_program, {closure :: tuple(), limits :: lfe_native_options:limits() | none}).
+-include("../nif/lfe_native_boundary.hrl").
+
+-record(lfe_native_program, {closure :: lfe_native_closure:contents(),
+                             limits :: lfe_native_options:limits() | none}).
 
 -opaque program() :: #lfe_native_program{}.
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
 -type result() :: {ok, term()} | {error, term()}.
 
-%% Its place in a closure's contents: see `closure.rs'.
--define(GUARD, 5).
 %% The most that the VM allocates for one step.
 -define(BYTES_PER_STEP, 128).
-%% Stands for a guard on a trial run, which is thrown away if it leaves the VM.
--define(UNREAD_GUARD, guarded).
-
--compile({inline, [with_bindings/2]}).
 
 -spec prepare(term(), term()) -> {ok, program()} | {error, term()}.
 prepare(Text, Options) ->
@@ -32,37 +29,33 @@ prepare(Text, Options) ->
 
 -spec eval(program(), #{atom() => term()}) -> result().
 eval(#lfe_native_program{closure = Closure, limits = none}, Bindings) when is_map(Bindings) ->
-    case lfe_native_nif:enter(with_bindings(Closure, Bindings), []) of
-        {done, Value} -> {ok, Value};
+    case lfe_native_nif:enter(lfe_native_closure:with_variables(Bindings, Closure), []) of
+        #done{value = Value} -> {ok, Value};
         Reply -> under(none, fun(Limiter) -> {ok, lfe_native_driver:drive(Reply, Limiter)} end)
     end;
 eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
     #{max_steps := MaxSteps, max_memory := MaxMemory} = Limits,
-    Bound = with_bindings(Closure, Bindings),
+    Bound = lfe_native_closure:with_variables(Bindings, Closure),
     %% One stay in the VM is short and has no effects, and most rules need no more.
     case lfe_native_nif:enter(Bound, []) of
-        {steps, Steps, _} when Steps > MaxSteps ->
+        #steps{count = Steps} when Steps > MaxSteps ->
             {error, {limit, max_steps}};
-        {steps, Steps, {done, Value}} when Steps * ?BYTES_PER_STEP =< MaxMemory ->
+        #steps{count = Steps, reply = #done{value = Value}}
+          when Steps * ?BYTES_PER_STEP =< MaxMemory ->
             case lfe_native_weight:is_larger(Value, MaxMemory) of
                 true -> {error, {limit, max_memory}};
                 false -> {ok, Value}
             end;
         _ ->
-            under(Limits,
-                  fun(Limiter) -> {ok, lfe_native_driver:enter(setelement(?GUARD, Bound, Limiter), [])} end)
+            under(Limits, fun(Limiter) ->
+                                  Limited = lfe_native_closure:with_limiter(Limiter, Bound),
+                                  {ok, lfe_native_driver:enter(Limited, [])}
+                          end)
     end;
 eval(#lfe_native_program{}, Bindings) ->
     {error, {bad_bindings, Bindings}};
 eval(Other, _) ->
     {error, {bad_program, Other}}.
-
-%% Spelt out, since a call or a `setelement' here is a tenth of a small rule's time.
--spec with_bindings(tuple(), map()) -> tuple().
-with_bindings({Tag, Source, Scope, {{env, _, Functions, Records}, Group, _, Constants}, Limiter}, Vars) ->
-    {Tag, Source, Scope, {{env, Vars, Functions, Records}, Group, Vars, Constants}, Limiter};
-with_bindings(NeedsNoContext, _) ->
-    NeedsNoContext.
 
 -spec under(lfe_native_options:limits() | none, fun((limiter()) -> result())) -> result().
 under(Limits, Work) ->
@@ -84,16 +77,16 @@ compile(Text, Limits, Limiter) ->
                                        {[], lfe_native_env:new()}, Forms),
             Body = lists:foldl(fun({Step, _}, Rest) -> in_front(Step, Rest) end, [], Steps),
             Source = {<<"nofile">>, lists:append([Marks || {_, {_, Marks}} <- Steps])},
-            Fun = lfe_native_eval:core({toplevel, Source}, [lambda, [] | Body], Env, Limiter),
-            {env, [Closure]} = erlang:fun_info(Fun, env),
-            Mark = if Limits =:= none -> none; true -> ?UNREAD_GUARD end,
-            {ok, #lfe_native_program{closure = setelement(?GUARD, Closure, Mark), limits = Limits}};
+            Fun = lfe_native_eval:core(#toplevel{source = Source}, [lambda, [] | Body], Env, Limiter),
+            Mark = if Limits =:= none -> none; true -> guarded end,
+            Closure = lfe_native_closure:with_limiter(Mark, lfe_native_closure:of_fun(Fun)),
+            {ok, #lfe_native_program{closure = Closure, limits = Limits}};
         Error ->
             Error
     end.
 
 %% An expanded expression or `set', and where it came from.
--type step() :: {{value | set, term()}, lfe_native_expand:source()}.
+-type step() :: {{value | set, term()}, lfe_native_nif:source()}.
 
 -spec add_form(lfe_native_reader:top_form(), {[step()], env()}, limiter()) -> {[step()], env()}.
 add_form(Form, {Steps, Env}, Limiter) ->

@@ -4,7 +4,9 @@
 -export([read/3, read_decoded/3, is_incomplete/1]).
 -export_type([top_form/0, fault/0]).
 
--type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
+-include("../nif/lfe_native_boundary.hrl").
+
+-type position() :: lfe_native_nif:position().
 -type top_form() :: {Form :: term(), position(), Marks :: list()}.
 -type fault() :: {syntax, position(), Message :: binary()}.
 -type limiter() :: lfe_native_limiter:limiter().
@@ -27,16 +29,17 @@ read(Text, WithMarks, Limiter) ->
 
 -spec read(binary(), map(), boolean(), limiter()) -> {ok, [top_form()]} | {error, fault()}.
 read(Text, Values, WithMarks, Limiter) ->
-    case lfe_native_nif:task(read, {Text, Values, WithMarks}) of
-        {ok, Forms} ->
+    case lfe_native_nif:task(#read{text = Text, values = Values, with_marks = WithMarks}) of
+        #done{value = Forms} ->
             {ok, Forms};
-        {atoms, Names} ->
+        #need_atoms{names = Names} ->
             lfe_native_atoms:make(Names, Limiter),
             read(Text, Values, WithMarks, Limiter);
-        {holes, Holes} ->
-            Filled = [{Index, value(Form, At, Limiter)} || {Index, Form, At} <- Holes],
+        #need_values{holes = Holes} ->
+            Filled = [{Index, value(Form, At, Limiter)}
+                      || #hole{index = Index, form = Form, at = At} <- Holes],
             read(Text, maps:merge(Values, maps:from_list(Filled)), WithMarks, Limiter);
-        {error, At, Message, _} ->
+        #bad_text{at = At, message = Message} ->
             {error, {syntax, At, Message}}
     end.
 
@@ -55,7 +58,7 @@ fault(At, Prefix, Reason) ->
 %% @doc Whether `Text' stops in the middle of a form. Nothing is evaluated.
 -spec is_incomplete(binary()) -> boolean().
 is_incomplete(Text) ->
-    case lfe_native_nif:task(read, {Text, #{}, false}) of
-        {error, _, _, Incomplete} -> Incomplete;
+    case lfe_native_nif:task(#read{text = Text, values = #{}, with_marks = false}) of
+        #bad_text{is_incomplete = Incomplete} -> Incomplete;
         _ -> false
     end.

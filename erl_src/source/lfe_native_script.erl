@@ -1,10 +1,16 @@
 %% @doc Runs the forms of a script: its `main/1' if it has one, else each in turn.
 -module(lfe_native_script).
 
--export([run/4, defines_main/1]).
+-export([env/2, run/4, defines_main/1]).
 
 -type env() :: lfe_native_env:env().
 -type item() :: lfe_native_toplevel:item().
+
+%% @doc The environment that a script starts in.
+-spec env(string(), [string()]) -> lfe_native_env:env().
+env(Name, Args) ->
+    lfe_native_env:add_vars([{'script-name', Name}, {'script-args', Args}],
+                            lfe_native_env:new()).
 
 -spec run([lfe_native_reader:top_form()], binary(), [string()], env()) -> term().
 run(Forms, File, Args, Env) ->

@@ -7,6 +7,8 @@
 -export([items/3, run/2, run_item/3, run_forms/3, function/3, item/2, is_definition/1]).
 -export_type([item/0]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 -import(lfe_native_trace, [at/2]).
 
 -type env() :: lfe_native_env:env().
@@ -151,7 +153,8 @@ function({['define-function', Name, _, Def], Options}, Env, Limiter) ->
 
 -spec with_positions(term(), lfe_native_expand:options()) -> term().
 with_positions(Def, #{source := {File, Marks}}) ->
-    {ok, Located} = lfe_native_nif:task(attach, {Def, File, Marks}),
+    #done{value = Located} =
+        lfe_native_nif:task(#attach{definition = Def, file = File, marks = Marks}),
     Located;
 with_positions(Def, _) ->
     Def.

@@ -8,7 +8,7 @@
 
 -spec start(application:start_type(), term()) -> {ok, pid()} | {error, term()}.
 start(_Type, _Args) ->
-    case lfe_native:enable() of
+    case lfe_native_switch:enable() of
         ok -> {ok, _} = supervisor:start_link(?MODULE, []);
         Error -> Error
     end.
@@ -16,7 +16,7 @@ start(_Type, _Args) ->
 %% Where there is no LFE, or going back is not safe, ours stays in place.
 -spec stop(term()) -> ok.
 stop(_State) ->
-    _ = lfe_native:disable(),
+    _ = lfe_native_switch:disable(),
     ok.
 
 -spec init([]) -> {ok, {supervisor:sup_flags(), []}}.

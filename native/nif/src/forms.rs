@@ -2,9 +2,13 @@
 //! `None` is for arguments that the driver would never send.
 
 use crate::beam::Term;
-use crate::start::charged;
-use crate::translate::{self, Definition};
-use crate::{quick, vm};
+use crate::boundary::{Answer, Attach, BadText, Continue, Detach, Detached, Done, Expand, Expanded};
+use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
+use crate::boundary::{Read, Record, Stress, Target, Weigh, Weight};
+use crate::ops::charged;
+use crate::quick;
+use crate::stress::is_stressed;
+use crate::translate::{self, Definition, Failure};
 use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
 use lfe_front::reader::{self, Reading};
@@ -30,7 +34,7 @@ fn position(at: Position) -> Term {
     Term::tuple(&[Term::int(at.line.into()), Term::int(at.column.into())])
 }
 
-pub fn read([text, values, with_marks]: [Term; 3], is_dirty: bool) -> Option<Term> {
+pub fn read(Read { text, values, with_marks }: Read, is_dirty: bool) -> Option<Term> {
     let size = text.byte_size().or_else(|| Some(text.contents()?.as_slice().len()))?;
     if size > SHORT_TEXT && !is_dirty {
         return heavy();
@@ -39,58 +43,60 @@ pub fn read([text, values, with_marks]: [Term; 3], is_dirty: bool) -> Option<Ter
     let reply =
         match reader::read(str::from_utf8(bytes.as_slice()).ok()?, values, with_marks.as_bool()?) {
             Ok(Reading::Forms(forms)) => {
-                list_of(forms, |top| Term::tuple(&[top.form, position(top.at), top.marks]))
-                    .tagged(Sym::Okay)
+                let top_form = |top: reader::TopForm<Term>| Term::tuple(&[top.form, position(top.at), top.marks]);
+                Done { value: list_of(forms, top_form) }.term()
             }
-            Ok(Reading::NeedsAtoms(wanted)) => names(wanted).tagged(Sym::Atoms),
+            Ok(Reading::NeedsAtoms(wanted)) => NeedAtoms { state: Term::nil(), names: names(wanted) }.term(),
             Ok(Reading::NeedsValues(holes)) => {
                 let holes = list_of(holes, |hole| {
-                    Term::tuple(&[Term::count(hole.index), hole.expression, position(hole.at)])
+                    let index = Term::count(hole.index);
+                    Hole { index, form: hole.expression, at: position(hole.at) }.term()
                 });
-                holes.tagged(Sym::Holes)
+                NeedValues { holes }.term()
             }
             Err(error) => {
                 let message = Term::binary(error.fault.to_string().as_bytes());
-                Term::tuple(&[
-                    Sym::Error.term(),
-                    position(error.at),
-                    message,
-                    error.is_incomplete().into(),
-                ])
+                let is_incomplete = error.is_incomplete().into();
+                BadText { at: position(error.at), message, is_incomplete }.term()
             }
         };
     Some(charged(reply, 4 * size, is_dirty))
 }
 
-/// `input` is `{Form, Env, Options}` to begin, `{State}` to go on, or `{State, Answer}`.
-pub fn expand([input, guard]: [Term; 2], is_dirty: bool) -> Option<Term> {
-    let mut expander = match *input.as_tuple()? {
-        [form, env, options] => match Env::from_term(env) {
-            Some(env) => Expander::new(form, env, Options::from_term(options)?),
-            None => return Some(env.tagged(Sym::BadEnvironment).tagged(Sym::Raise)),
-        },
-        [state] => Expander::restore(state)?,
-        [state, answer] => {
-            let mut expander = Expander::restore(state)?;
-            expander.answer(answer);
-            expander
-        }
-        _ => return None,
-    };
+pub fn expand(task: Expand, is_dirty: bool) -> Option<Term> {
+    let Expand { form, env, goal, line, function, marks, expansions, limiter } = task;
+    let options = Options::from_terms([goal, line, function, marks, expansions])?;
+    match Env::from_term(env) {
+        Some(env) => run(Expander::new(form, env, options), limiter, is_dirty),
+        None => Some(Failed { reason: env.tagged(Sym::BadEnvironment) }.term()),
+    }
+}
+
+pub fn go_on(Continue { state, limiter }: Continue, is_dirty: bool) -> Option<Term> {
+    run(Expander::restore(state)?, limiter, is_dirty)
+}
+
+pub fn answer(Answer { state, expansion, limiter }: Answer, is_dirty: bool) -> Option<Term> {
+    let mut expander = Expander::restore(state)?;
+    expander.answer(expansion);
+    run(expander, limiter, is_dirty)
+}
+
+fn run(mut expander: Expander<Term>, limiter: Term, is_dirty: bool) -> Option<Term> {
     let budget = translate::budget(is_dirty);
     let (before, fuel) =
-        (budget.left(), if vm::is_stressed() { 0 } else { translate::EXPANSION_FUEL });
-    let reply = match expander.run(fuel, &budget, quick::macro_applier(!guard.is(Sym::Nothing))) {
+        (budget.left(), if is_stressed() { 0 } else { translate::EXPANSION_FUEL });
+    let reply = match expander.run(fuel, &budget, quick::macro_applier(!limiter.is(Sym::Nothing))) {
         Ok(core) => {
             let marks = expander.marks().unwrap_or(Sym::Nothing.term());
-            Term::tuple(&[Sym::Done.term(), core, marks, expander.macros_used()])
+            Expanded { core, marks, macros: expander.macros_used() }.term()
         }
-        Err(Stop::Raise(reason)) => reason.tagged(Sym::Raise),
-        Err(Stop::Yield) if vm::is_stressed() => expander.suspend().tagged(Sym::Stress),
-        Err(Stop::Yield) => expander.suspend().tagged(Sym::Yield),
+        Err(Stop::Raise(reason)) => Failed { reason }.term(),
+        Err(Stop::Yield) if is_stressed() => Stress { reply: Paused { state: expander.suspend() }.term() }.term(),
+        Err(Stop::Yield) => Paused { state: expander.suspend() }.term(),
         Err(Stop::Heavy) => Sym::Heavy.term(),
         Err(Stop::Atoms(wanted)) => {
-            Term::tuple(&[Sym::Atoms.term(), expander.suspend(), names(wanted)])
+            NeedAtoms { state: expander.suspend(), names: names(wanted) }.term()
         }
         Err(Stop::Macro { def }) => pending_call(&expander, def.tagged(Sym::Macro))?,
         Err(Stop::Exported) => pending_call(&expander, Sym::Exported.term())?,
@@ -101,49 +107,44 @@ pub fn expand([input, guard]: [Term; 2], is_dirty: bool) -> Option<Term> {
 
 fn pending_call(expander: &Expander<Term>, kind: Term) -> Option<Term> {
     let (call, env, depth) = expander.pending_call()?;
-    Some(Term::tuple(&[
-        Sym::Call.term(),
-        expander.suspend(),
-        kind,
-        call,
-        env.term(),
-        Term::int(depth.into()),
-    ]))
+    let (state, depth) = (expander.suspend(), Term::int(depth.into()));
+    Some(MacroCall { state, kind, call, env: env.term(), depth }.term())
 }
 
-/// `expanded` is `{Core, Source, MacrosUsed}`, or `none` if it cannot be expanded once for all.
-pub fn install([target, expanded]: [Term; 2], is_dirty: bool) -> Option<Term> {
-    let (definition, budget) = (Definition::from_term(&target)?, translate::budget(is_dirty));
+pub fn install(Install { target, core, source, macros }: Install, is_dirty: bool) -> Option<Term> {
+    let (target, budget) = (Target::from_term(target)?, translate::budget(is_dirty));
     let before = budget.left();
-    let outcome = match expanded.fields() {
-        Some([core, source, macros_used]) => definition.install(core, source, macros_used, &budget),
-        None => definition.give_up(),
-    };
-    let reply = match outcome {
-        Ok(()) => Sym::Okay.term(),
+    let outcome = Definition::from_target(&target)?.install(core, source, macros, &budget);
+    Some(charged(verdict(outcome), 100 + 2 * (before - budget.left()), is_dirty))
+}
+
+pub fn give_up(GiveUp { target }: GiveUp) -> Option<Term> {
+    Some(verdict(Definition::from_target(&Target::from_term(target)?)?.give_up()))
+}
+
+fn verdict(outcome: Result<(), Failure>) -> Term {
+    match outcome {
+        Ok(()) => Done { value: Sym::Okay.term() }.term(),
         Err(failure) if failure.is_heavy() => Sym::Heavy.term(),
-        Err(failure) => failure.reason().tagged(Sym::Error),
-    };
-    Some(charged(reply, 100 + 2 * (before - budget.left()), is_dirty))
+        Err(failure) => Failed { reason: failure.reason() }.term(),
+    }
 }
 
-pub fn attach([def, file, marks]: [Term; 3], is_dirty: bool) -> Option<Term> {
-    let attached = source::attach(def, file, marks, &translate::budget(is_dirty));
-    attached.map_or(heavy(), |def| Some(charged(def.tagged(Sym::Okay), 200, is_dirty)))
+pub fn attach(Attach { definition, file, marks }: Attach, is_dirty: bool) -> Option<Term> {
+    let attached = source::attach(definition, file, marks, &translate::budget(is_dirty));
+    attached.map_or(heavy(), |value| Some(charged(Done { value }.term(), 200, is_dirty)))
 }
 
-/// Gives `{Definition, {File, Marks} | none}`.
-pub fn detach([def]: [Term; 1], is_dirty: bool) -> Option<Term> {
-    let Ok((def, source)) = source::detach(def, &translate::budget(is_dirty)) else {
+pub fn detach(Detach { definition }: Detach, is_dirty: bool) -> Option<Term> {
+    let Ok((definition, source)) = source::detach(definition, &translate::budget(is_dirty)) else {
         return heavy();
     };
     let source = source.map_or(Sym::Nothing.term(), |(file, marks)| Term::tuple(&[file, marks]));
-    Some(charged(Term::tuple(&[def, source]), 100, is_dirty))
+    Some(charged(Detached { definition, source }.term(), 100, is_dirty))
 }
 
-/// How many words a copy of `term` would take, with nothing shared: `false` if more than
-/// `words`, or else `{Words, Parts}` with the parts that only Erlang can look into.
-pub fn weigh([term, words]: [Term; 2], is_dirty: bool) -> Option<Term> {
+/// How many words a copy of `term` would take, with nothing shared, unless more than `words`.
+pub fn weigh(Weigh { term, words }: Weigh, is_dirty: bool) -> Option<Term> {
     let words = usize::try_from(words.as_int()?).ok()?;
     let limit = if is_dirty { words } else { words.min(crate::ops::MAX_WORDS) };
     let mut opaque = Term::nil();
@@ -153,9 +154,9 @@ pub fn weigh([term, words]: [Term; 2], is_dirty: bool) -> Option<Term> {
     });
     match weight {
         Some(weight) => {
-            Some(charged(Term::tuple(&[Term::count(weight), opaque]), weight / 4, is_dirty))
+            Some(charged(Weight { words: Term::count(weight), opaque }.term(), weight / 4, is_dirty))
         }
         None if limit < words => heavy(),
-        None => Some(false.into()),
+        None => Some(Sym::TooLarge.term()),
     }
 }

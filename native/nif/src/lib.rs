@@ -1,6 +1,7 @@
 //! The NIF's entry points. `lfe_native_nif.erl` says what each takes and gives.
 
 mod beam;
+mod boundary;
 mod code;
 mod context;
 mod forms;
@@ -8,43 +9,50 @@ mod ops;
 mod quick;
 mod report;
 mod start;
+mod stress;
 mod translate;
 mod vm;
 
 use beam::Term;
+use boundary::{Done, Record, Render, Resume, Start};
 use lfe_front::{Sym, Term as _};
 use vm::Machine;
 
 nifs! {
-    start(kind, form, args, env, guard) on Normal => start::start([kind, form, args, env, guard], false);
+    start(kind, form, args, env, limiter) on Normal => start::start(Start { kind, form, args, env, limiter }, false);
     try_match(pattern, guard, value, env) on Normal => start::try_match([pattern, guard, value, env]);
     enter(closure, args) on Normal => Machine::call_closure(closure, args);
-    resume(state, value, guard) on Normal => Machine::resume(state, value, guard, false);
-    offer(state, message, guard) on Normal => Machine::offer(state, message, guard);
-    raise(state, class, reason, stack, guard) on Normal => Machine::throw(state, [class, reason, stack], guard);
-    perform(task, args) on Normal => dispatch(task, args, false).unwrap_or(Sym::Badarg.term());
-    perform_dirty(task, args) on DirtyCpu => dispatch(task, args, true).unwrap_or(Sym::Badarg.term());
-    set_stress(on) on Normal => vm::set_stress(on.is(Sym::True)).into();
+    resume(state, value, limiter) on Normal => Machine::resume(state, value, limiter, false);
+    offer(state, message, limiter) on Normal => Machine::offer(state, message, limiter);
+    raise(state, class, reason, stack, limiter) on Normal => Machine::throw(state, [class, reason, stack], limiter);
+    perform(task) on Normal => dispatch(task, false).unwrap_or(Sym::Badarg.term());
+    perform_dirty(task) on DirtyCpu => dispatch(task, true).unwrap_or(Sym::Badarg.term());
+    learn_closures(samples) on Normal => beam::learn_closures(samples).into();
+    set_stress(on) on Normal => stress::set_stress(on.is(Sym::True)).into();
     build() on Normal => describe_build();
+    records() on Normal => boundary::listing();
 }
 
 /// The tasks that can be too long for a normal scheduler.
-fn dispatch(task: Term, args: Term, is_dirty: bool) -> Option<Term> {
-    match task.symbol()? {
-        Sym::Start => Some(start::start(args.fields()?, is_dirty)),
+fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
+    match task.element(0)?.symbol()? {
+        Sym::Start => Some(start::start(Record::from_term(task)?, is_dirty)),
         // Inside a `receive`, this is done on a normal scheduler too.
-        Sym::Resume => {
-            args.fields().map(|[state, guard]| Machine::resume(state, Term::nil(), guard, true))
-        }
-        Sym::Read => forms::read(args.fields()?, is_dirty),
-        Sym::Expand => forms::expand(args.fields()?, is_dirty),
-        Sym::Install => forms::install(args.fields()?, is_dirty),
-        Sym::Attach => forms::attach(args.fields()?, is_dirty),
-        Sym::Detach => forms::detach(args.fields()?, is_dirty),
-        Sym::Size => forms::weigh(args.fields()?, is_dirty),
+        Sym::Resume => Record::from_term(task)
+            .map(|Resume { state, limiter }| Machine::resume(state, Term::nil(), limiter, true)),
+        Sym::Read => forms::read(Record::from_term(task)?, is_dirty),
+        Sym::Expand => forms::expand(Record::from_term(task)?, is_dirty),
+        Sym::Continue => forms::go_on(Record::from_term(task)?, is_dirty),
+        Sym::Answer => forms::answer(Record::from_term(task)?, is_dirty),
+        Sym::Install => forms::install(Record::from_term(task)?, is_dirty),
+        Sym::GiveUp => forms::give_up(Record::from_term(task)?),
+        Sym::Attach => forms::attach(Record::from_term(task)?, is_dirty),
+        Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
+        Sym::Weigh => forms::weigh(Record::from_term(task)?, is_dirty),
         Sym::Render if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {
-            Some(Term::binary(args.deserialize::<report::Report>()?.render().as_bytes()))
+            let report: report::Report = Render::from_term(task)?.report.deserialize()?;
+            Some(Done { value: Term::binary(report.render().as_bytes()) }.term())
         }
         _ => None,
     }
@@ -64,7 +72,7 @@ fn load(env: rustler::Env, samples: rustler::Term) -> bool {
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());
         beam::learn_layouts(layouts.into());
-        code::prelude::load()
+        translate::prelude::load()
     })
 }
 

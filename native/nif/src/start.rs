@@ -1,76 +1,65 @@
 //! Begins an evaluation: by the short path if it can, and otherwise in the VM.
 
 use crate::beam::Term;
+use crate::boundary::{Done, Function, Record, Start, Toplevel, raised};
+use crate::ops::charged;
 use crate::quick::Walker;
+use crate::stress::is_stressed;
 use crate::translate::{self, Failure, Surroundings};
-use crate::vm::{self, Machine};
+use crate::vm::Machine;
 use lfe_front::compile::{Bindings, CompileError, Entry};
 use lfe_front::env::Env;
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
 use smallvec::SmallVec;
 
-/// Replies as the VM does, or with `expand` if macros need the driver first, `no`
-/// if a function does not fit its arguments, or `heavy`.
-///
-/// `kind` is `expr` or `apply`, whose forms have macros; or `body`, `literal`,
-/// `gexpr`, `guard`, `match` or `{toplevel | {Name}, Source}`, whose forms do not.
 #[inline]
-pub fn start([kind, form, args, env_term, guard]: [Term; 5], is_dirty: bool) -> Term {
+pub fn start(Start { kind, form, args, env: env_term, limiter }: Start, is_dirty: bool) -> Term {
     let Some(env) = Env::from_term(env_term) else {
-        return vm::raised(env_term.tagged(Sym::BadEnvironment));
+        return raised(env_term.tagged(Sym::BadEnvironment));
     };
-    let (budget, is_guarded) = (translate::budget(is_dirty), !guard.is(Sym::Nothing));
+    let (budget, is_limited) = (translate::budget(is_dirty), !limiter.is(Sym::Nothing));
     let before = budget.left();
     let spent = || 2 * (before - budget.left());
     let mut form = form;
     if kind.is(Sym::Expr) || kind.is(Sym::Apply) {
-        match Surroundings::plain(env, is_guarded)
+        match Surroundings::plain(env, is_limited)
             .expand(form, &budget)
-            .filter(|_| !vm::is_stressed())
+            .filter(|_| !is_stressed())
         {
             Some(core) => form = core,
             None => return charged(Sym::Expand.term(), spent(), is_dirty),
         }
     }
-    let Some((entry, source)) = entry(kind, form) else { return vm::raised(Sym::Badarg.term()) };
-    if !is_guarded && !vm::is_stressed() {
+    let Some((entry, source)) = entry(kind, form) else { return raised(Sym::Badarg.term()) };
+    if !is_limited && !is_stressed() {
         let mut walker = Walker::new(env);
-        let done = walk(&mut walker, entry, args).map(|value| value.tagged(Sym::Done));
+        let done = walk(&mut walker, entry, args).map(|value| Done { value }.term());
         // A function, or code with a place in a file, needs the VM for its frame in a trace.
         let is_frameless = kind.is(Sym::Expr) || kind.is(Sym::Body);
         if let Some(reply) = done.or(walker.last_call.filter(|_| is_frameless)) {
             return charged(reply, spent() + walker.spent(), is_dirty);
         }
     }
-    match translate::entry(entry, source, (env_term, env), is_guarded, &budget) {
+    match translate::entry(entry, source, (env_term, env), is_limited, &budget) {
         Ok(code) if !fits(args, code.1.code.arity as usize) => Sym::No.term(),
         Ok(code) => {
-            Machine::start(code, args, guard, is_dirty, if is_dirty { 0 } else { 50 + spent() })
+            Machine::start(code, args, limiter, is_dirty, if is_dirty { 0 } else { 50 + spent() })
         }
         Err(Failure::Compile(CompileError::NotAFunction)) => Sym::No.term(),
         Err(failure) if failure.is_heavy() => Sym::Heavy.term(),
-        Err(failure) => vm::raised(failure.reason()),
+        Err(failure) => raised(failure.reason()),
     }
 }
 
 /// A match by the short path: `{yes, SortedBindings}`, `no`, or `none` if it cannot tell.
 #[inline]
 pub fn try_match([pattern, guard, value, env]: [Term; 4]) -> Term {
-    let Some(env) = Env::from_term(env).filter(|_| !vm::is_stressed()) else {
+    let Some(env) = Env::from_term(env).filter(|_| !is_stressed()) else {
         return Sym::Nothing.term();
     };
     let mut walker = Walker::new(env);
     let reply = walker.bindings(pattern, guard, value).unwrap_or(Sym::Nothing.term());
     charged(reply, walker.spent(), false)
-}
-
-/// Reports work done outside the VM, in the VM's units of fuel.
-#[inline]
-pub fn charged(reply: Term, fuel: usize, is_dirty: bool) -> Term {
-    if !is_dirty {
-        vm::report_fuel(fuel as i64);
-    }
-    reply
 }
 
 fn fits(args: Term, arity: usize) -> bool {
@@ -80,12 +69,11 @@ fn fits(args: Term, arity: usize) -> bool {
 
 #[inline]
 fn entry(kind: Term, form: Term) -> Option<(Entry<Term>, Term)> {
-    if let Some([what, source]) = kind.fields() {
-        let name = what.element(0).filter(|name| name.is_atom());
-        return Some((
-            name.map_or(Entry::Expr(form), |name| Entry::Function { name, def: form }),
-            source,
-        ));
+    if let Some(Toplevel { source }) = Record::from_term(kind) {
+        return Some((Entry::Expr(form), source));
+    }
+    if let Some(Function { name, source }) = Record::from_term(kind) {
+        return name.is_atom().then_some((Entry::Function { name, def: form }, source));
     }
     let entry = match kind.symbol()? {
         Sym::Expr => Entry::Expr(form),

@@ -20,9 +20,8 @@ fn number<T: Term>(value: u32) -> T {
 }
 
 impl<T: Term> Options<T> {
-    /// From `{all | top | once, Line, {Name, Arity} | none, Marks | none, Expansions}`.
-    pub fn from_term(term: T) -> Option<Self> {
-        let [goal, line, function, marks, expansions] = term.fields()?;
+    /// From `all | top | once`, the line, `{Name, Arity} | none`, `Marks | none` and the count.
+    pub fn from_terms([goal, line, function, marks, expansions]: [T; 5]) -> Option<Self> {
         let goal = match goal.symbol()? {
             Sym::All => Goal::All,
             Sym::Top => Goal::Top,
@@ -91,7 +90,7 @@ impl<T: Term> Expander<T> {
             _ => Step::Visit(step.element(0)?, Place::from_term(step.element(1)?)?),
         };
         Some(Self {
-            options: Options::from_term(options)?,
+            options: Options::from_terms(options.fields()?)?,
             step,
             frames: Default::default(),
             saved_frames,

@@ -27,7 +27,7 @@ pub use atoms::{Atom, learn_atoms};
 pub use binary::Bytes;
 pub use buffer::Appender;
 pub use entry::{call, load};
-pub use layout::{knows_layouts, learn_layouts};
+pub use layout::{knows_layouts, learn_closures, learn_layouts, wants_closures};
 pub use map::learn_map_order;
 pub use registry::{Recent, Registry};
 pub use store::{Store, Stored};

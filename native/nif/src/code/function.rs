@@ -2,7 +2,9 @@
 
 use super::{CLOSURES, Constant, Exposure, InstallError, Keeper, Origin, Unit, atoms};
 use crate::beam::{Atom, Term};
-use lfe_front::Sym;
+use crate::context::Context;
+use lfe_front::env::{Binding, Env};
+use lfe_front::{Sym, Term as _};
 use lfe_front::bytecode::{self, AtomId, Code};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicPtr, Ordering};
@@ -48,6 +50,24 @@ pub enum Home {
     Dynamic { name: Atom, arity: u32 },
     /// At this index in the context's group.
     Member(u32),
+}
+
+impl Home {
+    pub fn definition(self, context: Context) -> Option<Term> {
+        match self {
+            Home::Entry => None,
+            Home::Member(index) => {
+                let only = context.group.as_cons().map(|(only, _)| only);
+                only.or_else(|| context.group.element(index as usize))?.element(2)
+            }
+            Home::Dynamic { name, arity } => {
+                match Env::from_term(context.env)?.function(name.term(), arity as usize)? {
+                    Binding::Dynamic { def } => Some(def),
+                    _ => None,
+                }
+            }
+        }
+    }
 }
 
 /// A function of a unit that is known to be alive: because a term of this call

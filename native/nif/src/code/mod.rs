@@ -26,7 +26,7 @@ pub struct Unit {
     me: Weak<Unit>,
     functions: boxcar::Vec<Box<Function>>,
     scopes: Mutex<Vec<Scope>>,
-    /// Compiled for a guarded run: see `lfe_front::compile::Settings`.
+    /// Compiled for a run under limits: see `lfe_front::compile::Settings`.
     pub restricted: bool,
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Local, Walker};
 use crate::beam::Term;
-use crate::vm::Machine;
+use crate::boundary::{Call, CallFun, Record};
 use lfe_front::builtin::{Builtin, Variadic};
 use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
@@ -46,7 +46,7 @@ impl Walker {
                 .try_fold(args[0], |left, &right| self.builtin(builtin, &[left, right])),
             Some(builtin) => self.builtin(builtin, &args),
             None if variadic.is_some() || symbol.is_some_and(|s| s.is_lfe_function(arity)) => None,
-            None => self.hand_over(Sym::Call, &[Sym::Erlang.term(), name, Term::list(&args)]),
+            None => self.call_erlang(Sym::Erlang.term(), name, &args),
         }
     }
 
@@ -58,7 +58,7 @@ impl Walker {
         match symbols.and_then(|(module, name)| Builtin::find(module, name, args.len())) {
             Some(builtin) => self.builtin(builtin, args),
             None if !module.is_atom() || !name.is_atom() => None,
-            None => self.hand_over(Sym::Call, &[module, name, Term::list(args)]),
+            None => self.call_erlang(module, name, args),
         }
     }
 
@@ -66,15 +66,19 @@ impl Walker {
     pub(super) fn fun_call(&mut self, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
         let (&fun, args) = parts.split_first().filter(|(fun, _)| fun.is_fun())?;
-        self.hand_over(Sym::CallFun, &[fun, Term::list(args)])
+        self.hand_over(CallFun { state: Term::nil(), function: fun, args: Term::list(args) })
+    }
+
+    fn call_erlang(&mut self, module: Term, name: Term, args: &[Term]) -> Option<Term> {
+        // `error/2,3` describe the frame that calls them, which only the VM has.
+        (!name.is(Sym::Error)).then_some(())?;
+        self.hand_over(Call { state: Term::nil(), module, name, args: Term::list(args) })
     }
 
     /// Gives up, leaving the driver a tail call to make if nothing comes after it.
-    fn hand_over(&mut self, request: Sym, parts: &[Term]) -> Option<Term> {
-        // `error/2,3` describe the frame that calls them, which only the VM has.
-        let is_error = matches!(parts, [_, name, _] if name.is(Sym::Error));
-        if self.waiting == 0 && !self.in_guard && !is_error {
-            self.last_call = Some(Machine::reply(request, Term::nil(), parts));
+    fn hand_over(&mut self, request: impl Record) -> Option<Term> {
+        if self.waiting == 0 && !self.in_guard {
+            self.last_call = Some(request.term());
         }
         None
     }

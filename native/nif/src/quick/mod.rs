@@ -65,7 +65,7 @@ pub struct Walker {
 
 /// Runs the macros that need no pause, unless told to defer them all.
 pub fn macro_applier(defers: bool) -> ApplyMacro<'static, Term> {
-    if defers || crate::vm::is_stressed() { &|_, _, _, _| None } else { &apply_macro }
+    if defers || crate::stress::is_stressed() { &|_, _, _, _| None } else { &apply_macro }
 }
 
 fn apply_macro(def: Term, args: Term, env: Env<Term>, budget: &Budget) -> Option<Term> {

@@ -2,11 +2,12 @@
 
 use super::{Cursor, Flow, Machine};
 use crate::beam::{Bytes, Term};
+use crate::boundary::{BuildBits, ReadBits, Record};
 use crate::ops::bits::{self, Piece, Writer};
 use crate::ops::{Miss, OrErlang, Outcome};
 use lfe_front::bits::{Kind, Size};
 use lfe_front::bytecode::{Part, Reg, Row, Segment, Taken};
-use lfe_front::{Sym, Term as _};
+use lfe_front::Term as _;
 
 /// From this many bytes on, a binary that is appended to gets room to grow.
 const GROWABLE: usize = 256;
@@ -111,14 +112,9 @@ impl Machine {
         let segment = &at.function.code.segments[row.index()];
         let (subject, start) =
             (at.get(segment.subject), Term::count(start_of(&at, segment).unwrap_or(0)));
-        let args = [
-            subject,
-            start,
-            size_term(&at, segment.size),
-            segment.spec.term(),
-            segment.is_last.into(),
-        ];
-        self.ask_helper(at, Sym::ReadBits, &args)
+        let (size, spec) = (size_term(&at, segment.size), segment.spec.term());
+        let (state, is_last) = (self.save_waiting(at), segment.is_last.into());
+        ReadBits { state, bits: subject, start, size, spec, is_last }.term()
     }
 
     /// `found` is the driver's `{Value, End}`, or `false`.
@@ -160,7 +156,7 @@ impl Machine {
         for part in rest {
             let size = bits_of(&at, part.size, part.spec).or_erlang()?;
             // Under limits, the driver must see the size of anything large before it is made.
-            let miss = |miss| if self.is_guarded() { Miss::Erlang } else { miss };
+            let miss = |miss| if self.is_limited() { Miss::Erlang } else { miss };
             writer.write(at.get(part.value), size, part.spec, limit).map_err(miss)?;
         }
         let tail = writer.finish().or_erlang()?;
@@ -188,7 +184,7 @@ impl Machine {
             Term::tuple(&[at.get(part.value), size_term(&at, part.size), part.spec.term()])
         };
         let parts: Vec<Term> = parts.iter().map(term).collect();
-        self.ask_helper(at, Sym::BuildBits, &[Term::list(&parts)])
+        BuildBits { state: self.save_waiting(at), parts: Term::list(&parts) }.term()
     }
 
     #[inline(never)]

@@ -3,6 +3,7 @@
 use super::closure::Opened;
 use super::{Cursor, Flow, Machine};
 use crate::beam::Term;
+use crate::boundary::{self, ApplyInScope, CallFun, EvalInScope, Record};
 use crate::code::{FunctionRef, Route};
 use lfe_front::bytecode::{Binds, CONTEXT, Callee, Reg, Site, SiteId};
 use lfe_front::expand::is_otp_library;
@@ -71,13 +72,17 @@ impl Machine {
                 Err(self.call_remote(call, module, name, Term::list(call.arguments())))
             }
             Callee::Apply { fun, args } => self.apply(call, at.get(fun), at.get(args)),
-            Callee::Eval => Err(self.call_with_scope(call, Sym::EvalInScope, Term::nil())?),
+            Callee::Eval => {
+                let [state, context, scope, args] = self.leave_with_scope(call)?;
+                let [form] = args.exactly().ok_or_else(super::corrupt)?;
+                Err(EvalInScope { state, context, scope, form }.term())
+            }
             Callee::Local(_) => Err(super::corrupt()),
         }
     }
 
     fn can_post(&self, to: Term) -> bool {
-        self.unsent.is_none() && !self.is_guarded() && to.is_pid()
+        self.unsent.is_none() && !self.is_limited() && to.is_pid()
     }
 
     /// Ends a call whose result is at hand.
@@ -95,17 +100,14 @@ impl Machine {
         self.stack.enter(call.at, call.base, callee, context)
     }
 
-    /// Leaves for a call that may come back to interpreted code. A tail call in the
-    /// only frame leaves no state, so the driver makes a tail call too and a loop
+    /// The state for a call that may come back to interpreted code. A tail call in the
+    /// only frame leaves none, so the driver makes a tail call too and a loop
     /// through Erlang takes constant space. In any other frame the driver must wait
     /// anyway, so the frame is kept, empty, to be named in a stack trace.
-    fn call_out(&mut self, call: Call, kind: Sym, parts: &[Term]) -> Term {
+    #[inline]
+    fn leave_for(&mut self, call: Call) -> Term {
         self.meter.fuel -= 1;
-        if self.is_last(call) {
-            Self::reply(kind, Term::nil(), parts)
-        } else {
-            self.request(call.at, kind, parts)
-        }
+        if self.is_last(call) { Term::nil() } else { self.save_waiting(call.at) }
     }
 
     fn is_last(&self, call: Call) -> bool {
@@ -114,11 +116,11 @@ impl Machine {
 
     #[inline]
     fn call_remote(&mut self, call: Call, module: Term, name: Term, args: Term) -> Term {
-        if self.is_last(call) && !name.is(Sym::Apply) && is_otp_library(module) {
-            self.meter.fuel -= 1;
-            return self.request(call.at, Sym::Call, &[module, name, args]);
+        let mut state = self.leave_for(call);
+        if state.is_nil() && !name.is(Sym::Apply) && is_otp_library(module) {
+            state = self.save_waiting(call.at);
         }
-        self.call_out(call, Sym::Call, &[module, name, args])
+        boundary::Call { state, module, name, args }.term()
     }
 
     /// The callee of a `funcall`, if it can be called in the VM.
@@ -136,10 +138,12 @@ impl Machine {
     }
 
     fn call_foreign(&mut self, call: Call, fun: Term) -> Flow {
-        Err(match fun.is_fun() {
-            true => self.call_out(call, Sym::CallFun, &[fun, Term::list(call.arguments())]),
-            false => self.call_with_scope(call, Sym::ApplyInScope, fun)?,
-        })
+        if fun.is_fun() {
+            let args = Term::list(call.arguments());
+            return Err(CallFun { state: self.leave_for(call), function: fun, args }.term());
+        }
+        let [state, context, scope, args] = self.leave_with_scope(call)?;
+        Err(ApplyInScope { state, context, scope, function: fun, args }.term())
     }
 
     fn apply(&mut self, call: Call, fun: Term, args: Term) -> Flow {
@@ -147,16 +151,17 @@ impl Machine {
         let arity = elements.by_ref().take(MAX_FUN_ARITY).count();
         let contents = fun.closure_contents(arity).filter(|_| elements.rest.is_nil());
         let Some(closure) = contents.and_then(|contents| self.open(contents, arity as u32)) else {
-            return Err(self.call_out(call, Sym::CallFun, &[fun, args]));
+            return Err(CallFun { state: self.leave_for(call), function: fun, args }.term());
         };
         let at = self.enter_closure(call, closure);
         at.fill(1, args.iter());
         Ok(at)
     }
 
-    /// Has the driver rebuild the whole environment of the call, for `helper` to use.
+    /// The state, context, scope and arguments from which the driver rebuilds the whole
+    /// environment of a call.
     #[cold]
-    pub(super) fn call_with_scope(&mut self, call: Call, helper: Sym, subject: Term) -> Flow<Term> {
+    pub(super) fn leave_with_scope(&mut self, call: Call) -> Flow<[Term; 4]> {
         let (at, mut scope) = (call.at, Term::nil());
         for binds in call.scope() {
             let entry = match binds {
@@ -166,7 +171,7 @@ impl Machine {
             self.meter.spend_overhead(1);
             scope = Term::cons(entry, scope);
         }
-        let args = Term::list(&[at.get(CONTEXT), scope, subject, Term::list(call.arguments())]);
-        Ok(self.call_out(call, Sym::Helper, &[helper.term(), args]))
+        let (context, args) = (at.get(CONTEXT), Term::list(call.arguments()));
+        Ok([self.leave_for(call), context, scope, args])
     }
 }

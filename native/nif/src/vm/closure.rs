@@ -1,4 +1,4 @@
-//! Closures: real funs that hold `{Tag, Source, Scope, Context, Guard, Captured...}`.
+//! Closures: real funs that hold a [`Closure`].
 //!
 //! The tag leads to the compiled code, but is the same to look at in all of them.
 //! So closures compare by source and captures, and one that has lost its code, on
@@ -7,14 +7,12 @@
 use super::memo::address;
 use super::run::operands;
 use super::{Cursor, Flow, Machine, corrupt};
-use crate::beam::Term;
+use crate::beam::{self, Term};
+use crate::boundary::{Closure, MakeClosure, Record, Revive};
 use crate::code::{FunctionRef, Unit};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
-
-const GUARD: usize = 4;
-const FIRST_CAPTURE: usize = 5;
 
 /// A closure that can be called in the VM.
 pub struct Opened {
@@ -26,8 +24,7 @@ pub struct Opened {
 impl Opened {
     #[inline(always)]
     pub fn load_captures(&self, at: Cursor) {
-        let captured =
-            self.contents.as_tuple().and_then(|all| all.get(FIRST_CAPTURE..)).unwrap_or(&[]);
+        let captured = Closure::from_term(&self.contents).map_or(&[][..], |all| all.captured);
         at.fill(1 + self.function.code.arity, captured.iter().copied());
     }
 }
@@ -46,17 +43,19 @@ impl Machine {
         };
         let context = if function.code.has_context { at.get(CONTEXT) } else { Term::nil() };
         let (source, scope) = (self.constant(at, site.source)?, self.constant(at, site.scope)?);
-        let mut contents =
-            SmallVec::<[Term; 16]>::from_slice(&[tag, source, scope, context, self.guard]);
-        contents.extend(operands(&at, Row(site.captures.start), site.captures.count as usize));
-        self.meter.allocate(8 + contents.len());
-        let (arity, contents) = (function.code.arity as usize, Term::tuple(&contents));
-        // Under the stand-in guard of a trial run, no closure may come to be.
-        let is_trial = self.is_guarded() && self.guard.is_atom();
+        let captured: &SmallVec<[Term; 8]> =
+            &operands(&at, Row(site.captures.start), site.captures.count as usize).collect();
+        self.meter.allocate(13 + captured.len());
+        let arity = function.code.arity as usize;
+        let contents = Closure { tag, source, scope, context, limiter: self.limiter, captured }.term();
+        // Under the stand-in limiter of a trial run, no closure may come to be.
+        let is_trial = self.is_limited() && self.limiter.is_atom();
         match Term::closure(arity, contents).filter(|_| !is_trial) {
             Some(closure) => at.set(dst, closure),
             None => {
-                return Err(self.ask_helper(at, Sym::MakeClosure, &[Term::count(arity), contents]));
+                let (state, arity) = (self.save_waiting(at), Term::count(arity));
+                let wants_samples = beam::wants_closures().into();
+                return Err(MakeClosure { state, arity, contents, wants_samples }.term());
             }
         }
         Ok(at)
@@ -65,13 +64,11 @@ impl Machine {
     /// `None` unless it has its code, fits it, and runs under the same limits.
     #[inline(always)]
     pub(super) fn open(&mut self, contents: Term, arity: u32) -> Option<Opened> {
-        let &[tag, _, _, context, guard, ref captured @ ..] = contents.as_tuple()? else {
-            return None;
-        };
+        let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
         let function = self.memo.function(tag).or_else(|| self.look_up(tag))?;
         let fits =
             function.code.arity == arity && function.code.captures as usize == captured.len();
-        (fits && guard.same_object(self.guard)).then_some(Opened { function, context, contents })
+        (fits && limiter.same_object(self.limiter)).then_some(Opened { function, context, contents })
     }
 
     #[inline(never)]
@@ -80,14 +77,13 @@ impl Machine {
             .inspect(|&function| self.memo.keep_function(tag, function))
     }
 
-    /// Calls a closure for Erlang, under the closure's own guard.
+    /// Calls a closure for Erlang, under the closure's own limits.
     pub fn call_closure(contents: Term, args: Term) -> Term {
-        let guard = contents.element(GUARD).unwrap_or(Sym::Nothing.term());
-        Self::stay(guard, false, 0, |machine| {
+        let limiter = Closure::from_term(&contents).map_or(Sym::Nothing.term(), |all| all.limiter);
+        Self::stay(limiter, false, 0, |machine| {
             let arity = args.iter().take(lfe_front::MAX_FUN_ARITY + 1).count() as u32;
             let Some(closure) = machine.open(contents, arity) else {
-                let request = [Sym::Revive.term(), Term::list(&[contents, args])];
-                return Err(Self::reply(Sym::Helper, Term::nil(), &request));
+                return Err(Revive { state: Term::nil(), contents, args }.term());
             };
             machine.meter.fuel -= 1;
             let at = machine.stack.bottom(closure.function, [closure.context]);

@@ -3,6 +3,7 @@
 use super::run::operands;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
+use crate::boundary::{self, Compare, Heavy, Record};
 use crate::ops::Miss;
 use lfe_front::builtin::Builtin;
 use lfe_front::bytecode::Instr;
@@ -16,9 +17,10 @@ impl Machine {
             (_, Instr::Compare { op, a, b, .. } | Instr::Compared { op, a, b, .. })
                 if self.is_matching =>
             {
-                self.ask_helper(at, Sym::Compare, &[op.function().1.term(), at.get(a), at.get(b)])
+                let (operator, left, right) = (op.function().1.term(), at.get(a), at.get(b));
+                Compare { state: self.save_waiting(at), operator, left, right }.term()
             }
-            (Miss::Dirty, _) => self.save_before(at, at.index()).tagged(Sym::Heavy),
+            (Miss::Dirty, _) => Heavy { state: self.save_before(at, at.index()) }.term(),
             (_, Instr::Builtin { op, args, .. }) => {
                 let args: smallvec::SmallVec<[Term; 3]> = operands(&at, args, op.arity()).collect();
                 self.defer_builtin(at, op, &args)
@@ -32,7 +34,8 @@ impl Machine {
     pub(super) fn defer_builtin(&mut self, at: Cursor, op: Builtin, args: &[Term]) -> Term {
         let (module, name) = op.function();
         self.meter.fuel -= 1;
-        self.request(at, Sym::Builtin, &[module.term(), name.term(), Term::list(args)])
+        let (module, name, args) = (module.term(), name.term(), Term::list(args));
+        boundary::Builtin { state: self.save_waiting(at), module, name, args }.term()
     }
 
     /// Finishes the current instruction, whose result the driver has brought.

@@ -6,6 +6,7 @@
 use super::suspend::Place;
 use super::{Cursor, Flow, Machine};
 use crate::beam::Term;
+use crate::boundary::{Frame, Raise, Record, SavedFrame, Stacktrace, Unwind};
 use lfe_front::bytecode::{Exception, Handler, Note, Reg};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -13,12 +14,6 @@ use smallvec::SmallVec;
 /// How many frames a trace looks at, and how many different ones it keeps.
 const FRAMES_SEEN: usize = 64;
 const FRAMES_KEPT: usize = 24;
-
-/// The reply for an error that has no trace of its own.
-#[cold]
-pub fn raised(reason: Term) -> Term {
-    Term::tuple(&[Sym::Raise.term(), Sym::Error.term(), reason, Term::nil(), Term::nil()])
-}
 
 fn handler(at: &Cursor) -> Option<Handler> {
     at.function.code.handlers.get(at.note().handler?.index()).copied()
@@ -58,8 +53,12 @@ impl Machine {
             [(at.function, at.index())].into_iter().chain(callers).map(|(function, index)| {
                 [Self::handle_of(&mut self.memo, function), Place::waiting(function, index).term()]
             });
-        let saved = std::iter::successors(Some(self.below), |frame| frame.element(0));
-        let saved = saved.map_while(|frame| Some([frame.element(1)?, frame.element(2)?]));
+        let mut below = self.below;
+        let saved = std::iter::from_fn(|| {
+            let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+            below = next;
+            Some([unit, place])
+        });
         let mut trace = SmallVec::<[Term; 1 + 2 * FRAMES_KEPT]>::from_slice(&[stack]);
         for [handle, place] in in_use.chain(saved).take(FRAMES_SEEN) {
             // As in Erlang, a recursion shows as one frame.
@@ -88,10 +87,10 @@ impl Machine {
                 Some(caller) => caller,
                 None if self.below.is_nil() => {
                     let [stack, frames] = spell_out(trace);
-                    return Err(Term::tuple(&[Sym::Raise.term(), class, reason, stack, frames]));
+                    return Err(Raise { class, reason, stack, frames }.term());
                 }
                 None if self.meter.fuel < 0 => {
-                    return Err(Self::reply(Sym::Unwind, self.below, &exception));
+                    return Err(Unwind { state: self.below, class, reason, trace }.term());
                 }
                 None => self.restore(self.below)?.0,
             };
@@ -100,13 +99,14 @@ impl Machine {
 
     #[inline(never)]
     pub(super) fn ask_for_stacktrace(&mut self, at: Cursor, caught: Exception) -> Term {
-        self.ask_helper(at, Sym::Stacktrace, &spell_out(at.get(Reg(caught.0 + 2))))
+        let [stack, frames] = spell_out(at.get(Reg(caught.0 + 2)));
+        Stacktrace { state: self.save_waiting(at), stack, frames }.term()
     }
 
     /// Raises in the frame `state`. `stack` is Erlang's, or a trace of our own that
     /// was on its way out when the fuel ran out.
-    pub fn throw(state: Term, [class, reason, stack]: [Term; 3], guard: Term) -> Term {
-        Self::stay(guard, false, 0, |machine| {
+    pub fn throw(state: Term, [class, reason, stack]: [Term; 3], limiter: Term) -> Term {
+        Self::stay(limiter, false, 0, |machine| {
             let (at, _) = machine.restore(state)?;
             match stack.as_tuple() {
                 Some(_) => machine.unwind(at, [class, reason, stack]),
@@ -116,7 +116,7 @@ impl Machine {
     }
 }
 
-/// A trace's Erlang stack, and its frames as `{Module, Name, Arity, File, Line, Column, Malformed}`.
+/// A trace's Erlang stack, and its frames.
 fn spell_out(trace: Term) -> [Term; 2] {
     let Some([stack, places @ ..]) = trace.as_tuple() else { return [Term::nil(); 2] };
     let frames = places.chunks_exact(2).take(FRAMES_KEPT).filter_map(|pair| {
@@ -126,15 +126,8 @@ fn spell_out(trace: Term) -> [Term; 2] {
         let file = function.file.as_deref().map_or(Sym::Nothing.term(), Term::binary);
         let [arity, line, column] =
             [function.code.arity, position.line, position.column].map(|n| Term::int(n.into()));
-        Some(Term::tuple(&[
-            module,
-            name,
-            arity,
-            file,
-            line,
-            column,
-            malformed.unwrap_or(Sym::Nothing).term(),
-        ]))
+        let malformed = malformed.unwrap_or(Sym::Nothing).term();
+        Some(Frame { module, name, arity, file, line, column, malformed }.term())
     });
     [*stack, Term::list(&frames.collect::<Vec<_>>())]
 }

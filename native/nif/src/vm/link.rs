@@ -4,6 +4,7 @@ use super::call::Call;
 use super::memo::address;
 use super::{Flow, Machine, corrupt};
 use crate::beam::{Atom, Term};
+use crate::boundary::{CallInScope, Link, Record, raised};
 use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot};
 use crate::context::Context;
 use crate::translate::{self, Definition};
@@ -52,7 +53,8 @@ impl Machine {
                 (callee, context.term())
             }
             Route::Afresh | Route::Library(_) => {
-                return Err(self.call_with_scope(call, Sym::CallInScope, key.0.term())?);
+                let [state, context, scope, args] = self.leave_with_scope(call)?;
+                return Err(CallInScope { state, context, scope, name: key.0.term(), args }.term());
             }
         };
         Ok(self.enter(call, callee, context))
@@ -107,17 +109,17 @@ impl Machine {
         if let Some(slot) = slot() {
             return Ok(slot);
         }
-        if self.meter.fuel >= 0 && !super::is_stressed() {
+        if self.meter.fuel >= 0 && !crate::stress::is_stressed() {
             let budget = translate::budget(false);
             let before = budget.left();
             definition.try_now(&budget);
             self.meter.spend_overhead(100 + 2 * (before - budget.left()));
         }
         slot().ok_or_else(|| {
-            let Some(def) = context.definition(home) else { return corrupt() };
+            let Some(def) = home.definition(context) else { return corrupt() };
             let target = definition.term(Self::handle_of(&mut self.memo, call.at.function));
             let state = self.save_before(call.at, call.at.index());
-            Self::reply(Sym::Helper, state, &[Sym::Link.term(), Term::list(&[target, def])])
+            Link { state, target, definition: def }.term()
         })
     }
 
@@ -203,7 +205,7 @@ impl Machine {
             _ => return Err(corrupt()),
         };
         if Env::from_term(env).is_none() {
-            return Err(super::raised(env.tagged(Sym::BadEnvironment)));
+            return Err(raised(env.tagged(Sym::BadEnvironment)));
         }
         Ok(self.memo.keep(link, Context::new(env, group, Term::nil()).term()))
     }

@@ -15,40 +15,17 @@ mod run;
 mod stack;
 mod suspend;
 
-use crate::beam::{self, Appender, Bytes, Recent, Term};
+use crate::beam::{Appender, Bytes, Recent, Term};
 use crate::code::{FunctionRef, Unit};
-use crate::ops::Meter;
+use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
+use crate::ops::{Meter, SLICE, report_fuel};
+use crate::stress::is_stressed;
 use lfe_front::{Sym, Term as _};
 use memo::Memo;
 use stack::{Cursor, Stack};
 use std::cell::Cell;
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-pub use exception::raised;
-
-/// The fuel for one stay in the NIF, which counts as one whole time slice.
-const SLICE: i64 = 8000;
-
-/// The test setting: leave at every chance, and have the driver collect garbage.
-static STRESS: AtomicBool = AtomicBool::new(false);
-
-pub fn set_stress(on: bool) -> bool {
-    STRESS.swap(on, Relaxed)
-}
-
-pub fn is_stressed() -> bool {
-    STRESS.load(Relaxed)
-}
-
-/// Has the scheduler count `fuel` as reductions of the calling process.
-#[inline]
-pub fn report_fuel(fuel: i64) {
-    if fuel >= SLICE / 200 {
-        beam::charge_time_slice((fuel.min(SLICE) * 100 / SLICE) as i32);
-    }
-}
 
 /// Where to go on, or else the reply to leave with.
 type Flow<V = Cursor> = Result<V, Term>;
@@ -59,7 +36,7 @@ pub struct Machine {
     below: Term,
     meter: Meter,
     /// The run's limits, which only the driver reads, or `none`.
-    guard: Term,
+    limiter: Term,
     /// Between being offered a message and accepting or rejecting it.
     is_matching: bool,
     /// A message and its receiver. Sending to a pid cannot fail, so it can wait to go
@@ -88,7 +65,7 @@ impl Machine {
     /// that the call has used already.
     #[inline]
     fn stay(
-        guard: Term,
+        limiter: Term,
         is_dirty: bool,
         spent: usize,
         begin: impl FnOnce(&mut Self) -> Flow,
@@ -97,28 +74,24 @@ impl Machine {
         let fuel = if is_dirty || is_stressed() { 0 } else { SLICE };
         machine.meter = Meter::new(fuel, is_dirty);
         machine.meter.spend_overhead(spent);
-        (machine.below, machine.guard, machine.is_matching, machine.viewed) =
-            (Term::nil(), guard, false, None);
+        (machine.below, machine.limiter, machine.is_matching, machine.viewed) =
+            (Term::nil(), limiter, false, None);
         machine.stack.clear();
         machine.memo.forget();
 
         let Err::<Infallible, _>(mut reply) = begin(&mut machine).and_then(|at| machine.run(at));
 
         if machine.is_matching {
-            reply = reply.tagged(Sym::Matching);
+            reply = Matching { reply }.term();
         }
         if let Some([to, message]) = machine.unsent.take() {
-            reply = Term::tuple(&[Sym::Send.term(), to, message, reply]);
+            reply = Send { to, message, reply }.term();
         }
         if is_stressed() {
-            reply = reply.tagged(Sym::Stress);
+            reply = Stress { reply }.term();
         }
-        if machine.is_guarded() {
-            reply = Term::tuple(&[
-                Sym::Steps.term(),
-                Term::int(machine.meter.steps_since(fuel)),
-                reply,
-            ]);
+        if machine.is_limited() {
+            reply = Steps { count: Term::int(machine.meter.steps_since(fuel)), reply }.term();
         }
         if !is_dirty {
             report_fuel(machine.meter.time_since(fuel));
@@ -135,7 +108,7 @@ impl Machine {
             stack: Stack::default(),
             below: Term::nil(),
             meter: Meter::default(),
-            guard: Term::nil(),
+            limiter: Term::nil(),
             is_matching: false,
             unsent: None,
             memo: Memo::new(),
@@ -147,19 +120,19 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn is_guarded(&self) -> bool {
-        !self.guard.is(Sym::Nothing)
+    fn is_limited(&self) -> bool {
+        !self.limiter.is(Sym::Nothing)
     }
 
     /// Calls a newly compiled entry.
     pub fn start(
         (unit, function, context): (Arc<Unit>, FunctionRef, Term),
         args: Term,
-        guard: Term,
+        limiter: Term,
         is_dirty: bool,
         spent: usize,
     ) -> Term {
-        Self::stay(guard, is_dirty, spent, |machine| {
+        Self::stay(limiter, is_dirty, spent, |machine| {
             machine.fresh = Some(unit);
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))

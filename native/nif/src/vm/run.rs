@@ -5,6 +5,7 @@ use super::call::Call;
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
+use crate::boundary::{Receive, Record, raised};
 use crate::code::{Constant, Root};
 use crate::context::Context;
 use crate::ops::{self, Miss, Outcome, arithmetic, compare};
@@ -247,7 +248,8 @@ impl Machine {
                     return Err(self.ask_for_stacktrace(at.lent(), caught));
                 }
                 Instr::Receive { wait, .. } => {
-                    return Err(self.request(at.lent(), Sym::Receive, &[at.get(wait)]));
+                    let [timeout, filter] = at.get(wait).fields().ok_or_else(corrupt)?;
+                    return Err(Receive { state: self.save_waiting(at.lent()), timeout, filter }.term());
                 }
                 Instr::Accept {} => (self.is_matching, self.meter.is_dirty) = (false, false),
                 Instr::Reject {} => {
@@ -303,7 +305,7 @@ impl Machine {
         match context.vars.map_get(name) {
             Some(value) => at.set(dst, value),
             // No handler may hide this from the driver, which tries again with variables.
-            None if context.is_sealed() => return Err(super::raised(name.tagged(missing))),
+            None if context.is_sealed() => return Err(raised(name.tagged(missing))),
             None => return self.raise(at, Sym::Error.term(), name.tagged(missing)),
         }
         Ok(at)
@@ -328,7 +330,7 @@ impl Machine {
             Constant::Shared(index) => (context()?.constants.element(*index)?, 0),
             Constant::Within(root, path) => {
                 let (term, cells) = path.follow(match root {
-                    Root::Definition => context()?.definition(at.function.home)?,
+                    Root::Definition => at.function.home.definition(context()?)?,
                     Root::Shared(index) => context()?.constants.element(*index)?,
                 })?;
                 (term, 2 + cells / 4)

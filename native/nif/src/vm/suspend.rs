@@ -1,6 +1,6 @@
 //! Leaving the NIF and coming back.
 //!
-//! A saved frame is `{Below, Unit, Place, Register...}`. Only the frames made in
+//! A state is a chain of [`SavedFrame`]s. Only the frames made in
 //! this stay are saved, and frames come back one at a time, so a crossing costs the
 //! same at any depth. A state is an ordinary term that anyone can alter: restoring
 //! checks the function and the place, and every instruction checks its operands.
@@ -8,9 +8,10 @@
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
+use crate::boundary::{Done, Record, SavedFrame, Yield};
 use crate::code::{FunctionRef, Unit};
 use lfe_front::bytecode::Instr;
-use lfe_front::{Sym, Term as _};
+use lfe_front::Term as _;
 
 /// The fuel for saving or restoring one frame, besides that for its registers.
 const FRAME_COST: usize = 2;
@@ -59,8 +60,8 @@ impl Machine {
     fn save(&mut self, at: Cursor, place: Place, live: usize) -> Term {
         let (mut state, mut start) = (self.below, 0);
         let mut frame = |below: Term, place: Place, registers: &[Term]| {
-            let head = [below, Self::handle_of(&mut self.memo, place.function), place.term()];
-            Term::joined_tuple(&head, registers)
+            let unit = Self::handle_of(&mut self.memo, place.function);
+            SavedFrame { below, unit, place: place.term(), registers }.term()
         };
         for (function, index, count) in self.stack.callers() {
             state =
@@ -72,6 +73,7 @@ impl Machine {
     }
 
     /// A state that waits for the result of the current instruction.
+    #[inline(never)]
     pub(super) fn save_waiting(&mut self, at: Cursor) -> Term {
         let live = match at.instruction() {
             Instr::Call { base, .. } => base.0,
@@ -90,35 +92,18 @@ impl Machine {
     #[cold]
     #[inline(never)]
     pub(super) fn yield_before(&mut self, at: Cursor) -> Term {
-        Self::reply(Sym::Yield, self.save_before(at, at.index_of_next()), &[Term::nil()])
-    }
-
-    /// `{kind, State, part...}`
-    #[inline]
-    pub fn reply(kind: Sym, state: Term, parts: &[Term]) -> Term {
-        Term::joined_tuple(&[kind.term(), state], parts)
-    }
-
-    /// Asks the driver for the result of the current instruction.
-    #[inline(never)]
-    pub(super) fn request(&mut self, at: Cursor, kind: Sym, parts: &[Term]) -> Term {
-        Self::reply(kind, self.save_waiting(at), parts)
-    }
-
-    pub(super) fn ask_helper(&mut self, at: Cursor, name: Sym, args: &[Term]) -> Term {
-        self.request(at, Sym::Helper, &[name.term(), Term::list(args)])
+        Yield { state: self.save_before(at, at.index_of_next()), value: Term::nil() }.term()
     }
 
     /// Makes a saved frame the only one on the stack, just after the fetch of its instruction.
     #[inline]
     pub(super) fn restore(&mut self, state: Term) -> Flow<(Cursor, Place)> {
-        let Some([below, handle, place, registers @ ..]) = state.as_tuple() else {
-            return Err(corrupt());
-        };
-        let place = Place::from_terms(handle, *place).ok_or_else(corrupt)?;
-        self.memo.keep(address(place.function.unit()), *handle);
+        let SavedFrame { below, unit, place, registers } =
+            SavedFrame::from_term(&state).ok_or_else(corrupt)?;
+        let place = Place::from_terms(&unit, place).ok_or_else(corrupt)?;
+        self.memo.keep(address(place.function.unit()), unit);
         self.meter.spend_overhead(FRAME_COST + place.function.code.frame_size as usize / 8);
-        (self.below, self.is_matching) = (*below, place.is_matching);
+        (self.below, self.is_matching) = (below, place.is_matching);
         let mut at = self
             .stack
             .bottom(place.function, registers.iter().copied())
@@ -138,11 +123,11 @@ impl Machine {
     fn resume_with(&mut self, mut state: Term, value: Term) -> Flow {
         loop {
             if state.is_nil() {
-                return Err(value.tagged(Sym::Done));
+                return Err(Done { value }.term());
             }
             // Returning through a deep recursion makes no calls, yet must yield.
             if self.meter.fuel < 0 {
-                return Err(Self::reply(Sym::Yield, state, &[value]));
+                return Err(Yield { state, value }.term());
             }
             let (at, place) = self.restore(state)?;
             match at.instruction() {
@@ -154,13 +139,13 @@ impl Machine {
     }
 
     /// Goes on from `state`, with the result that it waits for.
-    pub fn resume(state: Term, value: Term, guard: Term, is_dirty: bool) -> Term {
-        Self::stay(guard, is_dirty, 0, |machine| machine.resume_with(state, value))
+    pub fn resume(state: Term, value: Term, limiter: Term, is_dirty: bool) -> Term {
+        Self::stay(limiter, is_dirty, 0, |machine| machine.resume_with(state, value))
     }
 
     /// Tries the clauses of the `receive` at which `state` waits.
-    pub fn offer(state: Term, offered: Term, guard: Term) -> Term {
-        Self::stay(guard, false, 0, |machine| {
+    pub fn offer(state: Term, offered: Term, limiter: Term) -> Term {
+        Self::stay(limiter, false, 0, |machine| {
             let (at, _) = machine.restore(state)?;
             let Instr::Receive { message, .. } = at.instruction() else { return Err(corrupt()) };
             at.set(message, offered);

@@ -7,6 +7,7 @@
 use super::{ARITY_SHIFT, Family, LAYOUTS, SUBTAG_MASK};
 use crate::beam::{Store, Stored, Term, tagged};
 use lfe_front::{MAX_FUN_ARITY, Term as _};
+use std::sync::OnceLock;
 
 const FUN: usize = 0x14;
 const ENTRY: usize = 1;
@@ -16,41 +17,55 @@ pub struct Funs {
     first_variable: usize,
     /// How many more words than variables a fun counts.
     surplus: usize,
-    /// One for each arity.
-    closures: Vec<Sample>,
 }
+
+/// One for each arity, or none if the samples did not bear the layout out.
+static CLOSURES: OnceLock<Vec<Sample>> = OnceLock::new();
 
 struct Sample {
     header: usize,
     entry: usize,
+    variable: usize,
     /// Keeping it also keeps `entry` from being used for another fun.
     closure: Stored,
 }
 
+pub fn wants_closures() -> bool {
+    super::knows_layouts() && CLOSURES.get().is_none()
+}
+
+/// `samples` has two of our closures for each arity. They come after the NIF has loaded,
+/// from the driver, since it is the driver that their code calls.
+pub fn learn_closures(samples: Term) -> bool {
+    let learn = || LAYOUTS.get()?.funs.closures(samples);
+    !CLOSURES.get_or_init(|| learn().unwrap_or_default()).is_empty()
+}
+
 impl Funs {
-    /// `closures` has two of ours for each arity, and `funs` some others. Each is
-    /// `{Fun, Variables}`.
-    pub fn learn(family: Family, closures: Term, funs: Term) -> Option<Self> {
+    /// Each sample is `{Fun, Variables}`, and the first has one variable.
+    pub fn learn(family: Family, samples: Term) -> Option<Self> {
         let first_variable = if family == Family::Otp25 { 5 } else { 2 };
-        let mut this = Self { family, first_variable, surplus: 0, closures: Vec::new() };
-        let first = closures.iter().next()?.element(0)?.element(0)?;
+        let mut this = Self { family, first_variable, surplus: 0 };
+        let first = samples.iter().next()?.element(0)?;
         this.surplus = this.variables(&first)?.len().checked_sub(1).filter(|&more| more <= 1)?;
-        funs.iter().try_for_each(|sample| this.confirmed(sample).map(drop))?;
-        let mut store = Store::default();
-        for pair in closures.iter() {
-            let [(one, _), (other, contents)] = match pair.fields()?.map(|s| this.confirmed(s)) {
-                [Some(one), Some(other)] => [one, other],
-                _ => return None,
-            };
+        samples.iter().all(|sample| this.confirmed(sample).is_some()).then_some(this)
+    }
+
+    fn closures(&self, pairs: Term) -> Option<Vec<Sample>> {
+        let (mut store, mut samples) = (Store::default(), Vec::<Sample>::new());
+        for pair in pairs.iter().take(MAX_FUN_ARITY + 1) {
+            let [one, other] = pair.fields()?.map(|sample| self.confirmed(sample));
+            let ((one, _), (other, contents)) = one.zip(other)?;
             let ((header, entry), [contents]) = (code_of(one)?, contents.exactly()?);
-            let is_new = this.closures.iter().all(|earlier| earlier.entry != entry);
+            let is_new = samples.iter().all(|earlier| earlier.entry != entry);
             (is_new && code_of(other)? == (header, entry)).then_some(())?;
-            let sample = Sample { header, entry, closure: store.keep(one) };
-            let made = this.copy_with(&sample, contents)?;
+            let sample =
+                Sample { header, entry, variable: self.first_variable, closure: store.keep(one) };
+            let made = sample.copy_with(contents)?;
             (made.is_identical(other) && sample.closure.copy().is_identical(one)).then_some(())?;
-            this.closures.push(sample);
+            samples.push(sample);
         }
-        (this.closures.len() == MAX_FUN_ARITY + 1).then_some(this)
+        (samples.len() == MAX_FUN_ARITY + 1).then_some(samples)
     }
 
     /// The fun and the variables of a sample, if we find those in it.
@@ -73,15 +88,17 @@ impl Funs {
         // SAFETY: a fun has as many variables as it counts, at the place that samples confirm.
         Some(unsafe { std::slice::from_raw_parts(object.add(self.first_variable).cast(), count) })
     }
+}
 
+impl Sample {
     #[inline(always)]
-    fn copy_with(&self, sample: &Sample, contents: Term) -> Option<Term> {
+    fn copy_with(&self, contents: Term) -> Option<Term> {
         // SAFETY: the Erlang side offers no samples on a runtime that marks what it
         // copies. The copy is new, so nothing else has seen its one free variable,
         // and no older object comes to point at a younger one.
         unsafe {
-            let closure = sample.closure.copy_unlocked();
-            tagged::header(closure)?.1.add(self.first_variable).cast_mut().write(contents.word());
+            let closure = self.closure.copy_unlocked();
+            tagged::header(closure)?.1.add(self.variable).cast_mut().write(contents.word());
             Some(closure)
         }
     }
@@ -108,13 +125,12 @@ impl Term {
     /// What one of our closures of this arity holds.
     #[inline(always)]
     pub fn closure_contents(self, arity: usize) -> Option<Term> {
-        let (funs, (header, object)) = (&LAYOUTS.get()?.funs, tagged::header(self)?);
-        let sample = funs.closures.get(arity)?;
+        let (sample, (header, object)) = (CLOSURES.get()?.get(arity)?, tagged::header(self)?);
         // SAFETY: an equal header means a fun, and equal code means the sample's
         // layout: one free variable, at the place that was checked.
         unsafe {
             (header == sample.header && *object.add(ENTRY) == sample.entry)
-                .then(|| Term::from_word(*object.add(funs.first_variable)))
+                .then(|| Term::from_word(*object.add(sample.variable)))
         }
     }
 
@@ -127,7 +143,6 @@ impl Term {
     /// One of our closures, without asking Erlang for it.
     #[inline]
     pub fn closure(arity: usize, contents: Term) -> Option<Term> {
-        let funs = &LAYOUTS.get()?.funs;
-        funs.copy_with(funs.closures.get(arity)?, contents)
+        CLOSURES.get()?.get(arity)?.copy_with(contents)
     }
 }

@@ -10,6 +10,7 @@ mod bits;
 mod funs;
 
 pub use bits::shape;
+pub use funs::{learn_closures, wants_closures};
 
 use super::Term;
 use lfe_front::Term as _;
@@ -39,7 +40,7 @@ pub fn knows_layouts() -> bool {
 
 /// `samples` is as `lfe_native_samples:layouts/0` gives them.
 pub fn learn_layouts(samples: Term) -> Option<()> {
-    let [family, closures, funs, bitstrings, bignum] = samples.fields()?;
+    let [family, funs, bitstrings, bignum] = samples.fields()?;
     let family = match family.as_int()? {
         25 => Family::Otp25,
         27 => Family::Otp27,
@@ -47,5 +48,5 @@ pub fn learn_layouts(samples: Term) -> Option<()> {
     };
     bits::confirm(family, bitstrings)?;
     bignum::confirm(bignum)?;
-    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, closures, funs)? }).ok()
+    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, funs)? }).ok()
 }

@@ -1,5 +1,8 @@
 //! From forms to installed code: drives the front end for the NIF.
 
+pub mod prelude;
+
+use crate::boundary::{Record, Target};
 use crate::beam::{Atom, Term};
 use crate::code::{FunctionRef, Home, InstallError, Keeper, Key, Members, Origin, Slot, Unit};
 use crate::context::Context;
@@ -61,14 +64,14 @@ impl Failure {
 pub struct Surroundings {
     env: Env<Term>,
     members: Option<Members>,
-    /// Macros may not be run here, for they would miss the group or the guard.
+    /// Macros may not be run here, for they would miss the group or the limits.
     defers_macros: bool,
 }
 
 impl Surroundings {
     #[inline]
-    pub fn plain(env: Env<Term>, is_guarded: bool) -> Self {
-        Self { env, members: None, defers_macros: is_guarded }
+    pub fn plain(env: Env<Term>, is_limited: bool) -> Self {
+        Self { env, members: None, defers_macros: is_limited }
     }
 
     /// Expands all of `form` if that takes no pause, with what the expander noted.
@@ -134,12 +137,12 @@ pub fn entry(
     entry: Entry<Term>,
     source: Term,
     (env_term, env): (Term, Env<Term>),
-    is_guarded: bool,
+    is_limited: bool,
     budget: &Budget,
 ) -> Result<(Arc<Unit>, FunctionRef, Term), Failure> {
     let (compiled, file) =
-        compile(entry, source, &Surroundings::plain(env, is_guarded), is_guarded, budget)?;
-    let (unit, mut keeper) = (Unit::new(is_guarded), Keeper::new(None, budget));
+        compile(entry, source, &Surroundings::plain(env, is_limited), is_limited, budget)?;
+    let (unit, mut keeper) = (Unit::new(is_limited), Keeper::new(None, budget));
     let origin = Origin { scope: 0, home: Home::Entry, file };
     let function = unit.install(compiled.functions, &origin, &mut keeper)?.reference();
     if !compiled.wants.dynamic.is_empty() {
@@ -179,7 +182,7 @@ impl Definition<'_> {
 
     /// Expands and compiles it here and now, unless that takes a pause or too long.
     pub fn try_now(&self, budget: &Budget) -> Option<()> {
-        let (def, source) = source::detach(self.context.definition(self.home)?, budget).ok()?;
+        let (def, source) = source::detach(self.home.definition(self.context)?, budget).ok()?;
         let (surroundings, _) = self.surroundings().filter(|(_, hides_macro)| !hides_macro)?;
         let function = Some(Term::tuple(&[self.key.0.term(), Term::int(self.key.1.into())]));
         let options =
@@ -206,7 +209,7 @@ impl Definition<'_> {
                 Ok(_) | Err(Failure::Compile(CompileError::NotAFunction)) => return self.give_up(),
                 Err(failure) => return Err(failure),
             };
-        let def = self.context.definition(self.home).ok_or(Failure::BadTerm)?;
+        let def = self.home.definition(self.context).ok_or(Failure::BadTerm)?;
         let origin = Origin { scope: self.scope, home: self.home, file };
         let mut keeper = Keeper::new(Some(def), budget);
         let function = match self.unit.install(compiled.functions, &origin, &mut keeper) {
@@ -230,23 +233,24 @@ impl Definition<'_> {
             .ok_or(Failure::BadTerm)
     }
 
-    /// `{Unit, Scope, Name, Arity, dynamic | Index, Context}`, for the driver to hand back.
+    /// For the driver to hand back.
     pub fn term(&self, handle: Term) -> Term {
         let home = match self.home {
             Home::Member(index) => Term::int(index.into()),
             _ => Sym::Dynamic.term(),
         };
         let (scope, arity) = (Term::int(self.scope.into()), Term::int(self.key.1.into()));
-        Term::tuple(&[handle, scope, self.key.0.term(), arity, home, self.context.term()])
+        let (name, context) = (self.key.0.term(), self.context.term());
+        Target { unit: handle, scope, name, arity, home, context }.term()
     }
 }
 
 impl<'a> Definition<'a> {
-    pub fn from_term(term: &'a Term) -> Option<Self> {
-        let [handle, scope, name, arity, home, context] = term.as_tuple()? else { return None };
+    pub fn from_target(target: &'a Target) -> Option<Self> {
+        let Target { unit, scope, name, arity, home, context } = target;
         let (name, arity) = (Atom::new(*name)?, arity.as_u32()?);
         Some(Self {
-            unit: handle.owned()?,
+            unit: unit.owned()?,
             scope: scope.as_u32()?,
             key: (name, arity),
             home: home.as_u32().map_or(Home::Dynamic { name, arity }, Home::Member),

@@ -1,0 +1,121 @@
+%% Every tuple that crosses between Erlang and the NIF. `boundary.rs' is the same list for
+%% Rust, and boundary_SUITE holds the two together.
+
+%%% What to start.
+
+%% A form whose macros are expanded, and whose place in a file may be known.
+-record(toplevel, {source :: lfe_native_nif:source()}).
+%% Such a `lambda' or `match-lambda', to be called by this name in stack traces.
+-record(function, {name :: atom(), source :: lfe_native_nif:source()}).
+
+%%% Replies that end a run.
+
+-record(done, {value :: term()}).
+-record(frame, {module :: module(), name :: atom(), arity :: non_neg_integer(),
+                file :: binary() | none, line :: non_neg_integer(), column :: non_neg_integer(),
+                malformed = none :: atom()}).
+%% `stack' is that of the Erlang code that raised, if any did.
+-record(raise, {class :: error | exit | throw, reason :: term(), stack :: [tuple()],
+                frames :: [#frame{}]}).
+
+%%% Replies that wrap another.
+
+-record(send, {to :: pid(), message :: term(), reply :: lfe_native_nif:reply()}).
+-record(steps, {count :: non_neg_integer(), reply :: lfe_native_nif:reply()}).
+-record(stress, {reply :: lfe_native_nif:reply() | lfe_native_nif:expansion_reply()}).
+-record(matching, {reply :: lfe_native_nif:reply()}).
+
+%%% Requests. Each begins with its state, which is `[]' for a tail call.
+
+-record(yield, {state :: lfe_native_nif:state(), value :: term()}).
+-record(heavy, {state :: lfe_native_nif:state()}).
+-record(unwind, {state :: lfe_native_nif:state(), class :: error | exit | throw, reason :: term(),
+                 trace :: tuple()}).
+-record(stacktrace, {state :: lfe_native_nif:state(), stack :: [tuple()], frames :: [#frame{}]}).
+-record(call, {state :: lfe_native_nif:state(), module :: term(), name :: term(),
+               args :: [term()]}).
+-record(builtin, {state :: lfe_native_nif:state(), module :: module(), name :: atom(),
+                  args :: [term()]}).
+-record(call_fun, {state :: lfe_native_nif:state(), function :: term(), args :: term()}).
+-record('receive', {state :: lfe_native_nif:state(), timeout :: term(),
+                    filter :: all | none | tuple()}).
+-record(compare, {state :: lfe_native_nif:state(), operator :: atom(), left :: term(),
+                  right :: term()}).
+-record(make_closure, {state :: lfe_native_nif:state(), arity :: 0..20,
+                       contents :: lfe_native_closure:contents(), wants_samples :: boolean()}).
+-record(read_bits, {state :: lfe_native_nif:state(), bits :: bitstring(),
+                    start :: non_neg_integer(), size :: lfe_native_bits:size(),
+                    spec :: lfe_native_bits:spec(), is_last :: boolean()}).
+-record(build_bits, {state :: lfe_native_nif:state(), parts :: [lfe_native_bits:part()]}).
+%% Where the code of an environment's function belongs. `home' is its index in a group.
+-record(target, {unit :: reference(), scope :: non_neg_integer(), name :: atom(),
+                 arity :: non_neg_integer(), home :: dynamic | non_neg_integer(),
+                 context :: lfe_native_closure:context()}).
+-record(link, {state :: lfe_native_nif:state(), target :: #target{}, definition :: term()}).
+-record(revive, {state :: [], contents :: lfe_native_closure:contents(), args :: [term()]}).
+-record(call_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
+                        scope :: lfe_native_nif:scope(), name :: atom(), args :: [term()]}).
+-record(apply_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
+                         scope :: lfe_native_nif:scope(), function :: term(), args :: [term()]}).
+-record(eval_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
+                        scope :: lfe_native_nif:scope(), form :: term()}).
+
+%%% Tasks, each of which may prove too long for a normal scheduler, and their replies.
+
+-record(failed, {reason :: term()}).
+
+-record(start, {kind :: lfe_native_nif:kind(), form :: term(), args :: [term()], env :: term(),
+                limiter :: lfe_native_nif:limiter()}).
+-record(resume, {state :: lfe_native_nif:state(), limiter :: lfe_native_nif:limiter()}).
+
+-record(read, {text :: binary(), values :: #{non_neg_integer() => term()},
+               with_marks :: boolean()}).
+-record(need_atoms, {state :: lfe_native_nif:state(), names :: [binary()]}).
+-record(hole, {index :: non_neg_integer(), form :: term(), at :: lfe_native_nif:position()}).
+-record(need_values, {holes :: [#hole{}]}).
+-record(bad_text, {at :: lfe_native_nif:position(), message :: binary(),
+                   is_incomplete :: boolean()}).
+
+-record(expand, {form :: term(), env :: term(), goal :: all | top | once, line :: pos_integer(),
+                 function :: {atom(), non_neg_integer()} | none, marks :: list() | none,
+                 expansions :: non_neg_integer(), limiter :: lfe_native_nif:limiter()}).
+-record(paused, {state :: lfe_native_nif:state()}).
+-record(continue, {state :: lfe_native_nif:state(), limiter :: lfe_native_nif:limiter()}).
+-record(macro_call, {state :: lfe_native_nif:state(), kind :: {macro, term()} | exported | library,
+                     call :: nonempty_maybe_improper_list(), env :: term(),
+                     depth :: non_neg_integer()}).
+-record(answer, {state :: lfe_native_nif:state(), expansion :: term(),
+                 limiter :: lfe_native_nif:limiter()}).
+-record(expanded, {core :: term(), marks :: list() | none, macros :: [atom()]}).
+
+-record(install, {target :: #target{}, core :: term(), source :: lfe_native_nif:source(),
+                  macros :: [atom()]}).
+%% It cannot be expanded once for all its callers.
+-record(give_up, {target :: #target{}}).
+
+-record(attach, {definition :: term(), file :: binary(), marks :: list()}).
+-record(detach, {definition :: term()}).
+-record(detached, {definition :: term(), source :: lfe_native_nif:source()}).
+
+-record(weigh, {term :: term(), words :: non_neg_integer()}).
+%% `opaque' has the parts that only Erlang can look into.
+-record(weight, {words :: non_neg_integer(), opaque :: [term()]}).
+
+-record(render, {report :: map()}).
+
+%%% What is stored. These two have no tag: `lfe_native_closure' opens them.
+
+-record(context, {env :: lfe_native_env:env(),
+                  %% The `letrec' group that extends `env'; or one lexical function, in a list.
+                  group :: tuple() | list(),
+                  %% Those of `env', and on top of them those of dynamic callers.
+                  vars :: map(),
+                  constants :: term()}).
+-record(closure, {tag :: binary(),
+                  source :: term(),
+                  %% Outermost first: a name for each captured value, and `{Binder, Definitions}'.
+                  scope :: [atom() | {atom(), list()}],
+                  context :: lfe_native_closure:context(),
+                  limiter :: lfe_native_nif:limiter(),
+                  %% The rest of the tuple.
+                  captured :: [term()]}).

@@ -1,0 +1,101 @@
+//! Fuel: what bounds a stay in the NIF, and is reported to the scheduler.
+
+use super::{Miss, Outcome};
+use crate::beam::{self, Term};
+
+/// The fuel for one stay in the NIF, which counts as one whole time slice.
+pub const SLICE: i64 = 8000;
+
+/// Has the scheduler count `fuel` as reductions of the calling process.
+#[inline]
+pub fn report_fuel(fuel: i64) {
+    if fuel >= SLICE / 200 {
+        beam::charge_time_slice((fuel.min(SLICE) * 100 / SLICE) as i32);
+    }
+}
+
+/// Reports work done outside the VM on the way to `reply`.
+#[inline]
+pub fn charged(reply: Term, fuel: usize, is_dirty: bool) -> Term {
+    if !is_dirty {
+        report_fuel(fuel as i64);
+    }
+    reply
+}
+
+/// Counts down to the next yield, by time taken and by memory allocated.
+///
+/// A unit of fuel is about the time of one call. A word allocated takes less than
+/// that but costs more, since nothing is collected until the NIF returns: its price
+/// is what keeps a process's heap small.
+#[derive(Default)]
+pub struct Meter {
+    pub fuel: i64,
+    /// Words allocated.
+    allocated: i64,
+    /// Fuel whose spending depends on when the VM happened to pause.
+    overhead: i64,
+    /// On a dirty scheduler, where one operation may take long.
+    pub is_dirty: bool,
+}
+
+const FUEL_PER_WORD: i64 = 6;
+const WORDS_PER_CALL_TIME: i64 = 4;
+
+/// The most list elements that one operation goes through.
+pub const MAX_ELEMENTS: usize = 4096;
+/// The most words that one operation compares, hashes or copies on a normal scheduler.
+pub const MAX_WORDS: usize = 16 * 1024;
+
+impl Meter {
+    #[inline(always)]
+    pub fn new(fuel: i64, is_dirty: bool) -> Self {
+        Self { fuel, is_dirty, ..Self::default() }
+    }
+
+    /// Charges for reading this many words.
+    #[inline(always)]
+    pub fn spend_words(&mut self, words: usize) {
+        self.fuel -= 1 + words as i64 / WORDS_PER_CALL_TIME;
+    }
+
+    #[inline(always)]
+    pub fn allocate(&mut self, words: usize) {
+        self.fuel -= FUEL_PER_WORD * words as i64;
+        self.allocated += words as i64;
+    }
+
+    /// The time taken since there was `fuel`, in units of fuel.
+    #[inline]
+    pub fn time_since(&self, fuel: i64) -> i64 {
+        fuel - self.fuel - FUEL_PER_WORD * self.allocated + self.allocated / WORDS_PER_CALL_TIME
+    }
+
+    /// The work of the program itself since there was `fuel`, however it was sliced.
+    #[inline]
+    pub fn steps_since(&self, fuel: i64) -> i64 {
+        fuel - self.fuel - (FUEL_PER_WORD - 1) * self.allocated - self.overhead
+    }
+
+    #[inline]
+    pub fn spend_overhead(&mut self, units: usize) {
+        self.fuel -= units as i64;
+        self.overhead += units as i64;
+    }
+
+    pub fn word_limit(&self) -> usize {
+        if self.is_dirty { usize::MAX } else { MAX_WORDS }
+    }
+
+    /// Charges for going through all of `term` in one go, if that is allowed here.
+    #[inline(always)]
+    pub fn weigh(&mut self, term: Term) -> Outcome<Term> {
+        match term.weight(MAX_WORDS) {
+            Some(words) => self.spend_words(words),
+            None if self.is_dirty => self.spend_words(MAX_WORDS),
+            None => return Err(Miss::Dirty),
+        }
+        Ok(term)
+    }
+}
+

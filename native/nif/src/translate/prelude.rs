@@ -1,0 +1,42 @@
+//! Compiles `prelude.lfe` when the NIF loads.
+
+use super::Surroundings;
+use crate::beam::{Atom, Term};
+use crate::code::{Home, Keeper, Origin, Unit, prelude};
+use lfe_front::Term as _;
+use lfe_front::budget::Budget;
+use lfe_front::compile::{Entry, Settings, compile};
+use lfe_front::env::Env;
+use lfe_front::expand::{Expander, Options, Stop};
+use lfe_front::reader::{Reading, read};
+use lfe_front::source::Positions;
+
+pub fn load() -> Option<()> {
+    let make_atoms =
+        |names: &[String]| names.iter().try_for_each(|name| Atom::make(name).map(drop));
+    let form = loop {
+        match read(include_str!("prelude.lfe"), Term::nil(), false).ok()? {
+            Reading::NeedsAtoms(names) => make_atoms(&names)?,
+            Reading::Forms(forms) => break forms.first()?.form,
+            Reading::NeedsValues(_) => return None,
+        }
+    };
+    let (budget, env) = (Budget::unlimited(), Env::empty());
+    let mut expander = Expander::new(form, env, Options::default());
+    let core = loop {
+        match expander.run(usize::MAX, &budget, &|_, _, _, _| None) {
+            Err(Stop::Atoms(names)) => make_atoms(&names)?,
+            outcome => break outcome.ok()?,
+        }
+    };
+    let (bindings, positions) = (&Surroundings::plain(env, false), &Positions::default());
+    let settings = Settings { bindings, positions, budget: &budget, restricted: false };
+    let mut compiled = compile(Entry::Expr(core), &settings).ok()?.functions;
+    // It runs in its callers' contexts, so it must keep its constants itself.
+    compiled.iter_mut().for_each(|function| function.code.has_context = false);
+    let unit = Unit::new(false);
+    let origin = Origin { scope: 0, home: Home::Entry, file: None };
+    unit.install(compiled, &origin, &mut Keeper::new(None, &budget)).ok()?;
+    prelude::set(unit);
+    Some(())
+}
