@@ -49,6 +49,7 @@ check: tools
 	cargo clippy --locked --workspace --all-targets --features api-only -- -D warnings
 	cargo clippy --locked --manifest-path native/fuzz/Cargo.toml --target-dir $(TARGET) -- -D warnings
 	rebar3 as check do compile, xref, dialyzer
+	escript scripts/check-layers erl_src _build/check/lib/lfe_native/ebin native/nif/src
 	rebar3 as test compile
 	escript scripts/xref-tests $(TEST_BUILD)
 
