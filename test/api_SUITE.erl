@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> support:exported_cases(?MODULE).
 
 lfe_eval_calls(_) ->

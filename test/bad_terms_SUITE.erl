@@ -15,6 +15,8 @@
          "  (lc ((<- i '(1 2)) (<= (binary c) (w #\"xy\" #\"\"))) (lists:sort (lambda (a b) (lists:max (list (< a b)))) (list c i))))",
          "(lfe_eval:match '(tuple a (cons b _)) #(1 (2)) $ENV) (lfe_eval:apply '(lambda (x) x) '(#.(+ 1 2)))"]).
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [nif_functions, api_functions, broken_closures].
 
 init_per_testcase(_, Config) ->

@@ -10,6 +10,8 @@
                 "(defun größe (λ)\n\t(length λ))\n"
                 "(io:format \"~ts ~w ~w\" (list \"日本語\" (größe \"a\nb\") (LINE)))\n").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [main_gets_arguments, forms_run_in_order, expression, standard_input, help_and_version,
           through_a_symlink, exit_statuses, emulator_flags, piped_repl, needs_lfe,
           saved_forms, latin1, unusable_files].

@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [alone, under_stress, stress_does_leave_the_nif, workloads, {group, with_lfe}].
 
 groups() -> [{with_lfe, [cases_that_need_lfe, in_lfe_shell, workloads_in_lfe_environments]}].

@@ -13,6 +13,8 @@
                 "    (lambda (n) (+ offset (local (twice (fact n))) (box-side (make-box))))))").
 -define(VALUE_AT_4, 158).
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [through_ets_and_binaries, between_nodes].
 
 closure() -> lfe_native:run(?SOURCE).

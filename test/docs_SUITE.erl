@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [commands_run, make_targets_exist, erlang_snippets_run, links_lead_somewhere,
           the_report_is_a_real_one, pure_is_as_documented].
 

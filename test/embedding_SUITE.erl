@@ -7,6 +7,8 @@
 
 -define(SPIN, "(fletrec ((spin () (spin))) (spin))").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [many_times_from_any_process, definitions, failures_are_values, options_are_checked,
           steps_are_deterministic, limits_cannot_be_caught, memory, nothing_is_left_behind,
           the_callers_death_ends_the_run, limits_hold_in_prepare, pure, lists_of_what_is_allowed,

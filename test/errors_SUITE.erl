@@ -6,6 +6,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones,
           handlers_see_the_trace,
           arguments_reach_the_frame, a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal,

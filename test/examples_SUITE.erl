@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [every_example_is_tested, calculator, closures, macros, processes, protocol].
 
 every_example_is_tested(_) ->

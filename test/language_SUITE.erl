@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [expected_build, structs, exported_macros, imports, includes, closures_of_every_arity,
           closures_compare_by_code_and_captures, endless_recursion_through_macros,
           macros_that_catch_the_limit, deep_recursion_through_macros,

@@ -14,7 +14,7 @@
 
 all() -> [same_exports, corpus, api_calls, error_messages, generated_programs, own_files].
 
-suite() -> [{timetrap, {hours, 2}}].
+suite() -> [{ct_hooks, [failures]}, {timetrap, {hours, 2}}].
 
 init_per_suite(Config) ->
     case support:with_lfe(Config) of

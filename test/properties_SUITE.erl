@@ -5,6 +5,8 @@
 
 -include_lib("proper/include/proper.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [arithmetic, nested_arithmetic, term_order, builtins, higher_order_functions,
           building_bits, matching_bits, print_then_read, stress_changes_nothing].
 

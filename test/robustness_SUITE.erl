@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [long_work_leaves_the_scheduler, loops_are_charged_and_can_be_killed,
           tail_calls_take_no_space,
           deep_recursion, max_heap_size_stops_a_runaway, evaluations_leave_nothing,

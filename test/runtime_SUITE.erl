@@ -7,6 +7,8 @@
 
 -define(MEGABYTE, 1000000).
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [layouts_are_used_where_known, a_new_type_passes_through, a_new_type_is_weighed,
           type_tests_agree_with_erlang, maps_are_taken_in_erlangs_order,
           large_guards_in_receive_survive_system_tasks, large_guards_in_receive_compare_rightly,

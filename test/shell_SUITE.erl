@@ -11,6 +11,8 @@
 -define(UP, "\e[A").
 -define(LEFT, "\e[D").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [own_repl, {group, with_lfe}].
 
 groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched]}].

@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [first_release_on_otp_25, first_release_on_otp_27, first_release_on_otp_29, stored_here,
           other_terms_are_not_copied, untouched_parts_are_shared, long_and_deep_terms,
           native_records].

@@ -8,6 +8,8 @@
 -define(COPY_LINES, "(defun main (_) (case (io:get_line \"\") ('eof 'ok)"
                     "  (line (io:put_chars line) (main ()))))").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [copies_keep_every_byte, text_in_any_locale, characters_across_reads, latin1_option,
           scanners_share_the_input, grouped_and_bad_requests, output_while_waiting_for_input,
           long_programs_on_standard_input, read_errors, input_is_read_on_demand, closed_pipe,

@@ -5,6 +5,8 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+suite() -> [{ct_hooks, [failures]}].
+
 all() -> [with_no_lfe, unknown_environments, {group, with_lfe}].
 
 groups() ->

@@ -16,7 +16,7 @@ groups() ->
     [{rebar3, [script_from_git, second_compile, rebar3_shell, rebar3_tests, release, escript]},
      {with_lfe, [lfescript, lfec, lfe_compiles_its_library_to_the_same_code]}].
 
-suite() -> [{timetrap, {minutes, 20}}].
+suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 20}}].
 
 init_per_group(with_lfe, Config) ->
     support:with_lfe(Config);
