@@ -92,7 +92,7 @@ nif_functions(_) ->
                column => 2, symbol => <<"x">>, known_names => [<<"y">>], calls => [<<"c">>],
                colour => false},
     Recorded = recorded_calls() ++ support:stressed(fun recorded_calls/0),
-    Calls = [{perform_dirty, [render, Report]} | Recorded]
+    Calls = [{perform_dirty, [{render, Report}]} | Recorded]
         ++ [{perform_dirty, Args} || {perform, Args} <- Recorded],
     ByName = maps:groups_from_list(fun({Name, _}) -> Name end, Calls),
     ?assertEqual([], [enter, offer, perform, raise, resume, start, try_match] -- maps:keys(ByName)),

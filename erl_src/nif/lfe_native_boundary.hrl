@@ -103,8 +103,13 @@
 
 -record(render, {report :: map()}).
 
-%%% What is stored. These two have no tag: `lfe_native_closure' opens them.
+%%% These have no tag, and a last field that is a list is the rest of the tuple.
 
+%% A state of the VM. The driver only hands it back.
+-record(saved_frame, {below :: lfe_native_nif:state(), unit :: reference(), place :: integer(),
+                      registers :: [term()]}).
+
+%% What is stored. `lfe_native_closure' opens these.
 -record(context, {env :: lfe_native_env:env(),
                   %% The `letrec' group that extends `env'; or one lexical function, in a list.
                   group :: tuple() | list(),
@@ -117,5 +122,4 @@
                   scope :: [atom() | {atom(), list()}],
                   context :: lfe_native_closure:context(),
                   limiter :: lfe_native_nif:limiter(),
-                  %% The rest of the tuple.
                   captured :: [term()]}).

@@ -1,7 +1,7 @@
 %% @doc `include-file' and `include-lib'.
 -module(lfe_native_include).
 
--export([items/5]).
+-export([read/5]).
 
 -type kind() :: 'include-file' | 'include-lib'.
 -type limiter() :: lfe_native_limiter:limiter().
@@ -10,9 +10,9 @@
 -define(MAX_DEPTH, 64).
 
 %% @doc Find a file and read it. `Open' is how many files are being included already.
--spec items(kind(), term(), lfe_native_expand:options(), non_neg_integer(), limiter()) ->
-          [lfe_native_toplevel:item()].
-items(Kind, Name, Options, Open, Limiter) ->
+-spec read(kind(), term(), lfe_native_expand:options(), non_neg_integer(), limiter()) ->
+          {translated, Form :: term()} | {forms, [lfe_native_reader:top_form()], File :: binary()}.
+read(Kind, Name, Options, Open, Limiter) ->
     lfe_native_limiter:check({file, read_file, 1}, Limiter),
     Relative = try unicode:characters_to_list(Name) of
                    [_ | _] = Characters -> Characters;
@@ -24,8 +24,8 @@ items(Kind, Name, Options, Open, Limiter) ->
     Path = find(Kind, Relative, Options),
     File = unicode:characters_to_binary(Path),
     case filename:extension(Path) of
-        ".hrl" -> [{header(Path, Limiter), Options}];
-        _ -> [lfe_native_toplevel:item(Form, File) || Form <- forms(Path, Limiter)]
+        ".hrl" -> {translated, header(Path, Limiter)};
+        _ -> {forms, forms(Path, Limiter), File}
     end.
 
 %% LFE looks in the current folder. We then look beside the including file too.

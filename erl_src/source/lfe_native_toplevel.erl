@@ -68,8 +68,11 @@ classify({['eval-when-compile' | Forms], Options}, _, Progress, Descent) when le
     {[{[progn], Options} | Items], Env};
 classify({[Include, Name], Options}, When, {Items, Env}, {Limiter, Files, Depth})
   when Include =:= 'include-file'; Include =:= 'include-lib' ->
-    Included =
-        at(Options, fun() -> lfe_native_include:items(Include, Name, Options, Files, Limiter) end),
+    Read = fun() -> lfe_native_include:read(Include, Name, Options, Files, Limiter) end,
+    Included = case at(Options, Read) of
+                   {translated, Form} -> [{Form, Options}];
+                   {forms, Forms, File} -> [item(Form, File) || Form <- Forms]
+               end,
     collect_each(Included, When, {[{[progn], Options} | Items], Env},
                  {Limiter, Files + 1, Depth});
 classify({['define-macro' | Parts], Options} = Item, When, {Items, Env}, {Limiter, _, _}) ->

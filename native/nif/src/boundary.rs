@@ -162,10 +162,14 @@ pub fn raised(reason: Term) -> Term {
     Raise { class: Sym::Error.term(), reason, stack: Term::nil(), frames: Term::nil() }.term()
 }
 
-/// `[{Name, Fields}]` for each tuple that Erlang looks into.
+/// `[{Name, Fields}]` for each tuple.
 pub fn listing() -> Term {
-    let stored = [(Sym::Context, Context::FIELDS), (Sym::Closure, Closure::FIELDS)];
-    let records = RECORDS.iter().chain(&stored).map(|&(name, fields)| {
+    let untagged = [
+        (Sym::Context, Context::FIELDS),
+        (Sym::Closure, Closure::FIELDS),
+        (Sym::SavedFrame, SavedFrame::FIELDS),
+    ];
+    let records = RECORDS.iter().chain(&untagged).map(|&(name, fields)| {
         let fields: Vec<Term> = fields.iter().map(|field| Term::binary(field.as_bytes())).collect();
         Term::tuple(&[name.term(), Term::list(&fields)])
     });

@@ -2,7 +2,9 @@
 //! `None` is for arguments that the driver would never send.
 
 use crate::beam::Term;
-use crate::boundary::{Answer, Attach, BadText, Continue, Detach, Detached, Done, Expand, Expanded};
+use crate::boundary::{
+    Answer, Attach, BadText, Continue, Detach, Detached, Done, Expand, Expanded,
+};
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
 use crate::boundary::{Read, Record, Stress, Target, Weigh, Weight};
 use crate::ops::charged;
@@ -43,10 +45,14 @@ pub fn read(Read { text, values, with_marks }: Read, is_dirty: bool) -> Option<T
     let reply =
         match reader::read(str::from_utf8(bytes.as_slice()).ok()?, values, with_marks.as_bool()?) {
             Ok(Reading::Forms(forms)) => {
-                let top_form = |top: reader::TopForm<Term>| Term::tuple(&[top.form, position(top.at), top.marks]);
+                let top_form = |top: reader::TopForm<Term>| {
+                    Term::tuple(&[top.form, position(top.at), top.marks])
+                };
                 Done { value: list_of(forms, top_form) }.term()
             }
-            Ok(Reading::NeedsAtoms(wanted)) => NeedAtoms { state: Term::nil(), names: names(wanted) }.term(),
+            Ok(Reading::NeedsAtoms(wanted)) => {
+                NeedAtoms { state: Term::nil(), names: names(wanted) }.term()
+            }
             Ok(Reading::NeedsValues(holes)) => {
                 let holes = list_of(holes, |hole| {
                     let index = Term::count(hole.index);
@@ -84,15 +90,16 @@ pub fn answer(Answer { state, expansion, limiter }: Answer, is_dirty: bool) -> O
 
 fn run(mut expander: Expander<Term>, limiter: Term, is_dirty: bool) -> Option<Term> {
     let budget = translate::budget(is_dirty);
-    let (before, fuel) =
-        (budget.left(), if is_stressed() { 0 } else { translate::EXPANSION_FUEL });
+    let (before, fuel) = (budget.left(), if is_stressed() { 0 } else { translate::EXPANSION_FUEL });
     let reply = match expander.run(fuel, &budget, quick::macro_applier(!limiter.is(Sym::Nothing))) {
         Ok(core) => {
             let marks = expander.marks().unwrap_or(Sym::Nothing.term());
             Expanded { core, marks, macros: expander.macros_used() }.term()
         }
         Err(Stop::Raise(reason)) => Failed { reason }.term(),
-        Err(Stop::Yield) if is_stressed() => Stress { reply: Paused { state: expander.suspend() }.term() }.term(),
+        Err(Stop::Yield) if is_stressed() => {
+            Stress { reply: Paused { state: expander.suspend() }.term() }.term()
+        }
         Err(Stop::Yield) => Paused { state: expander.suspend() }.term(),
         Err(Stop::Heavy) => Sym::Heavy.term(),
         Err(Stop::Atoms(wanted)) => {
@@ -153,9 +160,11 @@ pub fn weigh(Weigh { term, words }: Weigh, is_dirty: bool) -> Option<Term> {
         Some(())
     });
     match weight {
-        Some(weight) => {
-            Some(charged(Weight { words: Term::count(weight), opaque }.term(), weight / 4, is_dirty))
-        }
+        Some(weight) => Some(charged(
+            Weight { words: Term::count(weight), opaque }.term(),
+            weight / 4,
+            is_dirty,
+        )),
         None if limit < words => heavy(),
         None => Some(Sym::TooLarge.term()),
     }

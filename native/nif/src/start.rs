@@ -22,9 +22,7 @@ pub fn start(Start { kind, form, args, env: env_term, limiter }: Start, is_dirty
     let spent = || 2 * (before - budget.left());
     let mut form = form;
     if kind.is(Sym::Expr) || kind.is(Sym::Apply) {
-        match Surroundings::plain(env, is_limited)
-            .expand(form, &budget)
-            .filter(|_| !is_stressed())
+        match Surroundings::plain(env, is_limited).expand(form, &budget).filter(|_| !is_stressed())
         {
             Some(core) => form = core,
             None => return charged(Sym::Expand.term(), spent(), is_dirty),

@@ -3,9 +3,9 @@
 use super::{CLOSURES, Constant, Exposure, InstallError, Keeper, Origin, Unit, atoms};
 use crate::beam::{Atom, Term};
 use crate::context::Context;
+use lfe_front::bytecode::{self, AtomId, Code};
 use lfe_front::env::{Binding, Env};
 use lfe_front::{Sym, Term as _};
-use lfe_front::bytecode::{self, AtomId, Code};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::{Arc, OnceLock};

@@ -98,4 +98,3 @@ impl Meter {
         Ok(term)
     }
 }
-

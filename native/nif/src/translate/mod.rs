@@ -2,8 +2,8 @@
 
 pub mod prelude;
 
-use crate::boundary::{Record, Target};
 use crate::beam::{Atom, Term};
+use crate::boundary::{Record, Target};
 use crate::code::{FunctionRef, Home, InstallError, Keeper, Key, Members, Origin, Slot, Unit};
 use crate::context::Context;
 use crate::quick;

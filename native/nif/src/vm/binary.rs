@@ -5,9 +5,9 @@ use crate::beam::{Bytes, Term};
 use crate::boundary::{BuildBits, ReadBits, Record};
 use crate::ops::bits::{self, Piece, Writer};
 use crate::ops::{Miss, OrErlang, Outcome};
+use lfe_front::Term as _;
 use lfe_front::bits::{Kind, Size};
 use lfe_front::bytecode::{Part, Reg, Row, Segment, Taken};
-use lfe_front::Term as _;
 
 /// From this many bytes on, a binary that is appended to gets room to grow.
 const GROWABLE: usize = 256;

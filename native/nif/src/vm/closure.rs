@@ -47,7 +47,8 @@ impl Machine {
             &operands(&at, Row(site.captures.start), site.captures.count as usize).collect();
         self.meter.allocate(13 + captured.len());
         let arity = function.code.arity as usize;
-        let contents = Closure { tag, source, scope, context, limiter: self.limiter, captured }.term();
+        let contents =
+            Closure { tag, source, scope, context, limiter: self.limiter, captured }.term();
         // Under the stand-in limiter of a trial run, no closure may come to be.
         let is_trial = self.is_limited() && self.limiter.is_atom();
         match Term::closure(arity, contents).filter(|_| !is_trial) {
@@ -68,7 +69,11 @@ impl Machine {
         let function = self.memo.function(tag).or_else(|| self.look_up(tag))?;
         let fits =
             function.code.arity == arity && function.code.captures as usize == captured.len();
-        (fits && limiter.same_object(self.limiter)).then_some(Opened { function, context, contents })
+        (fits && limiter.same_object(self.limiter)).then_some(Opened {
+            function,
+            context,
+            contents,
+        })
     }
 
     #[inline(never)]

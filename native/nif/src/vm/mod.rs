@@ -16,8 +16,8 @@ mod stack;
 mod suspend;
 
 use crate::beam::{Appender, Bytes, Recent, Term};
-use crate::code::{FunctionRef, Unit};
 use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
+use crate::code::{FunctionRef, Unit};
 use crate::ops::{Meter, SLICE, report_fuel};
 use crate::stress::is_stressed;
 use lfe_front::{Sym, Term as _};

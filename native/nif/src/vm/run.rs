@@ -249,7 +249,9 @@ impl Machine {
                 }
                 Instr::Receive { wait, .. } => {
                     let [timeout, filter] = at.get(wait).fields().ok_or_else(corrupt)?;
-                    return Err(Receive { state: self.save_waiting(at.lent()), timeout, filter }.term());
+                    return Err(
+                        Receive { state: self.save_waiting(at.lent()), timeout, filter }.term()
+                    );
                 }
                 Instr::Accept {} => (self.is_matching, self.meter.is_dirty) = (false, false),
                 Instr::Reject {} => {

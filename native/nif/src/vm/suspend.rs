@@ -10,8 +10,8 @@ use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
 use crate::boundary::{Done, Record, SavedFrame, Yield};
 use crate::code::{FunctionRef, Unit};
-use lfe_front::bytecode::Instr;
 use lfe_front::Term as _;
+use lfe_front::bytecode::Instr;
 
 /// The fuel for saving or restoring one frame, besides that for its registers.
 const FRAME_COST: usize = 2;
