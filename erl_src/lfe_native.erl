@@ -3,7 +3,7 @@
 -module(lfe_native).
 
 -export([read/1, run/1, run/2, new_env/0]).
--export([enable/0, disable/0, status/0]).
+-export([enable/0, disable/0, status/0, set_code_memory/1]).
 -export([prepare/2, eval/2]).
 -export([restore/1, format_error/1]).
 -export_type([env/0, program/0, options/0, status/0]).
@@ -15,6 +15,7 @@
                     lfe_native := string(),
                     lfe := string() | none,
                     otp := string(),
+                    code_memory := #{limit | bytes | entries | hits | misses => non_neg_integer()},
                     nif := tags | api_only | {not_loaded, string()}}.
 
 %% @doc The forms of `Text'. A binary is decoded as a source file is.
@@ -71,7 +72,20 @@ status() ->
                        ++ ["unknown"]),
       lfe => lfe_native_installed_lfe:version(),
       otp => erlang:system_info(otp_release),
-      nif => Nif}.
+      nif => Nif,
+      code_memory => maps:from_list([Figure || is_atom(Nif), Figure <- code_memory()])}.
+
+-spec code_memory() -> [{atom(), non_neg_integer()}].
+code_memory() ->
+    lists:zip([limit, bytes, entries, hits, misses], tuple_to_list(lfe_native_nif:code_memory())).
+
+%% @doc Bound the compiled code that the node remembers between evaluations. 0 turns that off.
+-spec set_code_memory(Bytes :: non_neg_integer()) -> ok | {error, term()}.
+set_code_memory(Bytes) ->
+    case lfe_native_nif:set_code_memory(Bytes) of
+        true -> ok;
+        false -> {error, {bad_option, {code_memory, Bytes}}}
+    end.
 
 %% @doc Read, expand and compile `Text' once, for any process to evaluate many times.
 -spec prepare(unicode:chardata(), options()) -> {ok, program()} | {error, term()}.

@@ -105,8 +105,8 @@ perform(#build_bits{parts = Parts}, Limiter) ->
     _ = Limiter =:= none orelse
         lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
     lfe_native_bits:build(Parts);
-perform(#link{target = Target, definition = Def}, Limiter) ->
-    lfe_native_scope:link(Target, Def, Limiter);
+perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
+    lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
 perform(#revive{contents = Contents, args = Args}, _) ->
     lfe_native_scope:revive(Contents, Args);
 perform(#call_in_scope{context = Context, scope = Scope, name = Name, args = Args}, Limiter) ->

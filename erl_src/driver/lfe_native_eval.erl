@@ -1,7 +1,8 @@
 %% @doc The ways to start an evaluation.
 -module(lfe_native_eval).
 
--export([expr/3, exprs/2, located/4, core/4, apply_form/4, apply_core/5, match/5, match_when/4]).
+-export([expr/3, exprs/2, located/4, core/4, apply_form/4, apply_macro/5, apply_core/5]).
+-export([match/5, match_when/4]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -41,16 +42,24 @@ core(Kind, Form, Env, Limiter) ->
 %% @doc Apply a fun, or a form that expands to a `lambda' or a `match-lambda'.
 -spec apply_form(term(), [term()], env(), limiter()) -> term().
 apply_form(Form, Args, Env, Limiter) when length(Args) =< ?MAX_FUN_ARITY ->
-    case start(apply, Form, Args, Env, Limiter) of
+    expand_and_apply(apply, lambda, Form, Args, Env, Limiter);
+apply_form(Form, Args, Env, Limiter) ->
+    apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter).
+
+-spec apply_macro(atom(), term(), term(), env(), limiter()) -> term().
+apply_macro(Name, Def, Args, Env, Limiter) ->
+    expand_and_apply(#macro{name = Name}, Name, Def, [Args, Env], Env, Limiter).
+
+-spec expand_and_apply(apply | #macro{}, atom(), term(), [term()], env(), limiter()) -> term().
+expand_and_apply(Kind, Name, Form, Args, Env, Limiter) ->
+    case start(Kind, Form, Args, Env, Limiter) of
         #done{value = Value} -> Value;
         expand ->
             Core = lfe_native_expand:all(Form, Env, Limiter),
-            apply_core(#function{name = lambda, source = none}, Core, Args, Env, Limiter);
+            apply_core(#function{name = Name, source = none}, Core, Args, Env, Limiter);
         no -> apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter);
         Reply -> lfe_native_driver:drive(Reply, Limiter)
-    end;
-apply_form(Form, Args, Env, Limiter) ->
-    apply_as_fun(lfe_native_expand:all(Form, Env, Limiter), Args, Env, Limiter).
+    end.
 
 -spec apply_core(#function{}, term(), [term()], env(), limiter()) -> term().
 apply_core(Function, Core, Args, Env, Limiter) ->
@@ -72,7 +81,7 @@ apply_as_fun(Other, _, _, _) ->
 match(Pattern, Tests, Value, Env, Limiter) ->
     case lfe_native_nif:try_match(Pattern, Tests, Value, Env) of
         none ->
-            Reply = start(match, {Pattern, Tests}, [Value], Env, Limiter),
+            Reply = start(match, [Pattern | Tests], [Value], Env, Limiter),
             sorted(lfe_native_driver:drive(Reply, Limiter));
         Verdict ->
             Verdict
@@ -97,9 +106,20 @@ match_when(Pattern, Value, Body, Env) ->
           lfe_native_nif:reply() | expand | no.
 start(Kind, Form, Args, Env, Limiter) ->
     case lfe_native_nif:start(Kind, Form, Args, Env, Limiter) of
+        #done{} = Done ->
+            Done;
         heavy ->
-            lfe_native_nif:perform_dirty(#start{kind = Kind, form = Form, args = Args, env = Env,
-                                                limiter = Limiter});
+            confirmed(lfe_native_nif:perform_dirty(#start{kind = Kind, form = Form, args = Args,
+                                                          env = Env, limiter = Limiter}));
         Reply ->
-            Reply
+            confirmed(Reply)
     end.
+
+-spec confirmed(#assuming{} | Reply) -> Reply | expand.
+confirmed(#assuming{modules = Modules, reply = Reply}) ->
+    case lfe_native_expand:export_no_macros(Modules) of
+        true -> Reply;
+        false -> expand
+    end;
+confirmed(Reply) ->
+    Reply.

@@ -1,7 +1,7 @@
 %% @doc Drives the expander, and runs for it the macros that may call Erlang.
 -module(lfe_native_expand).
 
--export([all/3, expand/4]).
+-export([all/3, expand/4, export_no_macros/1]).
 -export_type([options/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -72,8 +72,7 @@ answer(#macro_call{kind = Kind, call = [Name | Args] = Call, env = Env, depth = 
     try
         case Kind of
             {macro, Def} ->
-                {Macro, Core} = {#function{name = Name, source = none}, all(Def, Env, Limiter)},
-                {lfe_native_eval:apply_core(Macro, Core, [Args, Env], Env, Limiter), Missing};
+                {lfe_native_eval:apply_macro(Name, Def, Args, Env, Limiter), Missing};
             exported ->
                 remote(Args, Env, Missing, Limiter);
             library ->
@@ -115,6 +114,14 @@ leave_macro(Outer) ->
         {reached, _} = Reached -> Reached;
         _ -> put(?RUNNING, Outer)
     end.
+
+%% @doc False for a module that is not loaded, too: expanding a call of it tries to load it.
+-spec export_no_macros([module()]) -> boolean().
+export_no_macros([Module | Modules]) ->
+    erlang:module_loaded(Module) andalso not erlang:function_exported(Module, ?EXPORTED, 3)
+        andalso export_no_macros(Modules);
+export_no_macros([]) ->
+    true.
 
 -spec remote(list(), env(), missing(), limiter()) -> {term(), missing()}.
 remote([Module, Name | Args], Env, Missing, Limiter) ->

@@ -1,7 +1,7 @@
 %% @doc The calls for which the VM needs a whole environment, or the expander.
 -module(lfe_native_scope).
 
--export([link/3, env/2, call/4, revive/2, arity/1]).
+-export([take_shortcut/1, link/3, env/2, call/4, revive/2, arity/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -9,6 +9,13 @@
 -type limiter() :: lfe_native_limiter:limiter().
 -type context() :: lfe_native_closure:context().
 -type scope() :: lfe_native_nif:scope().
+
+%% @doc Link a function whose code waits only for a look at other modules.
+-spec take_shortcut(#assuming{} | none) -> boolean().
+take_shortcut(#assuming{modules = Modules, reply = Task}) ->
+    lfe_native_expand:export_no_macros(Modules) andalso is_record(lfe_native_nif:task(Task), done);
+take_shortcut(none) ->
+    false.
 
 %% @doc Expand a function of the environment and have it compiled, for all later calls.
 %%

@@ -7,6 +7,8 @@
 -record(toplevel, {source :: lfe_native_nif:source()}).
 %% Such a `lambda' or `match-lambda', to be called by this name in stack traces.
 -record(function, {name :: atom(), source :: lfe_native_nif:source()}).
+%% A definition whose own macros are not yet expanded.
+-record(macro, {name :: atom()}).
 
 %%% Replies that end a run.
 
@@ -24,8 +26,14 @@
 -record(steps, {count :: non_neg_integer(), reply :: lfe_native_nif:reply()}).
 -record(stress, {reply :: lfe_native_nif:reply() | lfe_native_nif:expansion_reply()}).
 -record(matching, {reply :: lfe_native_nif:reply()}).
+%% What it wraps holds only if none of the modules exports macros. It has had no effect.
+-record(assuming, {modules :: [module()],
+                   reply :: lfe_native_nif:reply() | lfe_native_nif:task() | expand | no}).
 
 %%% Requests. Each begins with its state, which is `[]' for a tail call.
+
+%% The state of the short path, which waits for the result of `call'.
+-record(walk, {forms :: [term()], call :: term(), env :: term()}).
 
 -record(yield, {state :: lfe_native_nif:state(), value :: term()}).
 -record(heavy, {state :: lfe_native_nif:state()}).
@@ -51,7 +59,8 @@
 -record(target, {unit :: reference(), scope :: non_neg_integer(), name :: atom(),
                  arity :: non_neg_integer(), home :: dynamic | non_neg_integer(),
                  context :: lfe_native_closure:context()}).
--record(link, {state :: lfe_native_nif:state(), target :: #target{}, definition :: term()}).
+-record(link, {state :: lfe_native_nif:state(), target :: #target{}, definition :: term(),
+               shortcut :: #assuming{} | none}).
 -record(revive, {state :: [], contents :: lfe_native_closure:contents(), args :: [term()]}).
 -record(call_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
                         scope :: lfe_native_nif:scope(), name :: atom(), args :: [term()]}).
@@ -90,6 +99,8 @@
 
 -record(install, {target :: #target{}, core :: term(), source :: lfe_native_nif:source(),
                   macros :: [atom()]}).
+%% Its remembered code will do, since these modules export no macros.
+-record(recall, {target :: #target{}, modules :: [module()]}).
 %% It cannot be expanded once for all its callers.
 -record(give_up, {target :: #target{}}).
 

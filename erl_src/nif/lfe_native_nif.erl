@@ -7,6 +7,7 @@
 
 -export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5]).
 -export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
+-export([set_code_memory/1, code_memory/0]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
 -export_type([kind/0, source/0, position/0, state/0, scope/0, limiter/0]).
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
@@ -15,9 +16,12 @@
 
 -on_load(load/0).
 
-%% The forms of `expr' and `apply' have macros, and the others have none. That of `match'
-%% is `{Pattern, Tests}'.
--type kind() :: expr | apply | body | literal | gexpr | guard | match | #toplevel{} | #function{}.
+-define(DEFAULT_CODE_MEMORY, 32 bsl 20).
+
+%% The forms of `expr', `apply' and `#macro{}' have macros, and the others have none. That of
+%% `match' is `[Pattern | Tests]'.
+-type kind() :: expr | apply | #macro{}
+              | body | literal | gexpr | guard | match | #toplevel{} | #function{}.
 %% A file's name, and the marks that `source.rs' describes.
 -type source() :: {binary(), list()} | none.
 -type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
@@ -37,15 +41,16 @@
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
-              | #give_up{} | #attach{} | #detach{} | #weigh{} | #render{}.
+              | #recall{} | #give_up{} | #attach{} | #detach{} | #weigh{} | #render{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
-                    | #detached{} | #weight{} | too_large.
+                    | #assuming{} | #detached{} | #weight{} | too_large.
 
 %% @doc Compile `Form' and run it. Instead, `expand' says that its macros need the driver
 %% first, and `no' that it is no function of these arguments.
--spec start(kind(), term(), [term()], term(), limiter()) -> reply() | expand | no | heavy.
+-spec start(kind(), term(), [term()], term(), limiter()) ->
+          reply() | #assuming{} | expand | no | heavy.
 start(_Kind, _Form, _Args, _Env, _Limiter) -> erlang:nif_error(not_loaded()).
 
 %% @doc Match without compiling, if the pattern and the guard are simple enough.
@@ -86,6 +91,13 @@ perform_dirty(_Task) -> erlang:nif_error(not_loaded()).
 -spec learn_closures(lfe_native_samples:closures()) -> boolean().
 learn_closures(_Samples) -> erlang:nif_error(not_loaded()).
 
+-spec set_code_memory(Bytes :: non_neg_integer()) -> boolean().
+set_code_memory(_Bytes) -> erlang:nif_error(not_loaded()).
+
+-spec code_memory() -> {Limit :: Count, Bytes :: Count, Entries :: Count, Hits :: Count,
+                        Misses :: Count} when Count :: non_neg_integer().
+code_memory() -> erlang:nif_error(not_loaded()).
+
 %% @doc For tests: have the whole node leave the NIF at every chance, and collect
 %% garbage in between. Gives the previous setting.
 -spec set_stress(boolean()) -> boolean().
@@ -109,8 +121,8 @@ load() ->
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
     _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_rare_ops,
                                     lfe_native_trace]),
-    Samples = lfe_native_samples:all(),
-    case lfe_native_nif_file:with_file(fun(Path) -> erlang:load_nif(Path, Samples) end) of
+    Facts = {lfe_native_samples:all(), erlang:system_info(schedulers), first_code_memory()},
+    case lfe_native_nif_file:with_file(fun(Path) -> erlang:load_nif(Path, Facts) end) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
             ok;
@@ -122,4 +134,17 @@ load() ->
                                 "build it with LFE_NATIVE_FEATURES=api-only");
         {error, {_, Text}} ->
             persistent_term:put({?MODULE, load_error}, Text)
+    end.
+
+-spec first_code_memory() -> non_neg_integer().
+first_code_memory() ->
+    Setting = os:getenv("LFE_NATIVE_CODE_MEMORY", ""),
+    case string:to_integer(Setting) of
+        {Bytes, ""} when Bytes >= 0, Bytes < 1 bsl 56 ->
+            Bytes;
+        _ ->
+            _ = Setting =:= "" orelse
+                logger:warning("LFE_NATIVE_CODE_MEMORY is ignored: ~tp is no number of bytes",
+                               [Setting]),
+            ?DEFAULT_CODE_MEMORY
     end.

@@ -381,6 +381,21 @@ pub struct Code {
     pub switches: Vec<Vec<(SwitchKey, Label)>>,
 }
 
+impl Code {
+    /// The memory that its tables take.
+    pub fn table_bytes(&self) -> usize {
+        fn bytes<V>(table: &Vec<V>) -> usize {
+            table.capacity() * size_of::<V>()
+        }
+        macro_rules! total {
+            ($($table:ident),*) => { 0 $(+ bytes(&self.$table))* };
+        }
+        total!(instructions, notes, operands, moves, sites, scopes, closures, parts, segments)
+            + total!(handlers, switches)
+            + self.switches.iter().map(bytes).sum::<usize>()
+    }
+}
+
 pub struct Function<T> {
     pub name: T,
     pub code: Code,

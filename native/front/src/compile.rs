@@ -66,6 +66,8 @@ pub struct Wants<T> {
     pub dynamic: Vec<(T, usize)>,
     /// It has a form that may be evaluated at run time, and so may want anything.
     pub anything: bool,
+    /// It uses a record or an import, without which it could not be compiled again.
+    pub definitions: bool,
 }
 
 pub struct Compiled<T> {

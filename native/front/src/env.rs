@@ -65,22 +65,18 @@ impl<T: Term> Env<T> {
 
     #[inline]
     pub fn function(self, name: T, arity: usize) -> Option<Binding<T>> {
-        let entry = arities(self.entry(name, Sym::Function)?).find(|&e| has_arity(e, arity))?;
-        if let Some([_, module, name]) = entry.fields() {
-            return Some(Binding::Imported { module, name });
-        }
-        let [_, value] = entry.fields()?;
-        Some(match (value.element(0).and_then(T::symbol), value.tuple_len()) {
-            (Some(Sym::DynamicExpr), Some(2)) => Binding::Dynamic { def: value.element(1)? },
-            (Some(Sym::LexicalExpr), Some(3)) => {
-                Binding::Lexical { def: value.element(1)?, env: value.element(2)? }
-            }
-            (Some(Sym::Letrec), Some(4)) => {
-                Binding::Recursive { group: value.element(2)?, env: value.element(3)? }
-            }
-            // A bare definition, as `lfe_env:add_fbinding/4` stores it.
-            _ => Binding::Dynamic { def: value },
-        })
+        binding(arities(self.entry(name, Sym::Function)?).find(|&e| has_arity(e, arity))?)
+    }
+
+    /// In every arity.
+    pub fn functions_named(self, name: T) -> impl Iterator<Item = Binding<T>> {
+        arities(self.entry(name, Sym::Function).unwrap_or(T::nil())).filter_map(binding)
+    }
+
+    /// Whether any function or macro is bound.
+    #[inline]
+    pub fn has_funs(self) -> bool {
+        self.has_funs
     }
 
     pub fn with_macro(self, name: T, def: T) -> Self {
@@ -101,6 +97,25 @@ impl<T: Term> Env<T> {
     fn with_entry(self, name: T, entry: T) -> Self {
         Self { funs: self.funs.map_put(name, entry).unwrap_or(self.funs), has_funs: true, ..self }
     }
+}
+
+#[inline]
+fn binding<T: Term>(entry: T) -> Option<Binding<T>> {
+    if let Some([_, module, name]) = entry.fields() {
+        return Some(Binding::Imported { module, name });
+    }
+    let [_, value] = entry.fields()?;
+    Some(match (value.element(0).and_then(T::symbol), value.tuple_len()) {
+        (Some(Sym::DynamicExpr), Some(2)) => Binding::Dynamic { def: value.element(1)? },
+        (Some(Sym::LexicalExpr), Some(3)) => {
+            Binding::Lexical { def: value.element(1)?, env: value.element(2)? }
+        }
+        (Some(Sym::Letrec), Some(4)) => {
+            Binding::Recursive { group: value.element(2)?, env: value.element(3)? }
+        }
+        // A bare definition, as `lfe_env:add_fbinding/4` stores it.
+        _ => Binding::Dynamic { def: value },
+    })
 }
 
 /// One name's definitions. The cap keeps a forged list from holding a scheduler.

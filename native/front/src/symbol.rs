@@ -123,7 +123,7 @@ symbols! {
     NeedValues "need_values", BadText "bad_text", Paused "paused", Continue "continue",
     MacroCall "macro_call", Answer "answer", Expanded "expanded", GiveUp "give_up",
     Detached "detached", Weigh "weigh", Weight "weight", TooLarge "too_large",
-    Context "context", Closure "closure", SavedFrame "saved_frame",
+    Context "context", Closure "closure", SavedFrame "saved_frame", Assuming "assuming", Recall "recall", Walk "walk",
     MakeClosure "make_closure", Link "link", Revive "revive",
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
     Stacktrace "stacktrace", Compare "compare", BuildBits "build_bits", ReadBits "read_bits", Start "start",

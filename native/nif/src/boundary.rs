@@ -37,6 +37,7 @@ records! {
     // What to start.
     Toplevel { source }
     Function { name, source }
+    Macro { name }
 
     // Replies that end a run.
     Done { value }
@@ -48,8 +49,10 @@ records! {
     Steps { count, reply }
     Stress { reply }
     Matching { reply }
+    Assuming { modules, reply }
 
     // Requests.
+    Walk { forms, call, env }
     Yield { state, value }
     Heavy { state }
     Unwind { state, class, reason, trace }
@@ -63,7 +66,7 @@ records! {
     ReadBits { state, bits, start, size, spec, is_last }
     BuildBits { state, parts }
     Target { unit, scope, name, arity, home, context }
-    Link { state, target, definition }
+    Link { state, target, definition, shortcut }
     Revive { state, contents, args }
     CallInScope { state, context, scope, name, args }
     ApplyInScope { state, context, scope, function, args }
@@ -85,6 +88,7 @@ records! {
     Answer { state, expansion, limiter }
     Expanded { core, marks, macros }
     Install { target, core, source, macros }
+    Recall { target, modules }
     GiveUp { target }
     Attach { definition, file, marks }
     Detach { definition }
@@ -138,7 +142,7 @@ pub struct Context {
     pub group: Term,
     /// The variables of `env`, and on top of them those of dynamic callers.
     pub vars: Term,
-    /// The entry's constants.
+    /// The entry's constants: see `code/constant.rs`.
     pub constants: Term,
 }
 

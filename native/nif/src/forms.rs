@@ -6,7 +6,7 @@ use crate::boundary::{
     Answer, Attach, BadText, Continue, Detach, Detached, Done, Expand, Expanded,
 };
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
-use crate::boundary::{Read, Record, Stress, Target, Weigh, Weight};
+use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
 use crate::ops::charged;
 use crate::quick;
 use crate::stress::is_stressed;
@@ -121,8 +121,17 @@ fn pending_call(expander: &Expander<Term>, kind: Term) -> Option<Term> {
 pub fn install(Install { target, core, source, macros }: Install, is_dirty: bool) -> Option<Term> {
     let (target, budget) = (Target::from_term(target)?, translate::budget(is_dirty));
     let before = budget.left();
-    let outcome = Definition::from_target(&target)?.install(core, source, macros, &budget);
+    let outcome =
+        Definition::from_target(&target)?.install([core, source, macros], &budget, is_dirty);
     Some(charged(verdict(outcome), 100 + 2 * (before - budget.left()), is_dirty))
+}
+
+/// `no` if the memory of this scheduler does not have it after all.
+pub fn recall(Recall { target, modules }: Recall) -> Option<Term> {
+    let target = Target::from_term(target)?;
+    let definition = Definition::from_target(&target)?;
+    definition.try_now(modules, &translate::budget(false));
+    Some(charged(definition.slot().map_or(Sym::No.term(), |_| verdict(Ok(()))), 50, false))
 }
 
 pub fn give_up(GiveUp { target }: GiveUp) -> Option<Term> {

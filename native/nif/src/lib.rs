@@ -5,6 +5,7 @@ mod boundary;
 mod code;
 mod context;
 mod forms;
+mod memory;
 mod ops;
 mod quick;
 mod report;
@@ -13,8 +14,8 @@ mod stress;
 mod translate;
 mod vm;
 
-use beam::Term;
-use boundary::{Done, Record, Render, Resume, Start};
+use beam::{Resource, Term};
+use boundary::{Done, Record, Render, Resume, Start, Walk};
 use lfe_front::{Sym, Term as _};
 use vm::Machine;
 
@@ -22,12 +23,20 @@ nifs! {
     start(kind, form, args, env, limiter) on Normal => start::start(Start { kind, form, args, env, limiter }, false);
     try_match(pattern, guard, value, env) on Normal => start::try_match([pattern, guard, value, env]);
     enter(closure, args) on Normal => Machine::call_closure(closure, args);
-    resume(state, value, limiter) on Normal => Machine::resume(state, value, limiter, false);
+    resume(state, value, limiter) on Normal => match Walk::from_term(state) {
+        Some(walk) => start::walk_on(walk, value),
+        None => Machine::resume(state, value, limiter, false),
+    };
     offer(state, message, limiter) on Normal => Machine::offer(state, message, limiter);
-    raise(state, class, reason, stack, limiter) on Normal => Machine::throw(state, [class, reason, stack], limiter);
+    raise(state, class, reason, stack, limiter) on Normal => match Walk::from_term(state) {
+        Some(_) => start::raise_in_walk(class, reason, stack),
+        None => Machine::throw(state, [class, reason, stack], limiter),
+    };
     perform(task) on Normal => dispatch(task, false).unwrap_or(Sym::Badarg.term());
     perform_dirty(task) on DirtyCpu => dispatch(task, true).unwrap_or(Sym::Badarg.term());
     learn_closures(samples) on Normal => beam::learn_closures(samples).into();
+    set_code_memory(bytes) on DirtyCpu => count(bytes).map(memory::set_limit).is_some().into();
+    code_memory() on Normal => memory::statistics();
     set_stress(on) on Normal => stress::set_stress(on.is(Sym::True)).into();
     build() on Normal => describe_build();
     records() on Normal => boundary::listing();
@@ -45,6 +54,7 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
         Sym::Continue => forms::go_on(Record::from_term(task)?, is_dirty),
         Sym::Answer => forms::answer(Record::from_term(task)?, is_dirty),
         Sym::Install => forms::install(Record::from_term(task)?, is_dirty),
+        Sym::Recall => forms::recall(Record::from_term(task)?),
         Sym::GiveUp => forms::give_up(Record::from_term(task)?),
         Sym::Attach => forms::attach(Record::from_term(task)?, is_dirty),
         Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
@@ -62,16 +72,26 @@ fn describe_build() -> Term {
     Term::tuple(&[beam::READS_TAGS, beam::knows_layouts(), cfg!(debug_assertions)].map(Term::from))
 }
 
-/// `samples` is as `lfe_native_samples:all/0` gives them. Refuses a runtime whose tags
-/// are not the ones that this build reads.
-fn load(env: rustler::Env, samples: rustler::Term) -> bool {
+fn count(term: Term) -> Option<usize> {
+    term.as_int()?.try_into().ok()
+}
+
+/// `facts` is `{Samples, Schedulers, CodeMemory}`, with what `lfe_native_samples:all/0` gives.
+/// Refuses a runtime whose tags are not the ones that this build reads.
+fn load(env: rustler::Env, facts: rustler::Term) -> bool {
     type Samples<'a> = (rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>);
-    let Ok((tags, auto_imports, maps, layouts)) = samples.decode::<Samples>() else { return false };
+    let Ok(((tags, auto_imports, maps, layouts), schedulers, code_memory)) =
+        facts.decode::<(Samples, usize, usize)>()
+    else {
+        return false;
+    };
     beam::load(env, || {
         beam::tags_are_as_expected(tags.into()).then_some(())?;
+        code::Unit::open_kind(c"lfe_native_unit")?;
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());
         beam::learn_layouts(layouts.into());
+        memory::configure(schedulers, code_memory);
         translate::prelude::load()
     })
 }

@@ -124,6 +124,8 @@ pub struct Expander<T> {
     variables_made: u32,
     functions_made: u32,
     macros_used: T,
+    /// If set, gathers each name that was found to be no macro of the user's. It is not saved.
+    pub plain_names: Option<Vec<T>>,
 }
 
 impl<T: Term> Expander<T> {
@@ -138,6 +140,7 @@ impl<T: Term> Expander<T> {
             variables_made: 0,
             functions_made: 0,
             macros_used: T::nil(),
+            plain_names: None,
         }
     }
 
@@ -165,6 +168,14 @@ impl<T: Term> Expander<T> {
             let expansions = place.expansions.saturating_add(1);
             self.replace(call, expansion, Place { expansions, ..place });
         }
+    }
+
+    /// Takes the pending call of `(: module name ...)` for a plain remote call, and gives the module.
+    pub fn answer_with_call(&mut self) -> Option<T> {
+        let Step::Visit(call, _) = self.step else { return None };
+        let ([_, module, name], args) = call.split()?;
+        self.answer(form![Sym::Call, module.quote(), name.quote(); args]);
+        Some(module)
     }
 
     fn replace(&mut self, call: T, expansion: T, place: Place<T>) {
@@ -234,6 +245,9 @@ impl<T: Term> Expander<T> {
                 self.macros_used = T::cons(head, self.macros_used);
                 self.answer(apply(def, args, place.env, budget).ok_or(Stop::Macro { def })?);
                 return Ok(());
+            }
+            if let Some(names) = &mut self.plain_names {
+                names.push(head);
             }
             if Predefined::may_expand(head, symbol)
                 && let Some(expansion) = self.expand_predefined(form, head, args, budget)?

@@ -97,6 +97,7 @@ impl<T: Term> Expander<T> {
             variables_made: variables.as_u32()?,
             functions_made: functions.as_u32()?,
             macros_used,
+            plain_names: None,
         })
     }
 

@@ -85,7 +85,10 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         self.wants.functions.push(name);
         match self.settings.bindings.function(name, arity) {
-            Some(Binding::Imported { module, name }) => self.remote_call(module, name, args),
+            Some(Binding::Imported { module, name }) => {
+                self.uses_definition();
+                self.remote_call(module, name, args)
+            }
             Some(Binding::Dynamic { .. }) => {
                 self.wants.dynamic.push((name, arity));
                 self.exposed_call(Callee::Env(name), args)

@@ -60,7 +60,13 @@ pub fn lower<'a, T: Term>(
     settings: &'a Settings<'a, T>,
     arena: &'a Bump,
 ) -> Result<(Program<'a, T>, Wants<T>), CompileError> {
-    let wants = Wants { variables: vec![], functions: vec![], dynamic: vec![], anything: false };
+    let wants = Wants {
+        variables: vec![],
+        functions: vec![],
+        dynamic: vec![],
+        anything: false,
+        definitions: false,
+    };
     let mut lowerer = Lowerer {
         arena,
         settings,
@@ -203,6 +209,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
         self.scopes.need(CONTEXT);
         self.wants.variables.push(name);
         Expr::EnvVar { name, missing }
+    }
+
+    fn uses_definition(&mut self) {
+        self.wants.definitions = true;
+        self.scopes.need(CONTEXT);
     }
 
     fn read(&mut self, var: Var) -> Expr<'a, T> {

@@ -97,14 +97,15 @@ impl<'a, T: Term> Lowerer<'a, T> {
     }
 
     /// The name of each field, and its default if it has one.
-    fn fields(&self, name: T) -> Outcome<Items<(T, Option<T>)>, T> {
+    fn fields(&mut self, name: T) -> Outcome<Items<(T, Option<T>)>, T> {
+        self.uses_definition();
         let known =
             Some(name).filter(|name| name.is_atom()).and_then(|n| self.settings.bindings.record(n));
         let defs = self.items(known.ok_or_else(|| name.tagged(Sym::UndefinedRecord))?).0;
         Ok(defs.iter().map(|def| (def.iter().next().unwrap_or(*def), def.iter().nth(1))).collect())
     }
 
-    fn record_index(&self, [name, field]: [T; 2]) -> Outcome<T, T> {
+    fn record_index(&mut self, [name, field]: [T; 2]) -> Outcome<T, T> {
         let index = self.fields(name)?.iter().position(|(other, _)| other.same_object(field));
         let missing = || T::tuple(&[Sym::UndefinedRecordField.term(), name, field]);
         index.map(|index| T::count(index + 2)).ok_or_else(missing)

@@ -25,13 +25,20 @@ thread_local! {
     static PLAIN: [Cell<usize>; 256] = const { [const { Cell::new(0) }; 256] };
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Atom(usize);
 
 impl Atom {
     #[inline]
     pub fn new(term: Term) -> Option<Self> {
         term.is_atom().then_some(Self(term.word()))
+    }
+
+    /// # Safety
+    /// `word` must be that of an atom.
+    #[inline(always)]
+    pub(super) unsafe fn from_word(word: usize) -> Self {
+        Self(word)
     }
 
     /// For the engine's own fixed names only. `None` unless it is short ASCII.

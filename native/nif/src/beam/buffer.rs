@@ -4,14 +4,16 @@
 //! append to that view again is to fill more. Bytes that any view covers are never
 //! written again, so each view is an ordinary, immutable binary.
 
-use super::owner::Room;
-use super::{Bytes, Recent, Registry};
+use super::registry::{Recent, Registry};
+use super::{Bytes, Kept, Kind, Resource};
 use lazy_static::lazy_static;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 struct Buffer {
-    room: Room,
+    /// The room of a resource, which has its `Owner` just before.
+    data: *mut u8,
+    size: usize,
     filled: AtomicUsize,
 }
 
@@ -23,7 +25,37 @@ unsafe impl Sync for Buffer {}
 
 impl Drop for Buffer {
     fn drop(&mut self) {
-        BUFFERS.remove(self.room.data() as usize);
+        BUFFERS.remove(self.data as usize);
+    }
+}
+
+struct Owner {
+    _buffer: Arc<Buffer>,
+}
+
+// SAFETY: the kind is its own, and only `Appender::start` makes one.
+unsafe impl Resource for Owner {
+    fn kind() -> &'static Kind {
+        static KIND: Kind = Kind::new();
+        &KIND
+    }
+}
+
+pub(super) fn open_kind() -> Option<()> {
+    Owner::open_kind(c"lfe_native_buffer")
+}
+
+impl Buffer {
+    /// A binary of all its room.
+    ///
+    /// # Safety
+    /// Its resource must be alive.
+    unsafe fn whole(&self) -> Bytes {
+        // SAFETY: the room lies in the resource, which the binary keeps alive.
+        unsafe {
+            let owner = &*self.data.cast::<Owner>().sub(1);
+            Bytes::new(owner.binary(self.data, self.size), self.data, self.size)
+        }
     }
 }
 
@@ -51,14 +83,14 @@ impl Appender {
     /// `head` and then `tail`, if `head` ends where its buffer's free room begins.
     pub fn extend(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
         let address = head.as_ptr() as usize;
-        let is_its = |(buffer, _): &(Arc<Buffer>, _)| buffer.room.data() as usize == address;
+        let is_its = |(buffer, _): &(Arc<Buffer>, _)| buffer.data as usize == address;
         let index = match self.open.iter().position(is_its) {
             Some(index) => index,
             None => {
-                let buffer = self.recent.find(&BUFFERS, address)?.0.upgrade()?;
+                let buffer = self.recent.find(&BUFFERS, address)?.upgrade()?;
                 (buffer.filled.load(Ordering::Relaxed) == head.len()).then_some(())?;
                 // SAFETY: `head` lies in the room, so its binary keeps the resource alive.
-                let whole = unsafe { buffer.room.whole() };
+                let whole = unsafe { buffer.whole() };
                 self.open(buffer, whole)
             }
         };
@@ -67,12 +99,16 @@ impl Appender {
 
     /// `head` and then `tail`, in a new buffer with as much room again.
     pub fn start(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
+        let size = (head.len() + tail.len()).checked_mul(2)?;
         let mut made = None;
-        let whole = Room::with_owner((head.len() + tail.len()).checked_mul(2)?, |room| {
-            made.insert(Arc::new(Buffer { room, filled: AtomicUsize::new(0) })).clone()
+        let _owner = Kept::new(size, |data| {
+            let buffer = Arc::new(Buffer { data, size, filled: AtomicUsize::new(0) });
+            Owner { _buffer: made.insert(buffer).clone() }
         });
         let buffer = made?;
-        BUFFERS.insert(buffer.room.data() as usize, &buffer, 0);
+        BUFFERS.insert(buffer.data as usize, &buffer);
+        // SAFETY: `_owner` keeps the resource alive.
+        let whole = unsafe { buffer.whole() };
         let index = self.open(buffer, whole);
         self.fill(index, 0, &[head, tail])
     }
@@ -89,14 +125,14 @@ impl Appender {
     fn fill(&self, index: usize, start: usize, pieces: &[&[u8]]) -> Option<Bytes> {
         let (buffer, whole) = &self.open[index];
         let end = start + pieces.iter().map(|piece| piece.len()).sum::<usize>();
-        if end > buffer.room.size {
+        if end > buffer.size {
             return None;
         }
         buffer.filled.compare_exchange(start, end, Ordering::AcqRel, Ordering::Relaxed).ok()?;
         // SAFETY: `start..end` lies in the buffer and was just claimed, so nothing
         // else reads or writes it, and the pieces cannot overlap it.
         unsafe {
-            pieces.iter().fold(buffer.room.data().add(start), |next, piece| {
+            pieces.iter().fold(buffer.data.add(start), |next, piece| {
                 next.copy_from_nonoverlapping(piece.as_ptr(), piece.len());
                 next.add(piece.len())
             });

@@ -38,7 +38,7 @@ pub unsafe fn call<const N: usize>(
 
 /// Runs the library's load callback.
 pub fn load(env: rustler::Env, body: impl FnOnce() -> Option<()>) -> bool {
-    within(env.as_c_arg(), || super::owner::open_type().and_then(|()| body())).flatten().is_some()
+    within(env.as_c_arg(), || super::buffer::open_kind().and_then(|()| body())).flatten().is_some()
 }
 
 /// Declares NIFs: `name(arguments) on Scheduler => result;`.

@@ -16,7 +16,7 @@ pub fn learn_map_order(samples: Term) {
 }
 
 impl Term {
-    pub(super) fn entries_as_stored(self) -> Vec<(Self, Self)> {
+    pub fn entries_as_stored(self) -> Vec<(Self, Self)> {
         self.lend(|map| {
             let entries = rustler::MapIterator::new(map).into_iter().flatten();
             entries.map(|(key, value)| (key.into(), value.into())).collect()

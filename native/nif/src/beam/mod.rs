@@ -3,7 +3,7 @@
 //! One invariant makes its functions safe: **a [`Term`] is used only during the
 //! NIF call that obtained it**. No collection runs during a call, so every term
 //! stays valid and in place until it returns. `Term` is not `Send`, so it cannot
-//! get into anything shared; what outlives a call is an [`Atom`] or a [`Stored`].
+//! get into anything shared; what outlives a call is an [`Atom`], a [`Packed`] or a [`Stored`].
 //! Buffers that a thread reuses are emptied, or dated, at each call.
 
 mod atoms;
@@ -15,6 +15,7 @@ mod layout;
 mod map;
 mod number;
 mod owner;
+mod packed;
 mod registry;
 mod store;
 mod term;
@@ -29,7 +30,8 @@ pub use buffer::Appender;
 pub use entry::{call, load};
 pub use layout::{knows_layouts, learn_closures, learn_layouts, wants_closures};
 pub use map::learn_map_order;
-pub use registry::{Recent, Registry};
+pub use owner::{Kept, Kind, Resource};
+pub use packed::{MAX_DEPTH, Packed, Packer, mark, marked};
 pub use store::{Store, Stored};
 pub use tagged::{READS_TAGS, tags_are_as_expected};
 pub use term::Term;

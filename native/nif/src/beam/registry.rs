@@ -10,8 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 const SHARDS: usize = 64;
 
-/// An object, and a number that says which part of it the bytes stand for.
-type Entry<V> = (Weak<V>, u32);
+type Entry<V> = Weak<V>;
 
 fn shard_of(address: usize) -> usize {
     ((address as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % SHARDS
@@ -28,8 +27,8 @@ impl<V> Registry<V> {
         self.0[shard_of(address)].lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn insert(&self, address: usize, object: &Arc<V>, part: u32) {
-        self.shard(address).insert(address, (Arc::downgrade(object), part));
+    pub fn insert(&self, address: usize, object: &Arc<V>) {
+        self.shard(address).insert(address, Arc::downgrade(object));
     }
 
     pub fn remove(&self, address: usize) {
@@ -42,7 +41,7 @@ pub struct Recent<V>([(usize, Entry<V>); SHARDS]);
 
 impl<V> Default for Recent<V> {
     fn default() -> Self {
-        Self(std::array::from_fn(|_| (0, (Weak::new(), 0))))
+        Self(std::array::from_fn(|_| (0, Weak::new())))
     }
 }
 
@@ -51,9 +50,9 @@ impl<V> Recent<V> {
     #[inline]
     pub fn find(&mut self, registry: &Registry<V>, address: usize) -> Option<&Entry<V>> {
         let slot = &mut self.0[shard_of(address)];
-        if slot.0 != address || slot.1.0.strong_count() == 0 {
+        if slot.0 != address || slot.1.strong_count() == 0 {
             *slot = (address, registry.shard(address).get(&address)?.clone());
         }
-        Some(&slot.1).filter(|entry| entry.0.strong_count() > 0)
+        Some(&slot.1).filter(|entry| entry.strong_count() > 0)
     }
 }

@@ -1,16 +1,20 @@
 //! Keeps a function's constants for later calls.
 //!
-//! Where the running process already has a constant, in the context, the code
+//! Where the running process already has a large constant, in the context, the code
 //! keeps only the way to it. So quoted data of any size is never copied.
+//!
+//! The context of an entry has `[Large | Own]`. `Large` is a tuple of what its closures
+//! and local functions need, and `Own` one of what only the entry itself does.
 
 use super::InstallError;
-use crate::beam::{Store, Stored, Term};
+use super::path::{Path, lay_out};
+use crate::beam::{Packed, Packer, Store, Stored, Term, marked};
 use lfe_front::budget::Budget;
+use lfe_front::bytecode::{Code, SwitchKey, Taken};
 use lfe_front::{LARGE_CONSTANT_WORDS, Sym, Term as _};
 use rustc_hash::FxHashMap;
-use std::sync::Arc;
 
-/// Copying a constant this small is quicker than finding it.
+/// Making a constant this small anew is quicker than finding it.
 const COPIED_WORDS: usize = 16;
 /// The most that one compilation may copy.
 const MAX_STORED_WORDS: usize = 256 << 10;
@@ -20,12 +24,14 @@ const MAX_PATH: u32 = 4096;
 pub enum Constant {
     Int(i64),
     Float(f64),
+    /// Its holes are the unit's parameters.
+    Packed(Packed),
     Stored {
         term: Stored,
         words: usize,
     },
-    /// At this index in the context's constants.
-    Shared(usize),
+    Own(usize),
+    Large(usize),
     Within(Root, Path),
 }
 
@@ -33,83 +39,159 @@ pub enum Constant {
 pub enum Root {
     /// The function's own definition.
     Definition,
-    /// The source of a closure. Were those inside it shared too, each copy of the
-    /// context would hold them once for every level.
-    Shared(usize),
+    /// The source of a closure. Were those inside it in the context too, each copy of
+    /// that would hold them once for every level.
+    Large(usize),
 }
 
-/// The lists of a definition as a tree: for each, its parent's row and its index there.
-type Tree = Arc<[(u32, u32)]>;
-
-#[derive(Clone)]
-pub struct Path {
-    tree: Tree,
-    row: u32,
-}
-
-impl Path {
-    /// The constant, and the number of list cells it took to get there.
-    pub fn follow(&self, definition: Term) -> Option<(Term, usize)> {
-        let rows = std::iter::successors(Some(self.row), |&row| Some(self.tree[row as usize].0));
-        let steps: smallvec::SmallVec<[usize; 16]> = rows
-            .take_while(|&row| row != 0)
-            .map(|row| self.tree[row as usize].1 as usize)
-            .collect();
-        let found =
-            steps.iter().rev().try_fold(definition, |list, &index| list.iter().nth(index))?;
-        Some((found, steps.len() + steps.iter().sum::<usize>()))
-    }
+/// What the code is, and for how long it is kept.
+#[derive(Clone, Copy)]
+pub enum Keeping<'a> {
+    /// An entry that serves one evaluation.
+    Once,
+    /// An entry that serves many. Each of `holes` stands for a literal that they may change.
+    Remembered { holes: &'a [Term] },
+    /// A function of an environment, whose definition can be had wherever it runs.
+    Definition { def: Term, is_remembered: bool },
 }
 
 pub struct Keeper<'a> {
-    budget: &'a Budget,
-    /// `None` for an entry, whose constants go into its context instead.
-    definition: Option<Term>,
+    pub budget: &'a Budget,
+    keeping: Keeping<'a>,
     /// Roots that have not been searched yet.
     roots: Vec<(Root, Term)>,
     found: FxHashMap<usize, (Root, Path)>,
-    pub shared: Vec<Term>,
+    pub large: Vec<Term>,
+    pub own: Vec<Term>,
+    /// A bit for each hole that became a constant of the code, and for each that the
+    /// compiler built into a table.
+    holes_kept: u64,
+    holes_spoilt: u64,
+    pub needs_parameters: bool,
     store: Store,
     stored_words: usize,
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(definition: Option<Term>, budget: &'a Budget) -> Self {
+    pub fn new(keeping: Keeping<'a>, budget: &'a Budget) -> Self {
+        let roots = match keeping {
+            Keeping::Definition { def, .. } => vec![(Root::Definition, def)],
+            _ => Vec::new(),
+        };
         Self {
             budget,
-            definition,
-            roots: definition.map(|def| (Root::Definition, def)).into_iter().collect(),
+            keeping,
+            roots,
             found: FxHashMap::default(),
-            shared: Vec::new(),
+            large: Vec::new(),
+            own: Vec::new(),
+            holes_kept: 0,
+            holes_spoilt: 0,
+            needs_parameters: false,
             store: Store::default(),
             stored_words: 0,
         }
     }
 
-    pub(super) fn keep(&mut self, term: Term, has_context: bool) -> Result<Constant, InstallError> {
+    /// A bit for each hole that the compiler took as a value and as nothing else.
+    pub fn opaque_holes(&self) -> u64 {
+        self.holes_kept & !self.holes_spoilt
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<usize>() * (self.stored_words + 2 * self.found.len())
+    }
+
+    fn holes(&self) -> &'a [Term] {
+        if let Keeping::Remembered { holes } = self.keeping { holes } else { &[] }
+    }
+
+    pub(super) fn keep_all(
+        &mut self,
+        terms: &[Term],
+        code: &Code,
+        is_first: bool,
+    ) -> Result<Box<[Constant]>, InstallError> {
+        if !self.holes().is_empty() {
+            let keys = code.switches.iter().flatten().map(|&(key, _)| key);
+            let keys =
+                keys.filter_map(|key| if let SwitchKey::Int(n) = key { Some(n) } else { None });
+            let musts = code.segments.iter().map(|segment| segment.value);
+            let musts = musts.filter_map(|v| if let Taken::MustBe(n) = v { Some(n) } else { None });
+            keys.chain(musts).filter_map(marked).for_each(|at| self.holes_spoilt |= 1 << (at % 64));
+        }
+        let mut constants = Vec::with_capacity(terms.len());
+        for &term in terms {
+            constants.push(self.keep(term, code.has_context, is_first)?);
+        }
+        Ok(constants.into())
+    }
+
+    fn keep(
+        &mut self,
+        term: Term,
+        has_context: bool,
+        is_first: bool,
+    ) -> Result<Constant, InstallError> {
+        if let Some(at) = self.holes().iter().position(|hole| hole.same_object(term)) {
+            self.holes_kept |= 1 << at;
+            if is_first {
+                return Ok(Constant::Own(at));
+            }
+            // Only an integer can be carried by the unit, where a closure finds it.
+            self.holes_spoilt |= u64::from(term.as_int().is_none()) << at;
+            return Ok(self.copy(term).unwrap_or(Constant::Int(0)));
+        }
         if let Some(number) =
             term.as_int().map(Constant::Int).or(term.as_float().map(Constant::Float))
         {
             return Ok(number);
         }
-        let is_searching = !self.roots.is_empty() || !self.found.is_empty();
-        if has_context
-            && is_searching
-            && term.is_larger_than(COPIED_WORDS)
-            && let Some((root, path)) = self.find(term)?
-        {
-            return Ok(Constant::Within(root, path));
-        }
-        if has_context && self.definition.is_none() && self.shared.len() < Term::MAX_TUPLE_SIZE {
-            let is_source = [Sym::Lambda, Sym::MatchLambda].map(|head| term.arguments_of(head));
-            if is_source.iter().any(Option::is_some) && term.is_larger_than(LARGE_CONSTANT_WORDS) {
-                self.roots.push((Root::Shared(self.shared.len()), term));
+        // What lies inside a closure's source is found from there.
+        let is_own = is_first && !is_source(term);
+        let is_large = |words| has_context && term.is_larger_than(words);
+        let has_room = self.own.len().max(self.large.len()) < Term::MAX_TUPLE_SIZE;
+        match self.keeping {
+            Keeping::Definition { .. } => {
+                // A closure that found a small one there would have to keep all definitions.
+                if is_large(if is_first { COPIED_WORDS } else { LARGE_CONSTANT_WORDS })
+                    && let Some(within) = self.find(term)?
+                {
+                    return Ok(within);
+                }
             }
-            self.shared.push(term);
-            return Ok(Constant::Shared(self.shared.len() - 1));
+            _ if !is_own && has_room && is_large(LARGE_CONSTANT_WORDS) => {
+                return Ok(self.find(term)?.unwrap_or_else(|| {
+                    let index = self.large.len();
+                    self.roots.extend(is_source(term).then_some((Root::Large(index), term)));
+                    self.large.push(term);
+                    Constant::Large(index)
+                }));
+            }
+            Keeping::Once if is_first && has_context && has_room => {
+                self.own.push(term);
+                return Ok(Constant::Own(self.own.len() - 1));
+            }
+            _ => {}
         }
-        let room = (MAX_STORED_WORDS - self.stored_words).min(self.budget.left().saturating_mul(8));
-        let Some(words) = term.weight(room) else {
+        self.copy(term)
+    }
+
+    /// Remembered code holds nothing of the runtime's, which might keep more alive than is counted.
+    fn copy(&mut self, term: Term) -> Result<Constant, InstallError> {
+        let is_remembered = matches!(
+            self.keeping,
+            Keeping::Remembered { .. } | Keeping::Definition { is_remembered: true, .. }
+        );
+        if is_remembered || !term.is_larger_than(LARGE_CONSTANT_WORDS) {
+            match self.pack(term) {
+                Ok(packed) => return Ok(Constant::Packed(packed)),
+                Err(error) if is_remembered => return Err(error),
+                Err(_) => {}
+            }
+        }
+        let room = MAX_STORED_WORDS.saturating_sub(self.stored_words);
+        let Some(words) = term.weight(room.min(self.budget.left().saturating_mul(8))) else {
             self.budget.spend(MAX_STORED_WORDS)?;
             return Err(InstallError::TooLarge);
         };
@@ -118,38 +200,26 @@ impl<'a> Keeper<'a> {
         Ok(Constant::Stored { term: self.store.keep(term), words })
     }
 
-    fn find(&mut self, term: Term) -> Result<Option<(Root, Path)>, InstallError> {
+    pub fn pack(&mut self, term: Term) -> Result<Packed, InstallError> {
+        let mut packer = Packer::new(self.holes().len());
+        packer.term(term, 0).ok_or(InstallError::TooLarge)?;
+        self.budget.spend(packer.words().len() / 16)?;
+        self.stored_words += packer.words().len();
+        self.needs_parameters |= packer.has_holes;
+        Ok(packer.finish())
+    }
+
+    fn find(&mut self, term: Term) -> Result<Option<Constant>, InstallError> {
         while let Some((root, form)) = self.roots.pop() {
             let reach = if matches!(root, Root::Definition) { u32::MAX } else { MAX_PATH };
-            let (tree, rows) = lay_out(form, reach, self.budget)?;
-            let paths =
-                rows.into_iter().map(|(at, row)| (at, (root, Path { tree: tree.clone(), row })));
-            self.found.extend(paths);
+            self.found
+                .extend(lay_out(form, reach, self.budget)?.map(|(at, path)| (at, (root, path))));
         }
-        Ok(self.found.get(&term.identity()).cloned())
+        let found = self.found.get(&term.identity()).cloned();
+        Ok(found.map(|(root, path)| Constant::Within(root, path)))
     }
 }
 
-/// Finds every compound term of a form within `reach` list cells, short of going into
-/// quoted data.
-fn lay_out(
-    form: Term,
-    reach: u32,
-    budget: &Budget,
-) -> Result<(Tree, FxHashMap<usize, u32>), InstallError> {
-    let (mut tree, mut rows) = (vec![(0, 0)], FxHashMap::default());
-    let mut pending = vec![(form, 0, reach)];
-    while let Some((list, parent, reach)) = pending.pop() {
-        let is_data = list.quoted().is_some();
-        for (element, index) in list.iter().zip(0..reach) {
-            budget.spend(usize::from(index.is_multiple_of(4)))?;
-            let row = tree.len() as u32;
-            if !element.is_immediate() && *rows.entry(element.identity()).or_insert(row) == row {
-                tree.push((parent, index));
-                let is_code = element.as_cons().is_some_and(|(head, _)| head.as_int().is_none());
-                pending.extend((is_code && !is_data).then_some((element, row, reach - index - 1)));
-            }
-        }
-    }
-    Ok((tree.into(), rows))
+fn is_source(term: Term) -> bool {
+    term.as_cons().is_some_and(|(head, _)| head.is(Sym::Lambda) || head.is(Sym::MatchLambda))
 }

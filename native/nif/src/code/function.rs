@@ -1,39 +1,42 @@
 //! One compiled function, and the links from its calls to others.
 
-use super::{CLOSURES, Constant, Exposure, InstallError, Keeper, Origin, Unit, atoms};
-use crate::beam::{Atom, Term};
+use super::template::Body;
+use super::{Constant, Exposure, Template, Unit};
+use crate::beam::{Atom, Resource, Term};
 use crate::context::Context;
-use lfe_front::bytecode::{self, AtomId, Code};
+use lfe_front::bytecode::{AtomId, Code};
 use lfe_front::env::{Binding, Env};
 use lfe_front::{Sym, Term as _};
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// The bytes of every closure's tag. They name the format in which closures are
 /// stored, and are too many for the runtime to copy when it sends them.
-pub const TAG: &[u8] =
-    b"lfe_native closure, format 1: {Tag, Source, Scope, Context, Guard, Captured...}";
+const TAG: [u8; 79] =
+    *b"lfe_native closure, format 1: {Tag, Source, Scope, Context, Guard, Captured...}";
 
+/// A body of a template, as part of one unit.
 pub struct Function {
+    /// These three are the body's. Having them here saves the dispatch loop a load.
+    pub code: ManuallyDrop<Code>,
+    pub atoms: ManuallyDrop<Box<[Atom]>>,
+    pub constants: ManuallyDrop<Box<[Constant]>>,
+    /// One for each call site.
+    pub links: Box<[Link]>,
     unit: NonNull<Unit>,
-    pub(super) index: u32,
-    /// The index of the first function of the same compilation.
-    pub(super) first: u32,
+    pub template: Arc<Template>,
+    /// The index in the unit of the template's first function, and ours in the template.
+    first: u32,
+    id: u32,
     /// The unit's scope that it was compiled in.
     pub scope: u32,
     pub home: Home,
-    pub name: Atom,
-    pub file: Option<Arc<[u8]>>,
-    /// Checked by `Code::is_sound`, and never changed.
-    pub code: Code,
-    pub atoms: Box<[Atom]>,
-    pub constants: Box<[Constant]>,
-    /// One for each call site.
-    pub links: Box<[Link]>,
-    pub(super) local_names: Box<[Atom]>,
     pub(super) exposure: OnceLock<Exposure>,
-    tag: OnceLock<Box<[u8]>>,
+    /// For a closure: the names that the functions which it calls may look up. Sorted.
+    pub names_reached: OnceLock<Option<Box<[Atom]>>>,
+    tag: [u8; TAG.len()],
 }
 
 // SAFETY: `unit` points at the owner, which is `Sync` and outlives any use of it here.
@@ -71,7 +74,7 @@ impl Home {
 }
 
 /// A function of a unit that is known to be alive: because a term of this call
-/// holds it, or the machine does, or the reference is stored in that same unit.
+/// holds it, or whoever started the machine does, or the reference is stored in that same unit.
 #[derive(Clone, Copy, PartialEq)]
 pub struct FunctionRef(NonNull<Function>);
 
@@ -135,29 +138,44 @@ impl Link {
 impl Function {
     pub(super) fn new(
         unit: &Unit,
-        compiled: bytecode::Function<Term>,
-        origin: &Origin,
-        keeper: &mut Keeper,
-    ) -> Result<Box<Self>, InstallError> {
-        let code = Some(compiled.code).filter(Code::is_sound).ok_or(InstallError::Unsound)?;
-        let constants =
-            compiled.constants.iter().map(|&constant| keeper.keep(constant, code.has_context));
-        Ok(Box::new(Self {
+        template: &Arc<Template>,
+        [first, id, scope]: [u32; 3],
+        home: Home,
+    ) -> Box<Self> {
+        let body = &template.bodies[id as usize];
+        // SAFETY: the copies are never changed or dropped, and `template` keeps what they
+        // point at alive and unchanged.
+        let (code, atoms, constants) = unsafe {
+            use std::ptr::read;
+            (read(&body.code), read(&body.atoms), read(&body.constants))
+        };
+        Box::new(Self {
+            code: ManuallyDrop::new(code),
+            atoms: ManuallyDrop::new(atoms),
+            constants: ManuallyDrop::new(constants),
+            links: body.code.sites.iter().map(|_| Link::default()).collect(),
             unit: unit.into(),
-            index: 0,
-            first: 0,
-            scope: origin.scope,
-            home: origin.home,
-            name: Atom::new(compiled.name).ok_or(InstallError::Unsound)?,
-            file: origin.file.clone(),
-            atoms: atoms(&compiled.atoms)?,
-            constants: constants.collect::<Result<_, _>>()?,
-            links: code.sites.iter().map(|_| Link::default()).collect(),
-            local_names: atoms(&compiled.local_names)?,
+            template: template.clone(),
+            first,
+            id,
+            scope,
+            home,
             exposure: OnceLock::new(),
-            tag: OnceLock::new(),
-            code,
-        }))
+            names_reached: OnceLock::new(),
+            tag: TAG,
+        })
+    }
+
+    #[inline]
+    pub fn body(&self) -> &Body {
+        &self.template.bodies[self.id as usize]
+    }
+
+    /// How much memory goes with it, counting a template that only its unit has.
+    pub(super) fn own_bytes(&self) -> usize {
+        let is_last =
+            self.id == 0 && Arc::strong_count(&self.template) == self.template.bodies.len();
+        size_of::<Self>() + if is_last { self.template.bytes } else { 0 }
     }
 
     #[inline(always)]
@@ -173,7 +191,7 @@ impl Function {
 
     #[inline(always)]
     pub fn index(&self) -> u32 {
-        self.index
+        self.first + self.id
     }
 
     /// Another function of the same compilation, by the compiler's number for it.
@@ -189,24 +207,24 @@ impl Function {
 
     /// The module and name under which a stack trace shows it.
     pub fn shown_as(&self) -> (Term, Term) {
-        super::prelude::shown_as(self).unwrap_or((Sym::Interpreted.term(), self.name.term()))
+        super::prelude::shown_as(self).unwrap_or((Sym::Interpreted.term(), self.body().name.term()))
     }
 
     /// A binary that leads back to this function for as long as it stays on this
     /// node, and that is equal to every other function's.
-    pub fn tag(&self) -> Option<Term> {
-        let unit = self.unit().share()?;
-        self.tag.get_or_init(|| {
-            let tag = Box::<[u8]>::from(TAG);
-            CLOSURES.insert(tag.as_ptr() as usize, &unit, self.index);
-            tag
-        });
-        Some(Term::binary_in(unit, |unit| {
-            unit.function(self.index).and_then(|function| function.tag.get()).map_or(TAG, |tag| tag)
-        }))
+    #[inline]
+    pub fn tag(&self) -> Term {
+        // SAFETY: the bytes lie in this function, which its unit never moves or drops.
+        unsafe { self.unit().binary(self.tag.as_ptr(), TAG.len()) }
     }
 
-    pub(super) fn tag_address(&self) -> Option<usize> {
-        self.tag.get().map(|tag| tag.as_ptr() as usize)
+    /// The function that a closure's tag stands for, if the tag is still our own.
+    #[inline]
+    pub fn tagged(tag: Term) -> Option<FunctionRef> {
+        tag.owned::<Unit>()?;
+        let bytes = tag.contents().filter(|bytes| bytes.as_slice().len() == TAG.len())?;
+        // The only binaries that a unit owns are its functions' tags, and parts of them.
+        let function = bytes.as_slice().as_ptr().wrapping_sub(std::mem::offset_of!(Self, tag));
+        NonNull::new(function.cast_mut().cast()).map(FunctionRef)
     }
 }

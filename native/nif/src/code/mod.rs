@@ -1,38 +1,50 @@
 //! Compiled code as it lives between calls, shared by any number of processes.
 //!
-//! A [`Unit`] is the code of one evaluation: its entry, and each function of the
-//! environment from its first call on. Suspended frames and closures keep a unit
-//! alive, and nothing else does, so there is no cache to bound or to invalidate.
+//! A [`Template`] is what the compiler made of one form. A [`Unit`] is the code of one
+//! evaluation: the template of its entry and, from its first call on, that of each function
+//! of the environment, with the links between them. Suspended frames and closures keep it alive.
 
 mod constant;
 mod function;
+mod path;
 pub mod prelude;
 mod scope;
+mod template;
+mod uses;
 
-pub use constant::{Constant, Keeper, Root};
+pub use constant::{Constant, Keeper, Keeping, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use scope::{Exposure, Key, Members, Scope, Slot};
+pub use template::Template;
+pub use uses::Uses;
 
-use crate::beam::{Atom, Recent, Registry, Term};
-use lazy_static::lazy_static;
+use crate::beam::{Kept, Kind, Resource};
 use lfe_front::budget::Heavy;
-use lfe_front::bytecode::{self, Callee};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use lfe_front::bytecode::Callee;
+use smallvec::SmallVec;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// A unit with more instructions than this is freed off the schedulers.
-const SLOW_TO_FREE: usize = 20_000;
+/// A unit that alone holds more bytes of code than this is freed off the schedulers.
+const SLOW_TO_FREE: usize = 1 << 20;
+/// From this many bytes on, code counts toward a collection of the process that holds it.
+const HEAVY_CODE: usize = 16 << 10;
 
 pub struct Unit {
-    me: Weak<Unit>,
     functions: boxcar::Vec<Box<Function>>,
-    scopes: Mutex<Vec<Scope>>,
+    scopes: Mutex<SmallVec<[Scope; 2]>>,
+    /// The integers that the entry's template leaves open, where a closure needs them.
+    pub parameters: Box<[i64]>,
     /// Compiled for a run under limits: see `lfe_front::compile::Settings`.
     pub restricted: bool,
 }
 
-lazy_static! {
-    /// The functions that closures were made of, by the address of their tag.
-    static ref CLOSURES: Registry<Unit> = Registry::new();
+// SAFETY: the kind is its own, and only `Unit::new` makes one.
+unsafe impl Resource for Unit {
+    #[inline(always)]
+    fn kind() -> &'static Kind {
+        static KIND: Kind = Kind::new();
+        &KIND
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -45,30 +57,29 @@ pub enum InstallError {
     Unsound,
 }
 
-/// What the functions of one compilation have in common.
-pub struct Origin {
-    pub scope: u32,
-    pub home: Home,
-    pub file: Option<Arc<[u8]>>,
-}
-
 impl Unit {
-    pub fn new(restricted: bool) -> Arc<Self> {
-        Arc::new_cyclic(|me| Self {
-            me: me.clone(),
+    /// A unit whose first function is the entry of `template`.
+    pub fn new(template: &Arc<Template>, parameters: Box<[i64]>, restricted: bool) -> Kept<Self> {
+        let is_heavy = template.bytes >= HEAVY_CODE && Arc::strong_count(template) == 1;
+        let unit = Kept::new(if is_heavy { template.bytes } else { 0 }, |_| Self {
             functions: boxcar::Vec::new(),
             scopes: Mutex::default(),
+            parameters,
             restricted,
-        })
+        });
+        unit.install(template, 0, Home::Entry);
+        if !template.wants.dynamic.is_empty() {
+            unit.with_scope(0, |scope| scope.expect(&template.wants));
+        }
+        unit
     }
 
-    /// A unit that can be reached is alive, so this is `None` only while it is freed.
-    fn share(&self) -> Option<Arc<Unit>> {
-        self.me.upgrade()
-    }
-
-    pub fn handle(&self) -> Option<Term> {
-        Some(Term::handle(self.share()?))
+    /// About how much memory a unit takes beyond its template's.
+    pub fn bytes_for(template: &Template) -> usize {
+        let links = template.bodies.iter().map(|body| body.code.sites.len()).sum::<usize>();
+        2 * size_of::<Self>()
+            + template.bodies.len() * size_of::<Function>()
+            + links * size_of::<Link>()
     }
 
     #[inline]
@@ -76,36 +87,26 @@ impl Unit {
         self.functions.get(index as usize).map(Box::as_ref)
     }
 
-    fn locked(&self) -> MutexGuard<'_, Vec<Scope>> {
+    fn locked(&self) -> MutexGuard<'_, SmallVec<[Scope; 2]>> {
         self.scopes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Adds the functions of one compilation, and gives the first.
-    pub fn install(
-        &self,
-        compiled: Vec<bytecode::Function<Term>>,
-        origin: &Origin,
-        keeper: &mut Keeper,
-    ) -> Result<&Function, InstallError> {
-        let built =
-            compiled.into_iter().map(|function| Function::new(self, function, origin, keeper));
-        let built = built.collect::<Result<smallvec::SmallVec<[_; 2]>, _>>()?;
-        let (first, count) = {
+    /// Adds the functions of `template`, and gives the first.
+    pub fn install(&self, template: &Arc<Template>, scope: u32, home: Home) -> Option<&Function> {
+        let first = {
             // Holding the lock keeps one compilation's indexes together.
             let _locked = self.locked();
-            let (first, count) = (self.functions.count() as u32, built.len() as u32);
-            for (mut function, index) in built.into_iter().zip(first..) {
-                (function.index, function.first) = (index, first);
-                self.functions.push(function);
+            let first = self.functions.count() as u32;
+            for id in 0..template.bodies.len() as u32 {
+                self.functions.push(Function::new(self, template, [first, id, scope], home));
             }
-            (first, count)
+            first
         };
-        for function in (first..first + count).filter_map(|index| self.function(index)) {
+        for id in 0..template.bodies.len() as u32 {
+            let function = self.function(first + id)?;
             for (site, link) in function.code.sites.iter().zip(&function.links) {
                 match site.callee {
-                    Callee::Local(id) => {
-                        link.bind(function.sibling(id).ok_or(InstallError::Unsound)?)
-                    }
+                    Callee::Local(id) => link.bind(function.sibling(id)?),
                     Callee::Remote { module, name } if !self.restricted => {
                         let [module, name] = [module, name].map(|id| function.atoms[id.index()]);
                         prelude::find(module, name, site.arity)
@@ -115,35 +116,17 @@ impl Unit {
                 }
             }
         }
-        self.function(first).ok_or(InstallError::Unsound)
-    }
-
-    /// The function that a closure's tag stands for, if the tag is still our own.
-    #[inline]
-    pub fn tagged(tag: Term, recent: &mut Recent<Unit>) -> Option<FunctionRef> {
-        tag.byte_size().is_none_or(|size| size == function::TAG.len()).then_some(())?;
-        let (unit, index) = recent.find(&CLOSURES, tag.contents()?.as_slice().as_ptr() as usize)?;
-        // SAFETY: the unit is alive, and `tag` points into it. Only a binary that
-        // owns the unit can, and that binary lives until this call returns.
-        unsafe { &*unit.as_ptr() }.function(*index).map(Function::reference)
+        self.function(first)
     }
 }
 
 impl Drop for Unit {
     fn drop(&mut self) {
-        let mut size = 0;
-        for (_, function) in &self.functions {
-            size += 32 + function.code.instructions.len();
-            function.tag_address().inspect(|&address| CLOSURES.remove(address));
-        }
-        if size > SLOW_TO_FREE {
+        let bytes: usize = self.functions.iter().map(|(_, function)| function.own_bytes()).sum();
+        if bytes > SLOW_TO_FREE {
             let functions = std::mem::take(&mut self.functions);
             // Should no thread start, the closure is dropped here, which is as good.
             let _ = std::thread::Builder::new().spawn(move || drop(functions));
         }
     }
-}
-
-fn atoms(terms: &[Term]) -> Result<Box<[Atom]>, InstallError> {
-    terms.iter().map(|&term| Atom::new(term).ok_or(InstallError::Unsound)).collect()
 }

@@ -1,20 +1,20 @@
 //! Our own versions of some functions of `lists`, which `translate` compiles at load.
 
 use super::{Function, FunctionRef, Unit};
-use crate::beam::{Atom, Term};
+use crate::beam::{Atom, Kept, Term};
 use lfe_front::{Sym, Term as _};
 use rustc_hash::FxHashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 struct Prelude {
-    unit: Arc<Unit>,
+    unit: Kept<Unit>,
     /// By the name and arity of the function of `lists` that each stands in for.
     functions: FxHashMap<(Atom, u32), FunctionRef>,
 }
 
 static PRELUDE: OnceLock<Prelude> = OnceLock::new();
 
-pub fn set(unit: Arc<Unit>) {
+pub fn set(unit: Kept<Unit>) {
     let functions = unit.functions.iter().filter_map(|(_, function)| {
         Some(((public_name(function)?, function.code.arity), function.reference()))
     });
@@ -23,7 +23,7 @@ pub fn set(unit: Arc<Unit>) {
 }
 
 fn public_name(function: &Function) -> Option<Atom> {
-    Atom::make(function.name.term().atom_name()?.strip_prefix("lists/")?)
+    Atom::make(function.body().name.term().atom_name()?.strip_prefix("lists/")?)
 }
 
 #[inline]
@@ -33,5 +33,5 @@ pub fn find(module: Atom, name: Atom, arity: u32) -> Option<FunctionRef> {
 
 pub(super) fn shown_as(function: &Function) -> Option<(Term, Term)> {
     PRELUDE.get().filter(|prelude| std::ptr::eq(function.unit(), &*prelude.unit))?;
-    Some((Sym::Lists.term(), public_name(function).unwrap_or(function.name).term()))
+    Some((Sym::Lists.term(), public_name(function).unwrap_or(function.body().name).term()))
 }

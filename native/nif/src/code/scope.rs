@@ -5,12 +5,13 @@
 //! calls hand over everything. After that it is known which names anyone wants,
 //! and a caller that binds none of them calls directly.
 
+use super::template::Wants;
 use super::{Function, FunctionRef, Unit};
 use crate::beam::{Atom, Term};
 use lfe_front::Term as _;
 use lfe_front::bytecode::Binds;
-use lfe_front::compile::Wants;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// After this many slow calls it pays to compile functions before their first call.
@@ -20,7 +21,7 @@ const HOT_CALLS: u32 = 50;
 pub type Key = (Atom, u32);
 
 /// The index of each function of a `letrec` group.
-pub type Members = Arc<FxHashMap<Key, u32>>;
+pub type Members = Option<Arc<FxHashMap<Key, u32>>>;
 
 #[derive(Clone, Copy)]
 pub enum Slot {
@@ -44,9 +45,11 @@ pub struct Scope {
     pub hides_macro: bool,
     pub slots: FxHashMap<Key, Slot>,
     /// The scopes of lexical functions bound here, latest last, with one function of each.
-    pub nested: Vec<(Key, u32)>,
+    pub nested: SmallVec<[(Key, u32); 2]>,
     pub nested_by_key: FxHashMap<Key, u32>,
-    uncompiled: Vec<Key>,
+    uncompiled: SmallVec<[Key; 4]>,
+    /// Functions whose wants are not yet among those below: a short run never asks.
+    unread: SmallVec<[FunctionRef; 4]>,
     wanted_variables: FxHashSet<Atom>,
     wanted_functions: FxHashSet<Atom>,
     wants_anything: bool,
@@ -72,21 +75,15 @@ impl Unit {
 
 impl Scope {
     /// Notes the dynamic functions that newly compiled code calls, and any form it may hand them.
-    pub fn expect(&mut self, wants: &Wants<Term>) {
-        let keys = wants
-            .dynamic
-            .iter()
-            .filter_map(|&(name, arity)| Some((Atom::new(name)?, arity as u32)));
-        self.uncompiled.extend(keys);
+    pub fn expect(&mut self, wants: &Wants) {
+        self.uncompiled.extend_from_slice(&wants.dynamic);
         self.wants_anything |= wants.anything;
     }
 
     /// Notes what a function with dynamic scope wants of its callers.
-    pub fn learn(&mut self, wants: &Wants<Term>, macros_used: Term) {
-        self.wanted_variables.extend(wants.variables.iter().copied().filter_map(Atom::new));
-        self.wanted_functions.extend(
-            wants.functions.iter().copied().chain(macros_used.iter()).filter_map(Atom::new),
-        );
+    pub fn learn(&mut self, function: FunctionRef, macros_used: Term) {
+        self.unread.push(function);
+        self.wanted_functions.extend(macros_used.iter().filter_map(Atom::new));
     }
 
     pub fn give_up_on(&mut self, key: Key, is_dynamic: bool) {
@@ -100,13 +97,19 @@ impl Scope {
         if let Some(&known) = caller.exposure.get() {
             return Ok(known);
         }
-        while self.uncompiled.pop_if(|key| self.slots.contains_key(key)).is_some() {}
+        while self.uncompiled.last().is_some_and(|key| self.slots.contains_key(key)) {
+            self.uncompiled.pop();
+        }
         if let Some(&next) = self.uncompiled.last() {
             self.slow_calls = self.slow_calls.saturating_add(1);
             // Local functions cannot be handed over cheaply, so those cannot wait.
             return Err(
                 (self.slow_calls > HOT_CALLS || caller.has_local_functions()).then_some(next)
             );
+        }
+        for function in self.unread.drain(..) {
+            self.wanted_variables.extend(&function.template.wants.variables);
+            self.wanted_functions.extend(&function.template.wants.functions);
         }
         let is_wanted =
             |wanted: &FxHashSet<Atom>, name| self.wants_anything || wanted.contains(name);
@@ -115,7 +118,8 @@ impl Scope {
             Binds::Functions(_) => None,
         });
         let exposure =
-            if caller.local_names.iter().any(|name| is_wanted(&self.wanted_functions, name)) {
+            if caller.body().local_names.iter().any(|name| is_wanted(&self.wanted_functions, name))
+            {
                 Exposure::Everything
             } else if variables.any(|name| is_wanted(&self.wanted_variables, name)) {
                 Exposure::Variables
@@ -128,6 +132,6 @@ impl Scope {
 
 impl Function {
     pub fn has_local_functions(&self) -> bool {
-        !self.local_names.is_empty()
+        !self.body().local_names.is_empty()
     }
 }

@@ -42,8 +42,9 @@ pub struct Meter {
 const FUEL_PER_WORD: i64 = 6;
 const WORDS_PER_CALL_TIME: i64 = 4;
 
-/// The most list elements that one operation goes through.
-pub const MAX_ELEMENTS: usize = 4096;
+/// The most list elements that one operation goes through. Erlang builds a list in half our
+/// time, which from about here repays the crossing.
+pub const MAX_ELEMENTS: usize = 512;
 /// The most words that one operation compares, hashes or copies on a normal scheduler.
 pub const MAX_WORDS: usize = 16 * 1024;
 

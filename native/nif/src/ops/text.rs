@@ -1,6 +1,6 @@
 //! Conversions between binaries, lists and numerals.
 
-use super::{MAX_ELEMENTS, Meter};
+use super::{MAX_ELEMENTS, MAX_WORDS, Meter};
 use crate::beam::Term;
 use lfe_front::Term as _;
 use smallvec::SmallVec;
@@ -51,7 +51,7 @@ pub fn iolist_to_binary(iolist: Term, meter: &mut Meter) -> Option<Term> {
                 next = Some(head);
             }
             None if term.is_nil() => {}
-            None if bytes.len() + term.byte_size()? > 4 * MAX_ELEMENTS => return None,
+            None if bytes.len() + term.byte_size()? > MAX_WORDS => return None,
             None => bytes.extend_from_slice(term.as_bytes()?.as_slice()),
         }
     }

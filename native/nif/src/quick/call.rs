@@ -1,8 +1,7 @@
 //! Calls on the short path. A name means what it means to the compiler.
 
-use super::{Local, Walker};
+use super::{Local, Walker, Wanted};
 use crate::beam::Term;
-use crate::boundary::{Call, CallFun, Record};
 use lfe_front::builtin::{Builtin, Variadic};
 use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
@@ -19,14 +18,21 @@ impl Walker {
     }
 
     #[inline]
-    pub(super) fn call(&mut self, name: Term, symbol: Option<Sym>, args: Term) -> Option<Term> {
+    pub(super) fn call(
+        &mut self,
+        form: Term,
+        name: Term,
+        symbol: Option<Sym>,
+        args: Term,
+    ) -> Option<Term> {
         let args = self.eval_all(args)?;
         if let Some((def, home)) = self.local_function(name) {
             (!self.in_guard).then_some(())?;
             // Awaited, since a stack trace should show the function.
             return self.scoped(|this| {
                 this.push(Local::Call { home })?;
-                this.awaited(|this| this.apply(def, &args))
+                let outer = std::mem::replace(&mut this.in_call, true);
+                this.awaited(|this| this.apply(def, &args)).inspect(|_| this.in_call = outer)
             });
         }
         let variadic = symbol.and_then(Variadic::of);
@@ -46,39 +52,41 @@ impl Walker {
                 .try_fold(args[0], |left, &right| self.builtin(builtin, &[left, right])),
             Some(builtin) => self.builtin(builtin, &args),
             None if variadic.is_some() || symbol.is_some_and(|s| s.is_lfe_function(arity)) => None,
-            None => self.call_erlang(Sym::Erlang.term(), name, &args),
+            None => self.hand_over(form, (Sym::Erlang.term(), Some(name)), &args),
         }
     }
 
     /// `(call module name arg...)`
-    pub(super) fn remote_call(&mut self, parts: Term) -> Option<Term> {
+    pub(super) fn remote_call(&mut self, form: Term, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
         let &[module, name, ref args @ ..] = &parts[..] else { return None };
         let symbols = module.symbol().zip(name.symbol());
         match symbols.and_then(|(module, name)| Builtin::find(module, name, args.len())) {
             Some(builtin) => self.builtin(builtin, args),
             None if !module.is_atom() || !name.is_atom() => None,
-            None => self.call_erlang(module, name, args),
+            None => self.hand_over(form, (module, Some(name)), args),
         }
     }
 
     /// `(funcall fun arg...)`
-    pub(super) fn fun_call(&mut self, parts: Term) -> Option<Term> {
+    pub(super) fn fun_call(&mut self, form: Term, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
         let (&fun, args) = parts.split_first().filter(|(fun, _)| fun.is_fun())?;
-        self.hand_over(CallFun { state: Term::nil(), function: fun, args: Term::list(args) })
+        self.hand_over(form, (fun, None), args)
     }
 
-    fn call_erlang(&mut self, module: Term, name: Term, args: &[Term]) -> Option<Term> {
-        // `error/2,3` describe the frame that calls them, which only the VM has.
-        (!name.is(Sym::Error)).then_some(())?;
-        self.hand_over(Call { state: Term::nil(), module, name, args: Term::list(args) })
-    }
-
-    /// Gives up, leaving the driver a tail call to make if nothing comes after it.
-    fn hand_over(&mut self, request: impl Record) -> Option<Term> {
-        if self.waiting == 0 && !self.in_guard {
-            self.last_call = Some(request.term());
+    /// Gives up, noting the call for the driver to make.
+    fn hand_over(
+        &mut self,
+        form: Term,
+        callee: (Term, Option<Term>),
+        args: &[Term],
+    ) -> Option<Term> {
+        // These describe the frames of their caller, which only the VM has.
+        let is_raise = callee.1.is_some_and(|name| name.is(Sym::Error) || name.is(Sym::Raise));
+        if !self.in_guard && !self.in_call && !is_raise {
+            self.wanted =
+                Some(Wanted { form, callee, args: Term::list(args), is_last: self.waiting == 0 });
         }
         None
     }

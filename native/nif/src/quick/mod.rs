@@ -4,10 +4,13 @@
 //! more than running them. The walker knows only the successful cases of common
 //! forms. At anything else, an error included, it gives up with `None`; having had
 //! no effects, it leaves the whole form to the compiler. The one effect that it can hand
-//! to the driver is a call of Erlang that is the very last thing to do.
+//! to the driver is a call of Erlang: see `pause.rs`.
 
 mod call;
 mod pattern;
+mod pause;
+
+pub use pause::{Wanted, occurs_once, with_result};
 
 use crate::beam::Term;
 use crate::ops::{self, Meter};
@@ -58,8 +61,10 @@ pub struct Walker {
     depth: u32,
     /// How many enclosing forms have more to do with the current one's value.
     waiting: u32,
-    /// Set when it gave up only for want of this request to the driver.
-    pub last_call: Option<Term>,
+    /// Inside a local function, where one form may be evaluated twice.
+    in_call: bool,
+    /// Set when it gave up only for want of this call.
+    pub wanted: Option<Wanted>,
     meter: Meter,
 }
 
@@ -91,7 +96,8 @@ impl Walker {
             in_guard: false,
             depth: 0,
             waiting: 0,
-            last_call: None,
+            in_call: false,
+            wanted: None,
             meter,
         }
     }
@@ -168,6 +174,8 @@ impl Walker {
         self.step()?;
         match form.as_cons() {
             Some((head, args)) => self.nested(|this| this.compound(form, head, args)),
+            // With a variable of this name, `(quote x)` might be a clause and not data.
+            None if form.is(Sym::Quote) => None,
             None if form.is_atom() => self.variable(form),
             None => Some(form),
         }
@@ -178,7 +186,11 @@ impl Walker {
         use Sym::{Funcall, Map, MapSet, Mset};
         use Sym::{MapGetForm, Mref, Orelse, Progn, Quote, Tref, Tuple, When};
         let Some(symbol) = head.symbol() else {
-            return if head.is_atom() { self.call(head, None, args) } else { self.string(form) };
+            return if head.is_atom() {
+                self.call(form, head, None, args)
+            } else {
+                self.string(form)
+            };
         };
         match symbol {
             Quote => args.exactly().map(|[datum]| datum),
@@ -212,8 +224,8 @@ impl Walker {
             }
             Andalso => self.short_circuit(args, true),
             Orelse => self.short_circuit(args, false),
-            Call if !self.in_guard => self.remote_call(args),
-            Funcall => self.fun_call(args),
+            Call if !self.in_guard => self.remote_call(form, args),
+            Funcall => self.fun_call(form, args),
             Progn | Let | LetFunction | Case | Cond if self.in_guard => None,
             Progn => self.body(args),
             Let => self.scoped(|this| this.let_form(args.as_cons()?)),
@@ -228,7 +240,7 @@ impl Walker {
             Cond => self.cond(args),
             // The names before this one are special forms, which no function overrides.
             _ if (symbol as u16) < When as u16 => None,
-            _ => self.call(head, Some(symbol), args),
+            _ => self.call(form, head, Some(symbol), args),
         }
     }
 

@@ -46,6 +46,7 @@ impl Walker {
         match self.pending(pattern, start) {
             Some(earlier) => self.is_exactly(earlier, value),
             None if pattern.is(Sym::Underscore) => Some(true),
+            None if pattern.is(Sym::Quote) => None,
             None => self.push(Local::Pending { name: pattern, value }).map(|()| true),
         }
     }

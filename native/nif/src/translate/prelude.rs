@@ -2,7 +2,7 @@
 
 use super::Surroundings;
 use crate::beam::{Atom, Term};
-use crate::code::{Home, Keeper, Origin, Unit, prelude};
+use crate::code::{Keeper, Keeping, Template, Unit, prelude};
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
 use lfe_front::compile::{Entry, Settings, compile};
@@ -10,6 +10,7 @@ use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
 use lfe_front::reader::{Reading, read};
 use lfe_front::source::Positions;
+use std::sync::Arc;
 
 pub fn load() -> Option<()> {
     let make_atoms =
@@ -29,14 +30,12 @@ pub fn load() -> Option<()> {
             outcome => break outcome.ok()?,
         }
     };
-    let (bindings, positions) = (&Surroundings::plain(env, false), &Positions::default());
+    let (bindings, positions) = (&Surroundings::new(env, None, false), &Positions::default());
     let settings = Settings { bindings, positions, budget: &budget, restricted: false };
-    let mut compiled = compile(Entry::Expr(core), &settings).ok()?.functions;
+    let mut compiled = compile(Entry::Expr(core), &settings).ok()?;
     // It runs in its callers' contexts, so it must keep its constants itself.
-    compiled.iter_mut().for_each(|function| function.code.has_context = false);
-    let unit = Unit::new(false);
-    let origin = Origin { scope: 0, home: Home::Entry, file: None };
-    unit.install(compiled, &origin, &mut Keeper::new(None, &budget)).ok()?;
-    prelude::set(unit);
+    compiled.functions.iter_mut().for_each(|function| function.code.has_context = false);
+    let template = Template::new(compiled, None, &mut Keeper::new(Keeping::Once, &budget)).ok()?;
+    prelude::set(Unit::new(&Arc::new(template), Box::default(), false));
     Some(())
 }

@@ -6,10 +6,11 @@
 
 use super::memo::address;
 use super::run::operands;
+use super::trim::{is_form, trimmed};
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{self, Term};
 use crate::boundary::{Closure, MakeClosure, Record, Revive};
-use crate::code::{FunctionRef, Unit};
+use crate::code::{Function, FunctionRef, Uses};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -37,14 +38,17 @@ impl Machine {
         let tag = match self.memo.term(address(&*function)) {
             Some(tag) => tag,
             None => {
-                self.meter.spend_overhead(10);
-                self.memo.keep(address(&*function), function.tag().ok_or_else(corrupt)?)
+                self.meter.spend_overhead(4);
+                self.memo.keep(address(&*function), function.tag())
             }
         };
-        let context = if function.code.has_context { at.get(CONTEXT) } else { Term::nil() };
         let (source, scope) = (self.constant(at, site.source)?, self.constant(at, site.scope)?);
         let captured: &SmallVec<[Term; 8]> =
             &operands(&at, Row(site.captures.start), site.captures.count as usize).collect();
+        let context = match function.code.has_context {
+            true => self.context_for(function, at.get(CONTEXT), captured).ok_or_else(corrupt)?,
+            false => Term::nil(),
+        };
         self.meter.allocate(13 + captured.len());
         let arity = function.code.arity as usize;
         let contents =
@@ -60,6 +64,31 @@ impl Machine {
             }
         }
         Ok(at)
+    }
+
+    /// What `closure` can use of `whole`. A loop makes that once.
+    #[inline]
+    fn context_for(
+        &mut self,
+        closure: FunctionRef,
+        whole: Term,
+        captured: &[Term],
+    ) -> Option<Term> {
+        let calls = |uses: &Uses| uses.calls_values || !uses.functions.is_empty();
+        if captured.iter().copied().any(is_form)
+            && closure.body().uses.as_deref().is_some_and(calls)
+        {
+            return trimmed(whole, &closure, true, &mut self.meter);
+        }
+        let [from, made] = [1, 2].map(|word| address(&*closure) + word * size_of::<usize>());
+        if self.memo.term(from).is_some_and(|known| known.same_object(whole))
+            && let Some(context) = self.memo.term(made)
+        {
+            return Some(context);
+        }
+        let context = trimmed(whole, &closure, false, &mut self.meter)?;
+        self.memo.keep(from, whole);
+        Some(self.memo.keep(made, context))
     }
 
     /// `None` unless it has its code, fits it, and runs under the same limits.
@@ -78,8 +107,7 @@ impl Machine {
 
     #[inline(never)]
     fn look_up(&mut self, tag: Term) -> Option<FunctionRef> {
-        Unit::tagged(tag, &mut self.closures)
-            .inspect(|&function| self.memo.keep_function(tag, function))
+        Function::tagged(tag).inspect(|&function| self.memo.keep_function(tag, function))
     }
 
     /// Calls a closure for Erlang, under the closure's own limits.

@@ -7,7 +7,7 @@ use crate::beam::{Atom, Term};
 use crate::boundary::{CallInScope, Link, Record, raised};
 use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot};
 use crate::context::Context;
-use crate::translate::{self, Definition};
+use crate::translate::{self, Definition, Shortcut};
 use lfe_front::bytecode::{AtomId, Binds, CONTEXT};
 use lfe_front::env::{Binding, Env};
 use lfe_front::{Sym, Term as _};
@@ -104,22 +104,24 @@ impl Machine {
     }
 
     fn compiled(&mut self, call: Call, definition: Definition) -> Flow<Slot> {
-        let Definition { unit, scope, key, context, home } = definition;
-        let slot = || unit.with_scope(scope, |scope| scope.slots.get(&key).copied()).flatten();
-        if let Some(slot) = slot() {
+        if let Some(slot) = definition.slot() {
             return Ok(slot);
         }
+        let mut shortcut = None;
         if self.meter.fuel >= 0 && !crate::stress::is_stressed() {
             let budget = translate::budget(false);
             let before = budget.left();
-            definition.try_now(&budget);
-            self.meter.spend_overhead(100 + 2 * (before - budget.left()));
+            shortcut = definition.try_now(Term::nil(), &budget);
+            self.meter.spend_overhead(50 + 2 * (before - budget.left()));
         }
-        slot().ok_or_else(|| {
-            let Some(def) = home.definition(context) else { return corrupt() };
+        definition.slot().ok_or_else(|| {
+            let Some(def) = definition.home.definition(definition.context) else {
+                return corrupt();
+            };
             let target = definition.term(Self::handle_of(&mut self.memo, call.at.function));
+            let shortcut = shortcut.map_or(Sym::Nothing.term(), |way: Shortcut| way.term(target));
             let state = self.save_before(call.at, call.at.index());
-            Link { state, target, definition: def }.term()
+            Link { state, target, definition: def, shortcut }.term()
         })
     }
 
@@ -132,8 +134,9 @@ impl Machine {
         context: Context,
     ) -> Flow<Definition<'a>> {
         let unit = caller.unit();
-        let member =
-            |scope| unit.with_scope(scope, |scope| scope.members.get(&key).copied()).flatten();
+        let member = |scope| {
+            unit.with_scope(scope, |scope| scope.members.as_ref()?.get(&key).copied()).flatten()
+        };
         let here = |home| Definition { unit, scope: caller.scope, key, home, context };
         if let Some(index) = member(caller.scope) {
             return Ok(here(Home::Member(index)));
@@ -183,10 +186,11 @@ impl Machine {
             Some(((Atom::new(name)?, arity.as_u32()?), index))
         }));
         let hides_macro = Env::from_term(inner.env).is_some_and(|env| {
-            members.keys().any(|(name, _): &Key| env.macro_def(name.term()).is_some())
+            env.has_funs()
+                && members.keys().any(|(name, _): &Key| env.macro_def(name.term()).is_some())
         });
         self.meter.spend_overhead(2 * group.len());
-        caller.unit().add_scope(Arc::new(members), hides_macro)
+        caller.unit().add_scope((!members.is_empty()).then(|| Arc::new(members)), hides_macro)
     }
 
     /// The context in which the lexically bound function `key` was defined.

@@ -14,10 +14,11 @@ mod memo;
 mod run;
 mod stack;
 mod suspend;
+mod trim;
 
-use crate::beam::{Appender, Bytes, Recent, Term};
+use crate::beam::{Appender, Bytes, Term};
 use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
-use crate::code::{FunctionRef, Unit};
+use crate::code::FunctionRef;
 use crate::ops::{Meter, SLICE, report_fuel};
 use crate::stress::is_stressed;
 use lfe_front::{Sym, Term as _};
@@ -25,7 +26,6 @@ use memo::Memo;
 use stack::{Cursor, Stack};
 use std::cell::Cell;
 use std::convert::Infallible;
-use std::sync::Arc;
 
 /// Where to go on, or else the reply to leave with.
 type Flow<V = Cursor> = Result<V, Term>;
@@ -46,9 +46,6 @@ pub struct Machine {
     /// The binary that was last looked at, and its contents.
     viewed: Option<(Term, Bytes)>,
     appender: Appender,
-    closures: Recent<Unit>,
-    /// The unit compiled in this call, which no term holds yet.
-    fresh: Option<Arc<Unit>>,
 }
 
 thread_local! {
@@ -97,7 +94,6 @@ impl Machine {
             report_fuel(machine.meter.time_since(fuel));
         }
         machine.appender.close();
-        machine.fresh = None;
         MACHINE.set(Some(machine));
         reply
     }
@@ -114,8 +110,6 @@ impl Machine {
             memo: Memo::new(),
             viewed: None,
             appender: Appender::default(),
-            closures: Recent::default(),
-            fresh: None,
         })
     }
 
@@ -124,16 +118,16 @@ impl Machine {
         !self.limiter.is(Sym::Nothing)
     }
 
-    /// Calls a newly compiled entry.
+    /// Calls an entry, whose unit the caller keeps alive.
     pub fn start(
-        (unit, function, context): (Arc<Unit>, FunctionRef, Term),
+        function: FunctionRef,
+        context: Term,
         args: Term,
         limiter: Term,
         is_dirty: bool,
         spent: usize,
     ) -> Term {
         Self::stay(limiter, is_dirty, spent, |machine| {
-            machine.fresh = Some(unit);
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))
         })

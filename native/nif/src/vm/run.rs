@@ -325,15 +325,22 @@ impl Machine {
     #[inline(never)]
     fn fetch_constant(&mut self, at: Cursor, constant: &Constant) -> Option<Term> {
         let context = || Context::from_term(at.get(CONTEXT));
+        let parts = || context()?.constants.as_cons();
         let (term, cost) = match constant {
             Constant::Int(value) => (Term::int(*value), 0),
             Constant::Float(value) => (Term::float(*value)?, 0),
+            Constant::Packed(packed) => {
+                let parameter =
+                    |at_hole| at.function.unit().parameters.get(at_hole).copied().map(Term::int);
+                (packed.unpack(&parameter)?, 1 + packed.words().len() / 2)
+            }
             Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
-            Constant::Shared(index) => (context()?.constants.element(*index)?, 0),
+            Constant::Own(index) => (parts()?.1.element(*index)?, 0),
+            Constant::Large(index) => (parts()?.0.element(*index)?, 0),
             Constant::Within(root, path) => {
                 let (term, cells) = path.follow(match root {
                     Root::Definition => at.function.home.definition(context()?)?,
-                    Root::Shared(index) => context()?.constants.element(*index)?,
+                    Root::Large(index) => parts()?.0.element(*index)?,
                 })?;
                 (term, 2 + cells / 4)
             }

@@ -7,7 +7,7 @@
 
 use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
-use crate::beam::Term;
+use crate::beam::{Resource, Term};
 use crate::boundary::{Done, Record, SavedFrame, Yield};
 use crate::code::{FunctionRef, Unit};
 use lfe_front::Term as _;
@@ -52,8 +52,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn handle_of(memo: &mut super::Memo, function: FunctionRef) -> Term {
         let unit = function.unit();
-        memo.term(address(unit))
-            .unwrap_or_else(|| memo.keep(address(unit), unit.handle().unwrap_or(Term::nil())))
+        memo.term(address(unit)).unwrap_or_else(|| memo.keep(address(unit), unit.handle()))
     }
 
     /// Saves every frame. Of the innermost, at `place`, `live` registers are kept.

@@ -1,0 +1,101 @@
+//! The code of one compilation. It never changes, so any number of units can share it.
+
+use super::uses::Uses;
+use super::{Constant, InstallError, Keeper, Key};
+use crate::beam::{Atom, Term};
+use lfe_front::bytecode::{Callee, Code};
+use lfe_front::compile::Compiled;
+use std::sync::Arc;
+
+pub struct Template {
+    /// The entry comes first.
+    pub bodies: Box<[Body]>,
+    pub file: Option<Arc<[u8]>>,
+    pub wants: Wants,
+    /// About how much memory it takes.
+    pub bytes: usize,
+}
+
+pub struct Body {
+    pub name: Atom,
+    /// Checked by `Code::is_sound`.
+    pub code: Code,
+    pub atoms: Box<[Atom]>,
+    pub constants: Box<[Constant]>,
+    /// The local functions that a callee with dynamic scope could see.
+    pub local_names: Box<[Atom]>,
+    /// For a closure that needs a context: what it can use of that.
+    pub uses: Option<Box<Uses>>,
+}
+
+/// `lfe_front::compile::Wants`, as it can be kept.
+pub struct Wants {
+    pub variables: Box<[Atom]>,
+    pub functions: Box<[Atom]>,
+    pub dynamic: Box<[Key]>,
+    pub anything: bool,
+    pub definitions: bool,
+}
+
+impl Template {
+    pub fn new(
+        Compiled { functions, wants }: Compiled<Term>,
+        file: Option<Arc<[u8]>>,
+        keeper: &mut Keeper,
+    ) -> Result<Self, InstallError> {
+        let bodies = functions.into_iter().enumerate().map(|(index, function)| {
+            let code = Some(function.code).filter(Code::is_sound).ok_or(InstallError::Unsound)?;
+            let constants = keeper.keep_all(&function.constants, &code, index == 0)?;
+            Ok(Body {
+                name: Atom::new(function.name).ok_or(InstallError::Unsound)?,
+                atoms: atoms(&function.atoms)?,
+                local_names: atoms(&function.local_names)?,
+                uses: None,
+                constants,
+                code,
+            })
+        });
+        let mut bodies = bodies.collect::<Result<Box<[Body]>, InstallError>>()?;
+        let key = |&(name, arity): &(Term, usize)| Some((Atom::new(name)?, arity as u32));
+        let wants = Wants {
+            variables: atoms(&wants.variables)?,
+            functions: atoms(&wants.functions)?,
+            dynamic: wants.dynamic.iter().filter_map(key).collect(),
+            anything: wants.anything,
+            definitions: wants.definitions,
+        };
+        Uses::work_out(&mut bodies, &wants, keeper.budget)?;
+        let names = wants.variables.len() + wants.functions.len() + 2 * wants.dynamic.len();
+        let bytes = size_of::<Self>()
+            + names * size_of::<Atom>()
+            + file.as_ref().map_or(0, |name| name.len())
+            + keeper.bytes()
+            + bodies.iter().map(Body::bytes).sum::<usize>();
+        Ok(Self { bodies, file, wants, bytes })
+    }
+
+    /// Whether its calls are the same in every evaluation, so that one unit can serve them all.
+    pub fn is_closed(&self) -> bool {
+        let mut sites = self.bodies.iter().flat_map(|body| &body.code.sites);
+        sites.all(|site| !matches!(site.callee, Callee::Env(_)))
+    }
+}
+
+impl Body {
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + self.code.table_bytes()
+            + size_of_val(&*self.constants)
+            + size_of_val(&*self.atoms)
+            + size_of_val(&*self.local_names)
+            + self.uses.as_ref().map_or(0, |uses| uses.bytes())
+    }
+}
+
+fn atoms(terms: &[Term]) -> Result<Box<[Atom]>, InstallError> {
+    let mut atoms = Vec::with_capacity(terms.len());
+    for &term in terms {
+        atoms.push(Atom::new(term).ok_or(InstallError::Unsound)?);
+    }
+    Ok(atoms.into())
+}

@@ -1,0 +1,240 @@
+//! The code for a function of an environment, at its first call in an evaluation.
+
+use super::{Expansion, Failure, Surroundings, compile};
+use crate::beam::{Atom, Term};
+use crate::boundary::{Assuming, Install, Recall, Record, Target};
+use crate::code::{Home, InstallError, Keeper, Keeping, Key, Slot, Template, Unit};
+use crate::context::Context;
+use crate::memory::{self, Remembered, Shape, Sight};
+use lfe_front::budget::Budget;
+use lfe_front::compile::{CompileError, Entry};
+use lfe_front::env::Env;
+use lfe_front::expand::Options;
+use lfe_front::{Sym, Term as _, source};
+use std::sync::Arc;
+
+/// A function of an environment, about to be compiled into a unit.
+#[derive(Clone, Copy)]
+pub struct Definition<'a> {
+    pub unit: &'a Unit,
+    pub scope: u32,
+    pub key: Key,
+    pub home: Home,
+    pub context: Context,
+}
+
+/// A core form, `{File, Marks}` or anything else, and the user's macros that were run.
+pub type Expanded = [Term; 3];
+
+/// How a function can be had once the driver has found that some modules export no macros.
+pub enum Shortcut {
+    Recall { modules: Term },
+    Install { modules: Term, expanded: Expanded },
+}
+
+impl Shortcut {
+    pub fn term(self, target: Term) -> Term {
+        let (modules, reply) = match self {
+            Self::Recall { modules } => (modules, Recall { target, modules }.term()),
+            Self::Install { modules, expanded: [core, source, macros] } => {
+                (modules, Install { target, core, source, macros }.term())
+            }
+        };
+        Assuming { modules, reply }.term()
+    }
+}
+
+impl Definition<'_> {
+    pub fn is_dynamic(&self) -> bool {
+        matches!(self.home, Home::Dynamic { .. })
+    }
+
+    /// The environment for a dynamic function has no variables: what its macros
+    /// make of it must hold for every caller. Also says whether a member hides a macro.
+    fn surroundings(&self) -> Option<(Surroundings, bool)> {
+        let (members, hides_macro) =
+            self.unit.with_scope(self.scope, |s| (s.members.clone(), s.hides_macro))?;
+        let mut env = Env::from_term(self.context.env)?;
+        if self.is_dynamic() {
+            env.vars = Term::nil();
+        }
+        Some((Surroundings::new(env, members, self.unit.restricted), hides_macro))
+    }
+
+    /// `core` is `()` for code that is found by its definition alone.
+    fn shape(&self, def: Term, core: Term) -> Option<Shape> {
+        let (name, arity) = (self.key.0.term(), Term::int(self.key.1.into()));
+        Shape::exact(&[
+            Sym::DefineFunction.term(),
+            name,
+            arity,
+            self.unit.restricted.into(),
+            def,
+            core,
+        ])
+    }
+
+    /// Links it here and now, unless that takes a pause, too long, or a look at other
+    /// modules than the `checked` ones.
+    pub fn try_now(&self, checked: Term, budget: &Budget) -> Option<Shortcut> {
+        let def = self.home.definition(self.context)?;
+        let (place, _) = self.surroundings().filter(|(_, hides_macro)| !hides_macro)?;
+        let code = self.shape(def, Term::nil()).and_then(|shape| {
+            budget.spend(shape.words().len() / 32).ok()?;
+            self.recall(&shape, &place, false, |keeping| {
+                let budget = super::budget(false);
+                self.compile(self.expand(def, &place, &budget)?.0, &place, keeping, &budget).ok()
+            })
+        });
+        if let Some(code) = code {
+            let is_checked =
+                |&module: &Atom| checked.iter().take(64).any(|m| Atom::new(m) == Some(module));
+            if !code.assumptions.plain_modules.iter().all(is_checked) {
+                return Some(Shortcut::Recall { modules: code.assumptions.modules() });
+            }
+            return self.adopt(&code.template, Term::nil()).ok().and(None);
+        }
+        match self.expand(def, &place, budget)? {
+            (expanded, modules) if modules.is_cons() => {
+                Some(Shortcut::Install { modules, expanded })
+            }
+            (expanded, _) => self.install(expanded, budget, false).ok().and(None),
+        }
+    }
+
+    fn expand(&self, def: Term, place: &Surroundings, budget: &Budget) -> Option<(Expanded, Term)> {
+        let (def, source) = source::detach(def, budget).ok()?;
+        let function = Some(Term::tuple(&[self.key.0.term(), Term::int(self.key.1.into())]));
+        let options =
+            Options { function, marks: source.map(|(_, marks)| marks), ..Options::default() };
+        let Expansion { core, marks, macros, modules } =
+            place.expand_fully(def, options, budget)?;
+        let source = source.zip(marks).map(|((file, _), marks)| Term::tuple(&[file, marks]));
+        Some(([core, source.unwrap_or(Sym::Nothing.term()), macros], modules))
+    }
+
+    /// What the memory has, or at a second sight what `make` gives it.
+    fn recall(
+        &self,
+        shape: &Shape,
+        place: &Surroundings,
+        is_dirty: bool,
+        make: impl FnOnce(Keeping) -> Option<Arc<Template>>,
+    ) -> Option<Arc<Remembered>> {
+        match memory::look_up(shape, place, is_dirty) {
+            Sight::Known(code) => Some(code),
+            Sight::Again { .. } => {
+                let def = self.home.definition(self.context)?;
+                let (template, assumptions) =
+                    place.recording(|| make(Keeping::Definition { def, is_remembered: true }));
+                let code = template.zip(assumptions).map(|(template, assumptions)| {
+                    let (literals, large) = Default::default();
+                    let (needs_parameters, unit) = (false, None);
+                    Arc::new(Remembered {
+                        literals,
+                        assumptions,
+                        template,
+                        large,
+                        needs_parameters,
+                        unit,
+                    })
+                });
+                // What was too large for a normal scheduler is about to be tried on a dirty one.
+                memory::insert(shape, code.clone(), 0, is_dirty);
+                code
+            }
+            Sight::First | Sight::Unwanted => None,
+        }
+    }
+
+    fn compile(
+        &self,
+        [core, source, _]: Expanded,
+        place: &Surroundings,
+        keeping: Keeping,
+        budget: &Budget,
+    ) -> Result<Arc<Template>, Failure> {
+        let entry = Entry::Function { name: self.key.0.term(), def: core };
+        let template = compile(entry, source, place, &mut Keeper::new(keeping, budget))?;
+        let fits = template.bodies.first().is_some_and(|body| body.code.arity == self.key.1);
+        if fits { Ok(template) } else { Err(CompileError::NotAFunction.into()) }
+    }
+
+    pub fn install(
+        &self,
+        expanded: Expanded,
+        budget: &Budget,
+        is_dirty: bool,
+    ) -> Result<(), Failure> {
+        let [core, _, macros] = expanded;
+        let (place, _) = self.surroundings().ok_or(Failure::BadTerm)?;
+        let def = self.home.definition(self.context).ok_or(Failure::BadTerm)?;
+        budget.count_if(macros, |_| true)?;
+        let code = self.shape(def, core).and_then(|shape| {
+            budget.spend(shape.words().len() / 32).ok()?;
+            self.recall(&shape, &place, is_dirty, |keeping| {
+                self.compile(expanded, &place, keeping, &super::budget(is_dirty)).ok()
+            })
+        });
+        if let Some(code) = code {
+            return self.adopt(&code.template, macros);
+        }
+        let keeping = Keeping::Definition { def, is_remembered: false };
+        match self.compile(expanded, &place, keeping, budget) {
+            Ok(template) => self.adopt(&template, macros),
+            // Compiled at each call, it can raise, or hold its constants where they lie.
+            Err(Failure::Compile(CompileError::NotAFunction))
+            | Err(Failure::Install(InstallError::TooLarge)) => self.give_up(),
+            Err(failure) => Err(failure),
+        }
+    }
+
+    fn adopt(&self, template: &Arc<Template>, macros: Term) -> Result<(), Failure> {
+        let function = self.unit.install(template, self.scope, self.home);
+        let function = function.ok_or(InstallError::Unsound)?.reference();
+        let noted = self.unit.with_scope(self.scope, |scope| {
+            scope.expect(&template.wants);
+            if self.is_dynamic() {
+                scope.learn(function, macros);
+            }
+            scope.slots.entry(self.key).or_insert(Slot::Compiled(function));
+        });
+        noted.ok_or(Failure::BadTerm)
+    }
+
+    #[inline]
+    pub fn slot(&self) -> Option<Slot> {
+        self.unit.with_scope(self.scope, |scope| scope.slots.get(&self.key).copied())?
+    }
+
+    pub fn give_up(&self) -> Result<(), Failure> {
+        self.unit
+            .with_scope(self.scope, |scope| scope.give_up_on(self.key, self.is_dynamic()))
+            .ok_or(Failure::BadTerm)
+    }
+
+    /// For the driver to hand back.
+    pub fn term(&self, handle: Term) -> Term {
+        let home = match self.home {
+            Home::Member(index) => Term::int(index.into()),
+            _ => Sym::Dynamic.term(),
+        };
+        let (scope, arity) = (Term::int(self.scope.into()), Term::int(self.key.1.into()));
+        let (name, context) = (self.key.0.term(), self.context.term());
+        Target { unit: handle, scope, name, arity, home, context }.term()
+    }
+}
+
+impl<'a> Definition<'a> {
+    pub fn from_target(target: &'a Target) -> Option<Self> {
+        let Target { unit, scope, name, arity, home, context } = target;
+        let (name, arity) = (Atom::new(*name)?, arity.as_u32()?);
+        Some(Self {
+            unit: unit.owned()?,
+            scope: scope.as_u32()?,
+            key: (name, arity),
+            home: home.as_u32().map_or(Home::Dynamic { name, arity }, Home::Member),
+            context: Context::from_term(*context)?,
+        })
+    }
+}

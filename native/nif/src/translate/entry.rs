@@ -1,0 +1,170 @@
+//! The code for a form that is handed to `lfe_eval`.
+
+use super::{Failure, Surroundings, compile};
+use crate::beam::{Kept, Packed, Term};
+use crate::code::{Keeper, Keeping, Unit};
+use crate::memory::{self, Remembered, Shape};
+use lfe_front::budget::Budget;
+use lfe_front::compile::Entry;
+use lfe_front::expand::Options;
+use lfe_front::{Sym, Term as _};
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+/// A form, and what to compile it as.
+#[derive(Clone, Copy)]
+pub struct Form {
+    /// One of the atoms of `lfe_native_nif:kind()`; `function` for any function.
+    pub role: Sym,
+    /// What a function is called in stack traces.
+    pub name: Term,
+    pub term: Term,
+    pub is_expanded: bool,
+}
+
+/// Code that can be started, as the first function of its unit.
+pub struct Ready {
+    unit: Holder,
+    pub constants: Term,
+}
+
+enum Holder {
+    Own(Kept<Unit>),
+    Shared(Arc<Remembered>),
+}
+
+impl Ready {
+    #[inline]
+    pub fn unit(&self) -> Option<&Unit> {
+        match &self.unit {
+            Holder::Own(unit) => Some(unit),
+            Holder::Shared(code) => code.unit.as_deref(),
+        }
+    }
+
+    /// Remembered code, for the literals of `shape`.
+    #[inline]
+    pub fn recalled(code: Arc<Remembered>, shape: &Shape, is_limited: bool) -> Option<Self> {
+        let literals = || shape.holes.iter().map(|hole| hole.value);
+        let large = code.large.iter().map(|packed| packed.unpack(&|at| literals().nth(at)));
+        let large: SmallVec<[Term; 2]> = large.collect::<Option<_>>()?;
+        let own: SmallVec<[Term; 8]> = match code.literals.iter().any(Option::is_none) {
+            true => literals().collect(),
+            false => SmallVec::new(),
+        };
+        let unit = match code.unit {
+            Some(_) => Holder::Shared(code),
+            None => {
+                let integers = literals().filter(|_| code.needs_parameters);
+                let parameters = integers.map(|value| value.as_int().unwrap_or(0)).collect();
+                Holder::Own(Unit::new(&code.template, parameters, is_limited))
+            }
+        };
+        Some(Self { unit, constants: constants(&large, &own) })
+    }
+}
+
+#[inline]
+fn constants(large: &[Term], own: &[Term]) -> Term {
+    let tuple = |terms: &[Term]| if terms.is_empty() { Term::nil() } else { Term::tuple(terms) };
+    if large.is_empty() && own.is_empty() {
+        Term::nil()
+    } else {
+        Term::cons(tuple(large), tuple(own))
+    }
+}
+
+impl Form {
+    #[inline]
+    pub fn entry(self) -> Option<Entry<Term>> {
+        let Self { name, term, .. } = self;
+        Some(match self.role {
+            Sym::Expr => Entry::Expr(term),
+            Sym::Function => Entry::Function { name, def: term },
+            Sym::Body => Entry::Body(term),
+            Sym::Literal => Entry::Literal(term),
+            Sym::Gexpr => Entry::GuardExpr(term),
+            Sym::Guard => Entry::Guard(term),
+            Sym::Match => term.as_cons().map(|(pattern, guard)| Entry::Match { pattern, guard })?,
+            _ => return None,
+        })
+    }
+
+    #[inline]
+    pub fn shape(self, is_limited: bool) -> Option<Shape> {
+        let heading = [self.role.term(), self.name, self.is_expanded.into(), is_limited.into()];
+        Shape::of_form(&heading, self.term)
+    }
+
+    /// Compiles an expanded form for one evaluation.
+    pub fn compile(
+        self,
+        source: Term,
+        place: &Surroundings,
+        budget: &Budget,
+    ) -> Result<Ready, Failure> {
+        let mut keeper = Keeper::new(Keeping::Once, budget);
+        let template = compile(self.entry().ok_or(Failure::BadTerm)?, source, place, &mut keeper)?;
+        let unit = Holder::Own(Unit::new(&template, Box::default(), place.is_limited));
+        Ok(Ready { unit, constants: constants(&keeper.large, &keeper.own) })
+    }
+
+    /// Compiles it for many evaluations, with as many as can be of the holes `open` left so.
+    pub fn remember(
+        self,
+        shape: &Shape,
+        [open, stubborn]: [u64; 2],
+        place: &Surroundings,
+        is_dirty: bool,
+    ) -> Option<Arc<Remembered>> {
+        let wanted = (open | shape.data()) & !stubborn;
+        let mut open = wanted;
+        let code = loop {
+            match self.compile_open(shape, open, place, &super::budget(is_dirty)) {
+                Ok(code) => break Some(Arc::new(code)),
+                Err(_) if open == 0 => break None,
+                Err(opaque) if opaque & open != open => open &= opaque,
+                Err(_) if open & !shape.integers() != 0 => open &= shape.integers(),
+                Err(_) => open = 0,
+            }
+        };
+        let stubborn = if code.is_some() { wanted & !open } else { 0 };
+        memory::insert(shape, code.clone(), stubborn, is_dirty);
+        code
+    }
+
+    /// On failure, gives the holes that are not known to be at fault.
+    fn compile_open(
+        self,
+        shape: &Shape,
+        open: u64,
+        place: &Surroundings,
+        budget: &Budget,
+    ) -> Result<Remembered, u64> {
+        let literals = shape.holes.iter().enumerate().map(|(at, hole)| match open >> at & 1 {
+            1 => Some(None),
+            _ => Packed::of(hole.value).map(Some),
+        });
+        let literals = literals.collect::<Option<_>>().ok_or(open)?;
+        let (form, holes) = shape.with_stand_ins(open).ok_or(open)?;
+        let mut keeper = Keeper::new(Keeping::Remembered { holes: &holes }, budget);
+        let (template, assumptions) = place.recording(|| {
+            let term = match self.is_expanded {
+                true => form,
+                false => place.expand_fully(form, Options::default(), budget)?.core,
+            };
+            compile(Self { term, ..self }.entry()?, Term::nil(), place, &mut keeper).ok()
+        });
+        let (template, assumptions) = template.zip(assumptions).ok_or(open)?;
+        if keeper.opaque_holes() & open != open {
+            return Err(keeper.opaque_holes());
+        }
+        let needs_parameters = keeper.needs_parameters;
+        let large =
+            std::mem::take(&mut keeper.large).into_iter().map(|term| keeper.pack(term).ok());
+        let large = large.collect::<Option<_>>().ok_or(open)?;
+        let unit = (template.is_closed() && !needs_parameters)
+            .then(|| Unit::new(&template, Box::default(), place.is_limited));
+        Ok(Remembered { literals, assumptions, template, large, needs_parameters, unit })
+    }
+}

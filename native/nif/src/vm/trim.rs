@@ -1,0 +1,152 @@
+//! Cuts a context down to what a new closure can use of it.
+
+use crate::beam::{Atom, Term};
+use crate::code::{Function, Uses};
+use crate::context::Context;
+use crate::ops::Meter;
+use lfe_front::env::{Binding, Env};
+use lfe_front::{Sym, Term as _};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+/// How much source is read to find what a closure's callees may use. Past this it keeps all.
+const MAX_ELEMENTS: usize = 32 << 10;
+
+/// `None` if the context is none of ours.
+pub fn trimmed(
+    context: Term,
+    closure: &Function,
+    has_form: bool,
+    meter: &mut Meter,
+) -> Option<Term> {
+    let (whole, uses) = (Context::from_term(context)?, closure.body().uses.as_deref()?);
+    let constants = match whole.constants.as_cons().filter(|_| uses.large_constants) {
+        Some((large, _)) => Term::cons(large, Term::nil()),
+        None => Term::nil(),
+    };
+    let [tag, own_vars, funs, records] = whole.env.fields()?;
+    let is_bare = |map: Term| map.map_len() == Some(0);
+    let (vars, own_vars) = match is_bare(whole.vars) || whole.is_sealed() {
+        true => (whole.vars, own_vars),
+        false => {
+            let keep = |vars, meter: &mut Meter| kept(vars, whole, closure, uses, has_form, meter);
+            let vars = keep(whole.vars, meter)?;
+            (vars, if own_vars.same_object(whole.vars) { vars } else { keep(own_vars, meter)? })
+        }
+    };
+    let (funs, records, group) = match uses.definitions || is_bare(funs) && is_bare(records) {
+        true => (funs, records, if uses.definitions { whole.group } else { Term::nil() }),
+        false => (Term::empty_map(), Term::empty_map(), Term::nil()),
+    };
+    meter.spend_overhead(10);
+    let env = Term::tuple(&[tag, own_vars, funs, records]);
+    Some(Context { env, group, vars, constants }.term())
+}
+
+/// Whether `funcall` would evaluate it, in the scope of the call.
+#[inline]
+pub fn is_form(value: Term) -> bool {
+    value.as_cons().is_some_and(|(head, _)| head.is(Sym::Lambda) || head.is(Sym::MatchLambda))
+}
+
+fn kept(
+    vars: Term,
+    context: Context,
+    closure: &Function,
+    uses: &Uses,
+    has_form: bool,
+    meter: &mut Meter,
+) -> Option<Term> {
+    let all = || match uses.variables.iter().any(|name| name.term().is(Sym::EnvVariable)) {
+        true => Some(vars),
+        false => vars.map_remove(Sym::EnvVariable.term()),
+    };
+    if uses.evaluates || has_form {
+        return all();
+    }
+    let names: &[Atom] = match uses.functions.is_empty() {
+        true => &uses.variables,
+        false => match closure.names_reached.get_or_init(|| names_reached(context, uses, meter)) {
+            Some(names) => names,
+            None => return all(),
+        },
+    };
+    let (mut keys, mut values) = (SmallVec::<[Term; 8]>::new(), SmallVec::<[Term; 8]>::new());
+    let mut add = |name, value| {
+        keys.push(name);
+        values.push(value);
+    };
+    let count = vars.map_len()?;
+    if 2 * count < names.len() {
+        let is_named =
+            |name| Atom::new(name).is_some_and(|name| names.binary_search(&name).is_ok());
+        vars.entries_as_stored().into_iter().filter(|e| is_named(e.0)).for_each(|e| add(e.0, e.1));
+    } else {
+        let entries =
+            names.iter().filter_map(|name| Some((name.term(), vars.map_get(name.term())?)));
+        entries.for_each(|(name, value)| add(name, value));
+    }
+    meter.spend_overhead(count.min(names.len()) + 2 * keys.len());
+    if (uses.calls_values || !uses.functions.is_empty()) && values.iter().copied().any(is_form) {
+        return all();
+    }
+    if keys.len() == count { Some(vars) } else { Term::map(&keys, &values) }
+}
+
+/// Every name in the source of what the closure can call, and of the macros and records that
+/// that names in turn. `None` if that is too much, or if a macro might make up other names.
+fn names_reached(context: Context, uses: &Uses, meter: &mut Meter) -> Option<Box<[Atom]>> {
+    let env = Env::from_term(context.env)?;
+    let mut names: FxHashSet<Atom> = FxHashSet::default();
+    let mut pending: Vec<Term> = uses.functions.iter().map(|(name, _)| name.term()).collect();
+    // The members of a group see the variables around it.
+    pending.extend(Some(context.group).filter(|group| group.as_tuple().is_some()));
+    let (mut left, mut has_macro) = (MAX_ELEMENTS, false);
+    while let Some(term) = pending.pop() {
+        if let Some(name) = Atom::new(term) {
+            if names.insert(name) {
+                if let Some(def) = env.macro_def(term) {
+                    has_macro = true;
+                    pending.extend(macro_bodies(def).take(MAX_ELEMENTS));
+                }
+                pending.extend(env.records.map_get(term));
+                pending.extend(env.functions_named(term).filter_map(|binding| match binding {
+                    Binding::Dynamic { def } => Some(def),
+                    _ => None,
+                }));
+            }
+            continue;
+        }
+        let before = pending.len();
+        match term.as_tuple() {
+            Some(elements) => pending.extend(elements.iter().take(left + 1)),
+            None if term.is_cons() => {
+                let mut elements = term.iter();
+                pending.extend(elements.by_ref().take(left + 1));
+                pending.push(elements.rest);
+            }
+            None if term.map_len().is_some_and(|size| size > left) => return None,
+            None => pending.extend(term.entries_as_stored().into_iter().flat_map(|(k, v)| [k, v])),
+        }
+        left = left.checked_sub(pending.len() - before)?;
+    }
+    meter.spend_overhead((MAX_ELEMENTS - left) / 2);
+    let makes_names = |name: &Atom| {
+        name.term().atom_name().is_some_and(|n| n.ends_with("_atom") && n.contains("_to_"))
+    };
+    if has_macro && names.iter().any(makes_names) {
+        return None;
+    }
+    let mut names: Vec<Atom> = names.into_iter().chain(uses.variables.iter().copied()).collect();
+    names.sort_unstable();
+    names.dedup();
+    Some(names.into())
+}
+
+/// A macro without its parameters, of which one is always `$ENV`.
+fn macro_bodies(def: Term) -> impl Iterator<Item = Term> {
+    let clauses = def.arguments_of(Sym::MatchLambda);
+    let lambda = def.arguments_of(Sym::Lambda);
+    let parts = clauses.into_iter().flat_map(Term::iter).chain(lambda);
+    parts.filter_map(|part| part.as_cons()).map(|(_, body)| body)
+}
