@@ -1,7 +1,7 @@
 %% Calls that are over in microseconds, where the cost of starting is all there is.
 -module(bench_calls).
 
--export([all/0, with_effects/0, latency/2]).
+-export([all/0, latency/2, shape/1]).
 
 %% A rule of ten nodes.
 -define(RULE, "(if (> x 10) (* y z) (- z y))").
@@ -9,11 +9,6 @@
 all() ->
     [add, rule, rule_big_env, never_seen, macros_200, match_tuple, match_binary, match_when,
      apply_lambda, closure_in_map].
-
-%% These do more than compute, and all but the first must be compiled to run once.
-with_effects() ->
-    [{last_call, "(lists:max (list x y))"}, {inner_call, "(+ 1 (lists:max (list x y)))"},
-     {new_closure, "(is_function (lambda (v) (+ v x)))"}].
 
 %% The mean microseconds of a call over one batch, and a hash of the results.
 latency(Case, Round) ->
@@ -62,9 +57,8 @@ batch(apply_lambda) ->
     {2000, fun(I) -> [I rem 100, 50] end, fun(Args) -> lfe_eval:apply(Lambda, Args) end};
 batch(closure_in_map) ->
     {5000, fun(I) -> I end, lfe_eval:expr(read("(let ((k 3)) (lambda (v) (+ (* v k) 1)))"))};
-batch({form, Text}) ->
-    Form = read(Text),
-    evaluations(2000, fun(_) -> Form end, []);
+batch(#{form := _} = Call) ->
+    bench_everyday:batch(Call);
 batch({prepared, Options}) ->
     {ok, Program} = lfe_native:prepare(?RULE, Options),
     {2000, fun bindings/1, fun(Bindings) -> element(2, lfe_native:eval(Program, Bindings)) end};

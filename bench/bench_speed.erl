@@ -13,6 +13,7 @@
 %% A short run is repeated for this long.
 -define(SAMPLE_US, 150000).
 -define(CALL_ROUNDS, 31).
+-define(EVERYDAY_ROUNDS, 15).
 
 main([Rounds, Chart | Sections]) ->
     HasLfe = lfe_native_installed_lfe:add_to_path(),
@@ -21,6 +22,7 @@ main([Rounds, Chart | Sections]) ->
     HasLfe orelse io:format("No LFE was found, so the original is left out: set LFE_HOME.~n"),
     All = [{"workloads", fun() -> workloads(Nodes, list_to_integer(Rounds), Chart) end},
            {"calls", fun() -> HasLfe andalso calls(Nodes) end},
+           {"everyday", fun() -> HasLfe andalso everyday(Nodes) end},
            {"embedding", fun() -> embedding(Nodes) end},
            {"memory", fun() -> HasLfe andalso memory(Nodes) end},
            {"commands", fun() -> HasLfe andalso bench_commands:report() end}],
@@ -89,20 +91,44 @@ repeat(Run, Expect, Left) ->
 calls(Nodes) ->
     heading("Single calls: microseconds"),
     header(["call", "original", "lfe_native", "faster"]),
-    Compare = fun(Name, Case) ->
-                      [Original, Ours] = latencies([{original, Case}, {native, Case}], Nodes),
-                      row([Name, Original, Ours, ratio(Original / Ours)]),
-                      Original / Ours
-              end,
-    Ratios = [Compare(Case, Case) || Case <- bench_calls:all()],
-    row(["mean of these", "", "", ratio(geomean(Ratios))]),
-    [Compare(Name, {form, Text}) || {Name, Text} <- bench_calls:with_effects()].
+    Ratios = [compare(Case, Case, ?CALL_ROUNDS, Nodes) || Case <- bench_calls:all()],
+    row(["mean of these", "", "", ratio(geomean(Ratios))]).
+
+compare(Name, Case, Rounds, Nodes) ->
+    [Original, Ours] = latencies([{original, Case}, {native, Case}], Rounds, Nodes),
+    row([Name, Original, Ours, ratio(Original / Ours)]),
+    Original / Ours.
+
+everyday(Nodes) ->
+    [begin
+         heading(Title ++ ": microseconds"),
+         header(["call", "original", "lfe_native", "faster"]),
+         Ratios = [{compare(Name, Call, Rounds, Nodes), Name}
+                   || #{name := Name} = Call <- bench_everyday:calls(Group)],
+         {Worst, WorstName} = lists:min(Ratios),
+         row(["mean of these", "", "", ratio(geomean([Ratio || {Ratio, _} <- Ratios]))]),
+         row([["worst: ", atom_to_list(WorstName)], "", "", ratio(Worst)])
+     end || {Group, Title, Rounds} <- [{everyday, "Everyday calls", ?EVERYDAY_ROUNDS},
+                                       {unseen, "Forms never seen before", ?EVERYDAY_ROUNDS},
+                                       {long, "Long calls", 3}]],
+    heading("10,000 processes making everyday calls: milliseconds"),
+    header(["calls", "one scheduler", "two", "ratio"]),
+    case on(native, Nodes, erlang, system_info, [schedulers_online]) of
+        1 ->
+            row(["there is one scheduler", "", "", ""]);
+        _ ->
+            [One, Two] = medians([fun(_) -> on(native, Nodes, bench_everyday, crowd, [Online]) end
+                                  || Online <- [1, 2]], 3),
+            row(["each makes them all", One, Two, ratio(One / Two)])
+    end.
+
+latencies(Contenders, Nodes) -> latencies(Contenders, ?CALL_ROUNDS, Nodes).
 
 %% All must give the same results.
-latencies(Contenders, Nodes) ->
+latencies(Contenders, Rounds, Nodes) ->
     Batch = fun({Who, Case}, Round) -> on(Who, Nodes, bench_calls, latency, [Case, Round]) end,
     [_] = lists:usort([element(2, Batch(Contender, 0)) || Contender <- Contenders]),
-    medians([fun(Round) -> element(1, Batch(C, Round)) end || C <- Contenders], ?CALL_ROUNDS).
+    medians([fun(Round) -> element(1, Batch(C, Round)) end || C <- Contenders], Rounds).
 
 embedding(Nodes) ->
     Limits = #{max_steps => 100000, timeout => 1000, max_memory => 1000000, allow => pure},

@@ -1,7 +1,7 @@
 %% The workloads of this folder, and each way to run one.
 -module(bench_workloads).
 
--export([all/0, file/1, prepare/2, dir/0]).
+-export([all/0, file/1, prepare/2, dir/0, definitions/2, define/3]).
 
 -define(MODULE_NAME, workload).
 
@@ -17,14 +17,7 @@ file(#{name := Name}) -> filename:join(dir(), atom_to_list(Name) ++ ".lfe").
 %% functions to an environment is, since an evaluator may compile them there.
 prepare(How, #{n := N} = Workload) when How =:= script; How =:= shell ->
     {ok, Forms} = lfe(lfe_io, read_file, [file(Workload)]),
-    {ok, Expanded, Macros, _} =
-        lfe(lfe_macro, expand_fileforms,
-            [[{Form, 1} || Form <- Forms], lfe_native:new_env(), How =:= script, How =:= shell]),
-    Defs = flatten([Form || {Form, _} <- Expanded]),
-    Env = lists:foldl(fun({Name, Fields}, Acc) -> lfe(lfe_env, add_record, [Name, Fields, Acc]) end,
-                      Macros, [{Name, Fields} || ['define-record', Name, Fields] <- Defs]),
-    Functions = [{Name, lfe_native_scope:arity(Def), Def}
-                 || ['define-function', Name, _, Def] <- Defs],
+    {Functions, Env} = definitions(How, Forms),
     fun() -> lfe_eval:expr([run, N], define(How, Functions, Env)) end;
 prepare(standalone, #{n := N} = Workload) ->
     {ok, Text} = file:read_file(file(Workload)),
@@ -61,6 +54,18 @@ load(Module, Beam, N) ->
     fun() -> Module:run(N) end.
 
 lfe(Module, Name, Args) -> lfe_native_installed_lfe:call(Module, Name, Args).
+
+%% The functions, and an environment with the macros and records.
+definitions(How, Forms) ->
+    {ok, Expanded, Macros, _} =
+        lfe(lfe_macro, expand_fileforms,
+            [[{Form, 1} || Form <- Forms], lfe_native:new_env(), How =:= script, How =:= shell]),
+    Defs = flatten([Form || {Form, _} <- Expanded]),
+    Env = lists:foldl(fun({Name, Fields}, Acc) -> lfe(lfe_env, add_record, [Name, Fields, Acc]) end,
+                      Macros, [{Name, Fields} || ['define-record', Name, Fields] <- Defs]),
+    Functions = [{Name, lfe_native_scope:arity(Def), Def}
+                 || ['define-function', Name, _, Def] <- Defs],
+    {Functions, Env}.
 
 define(script, Functions, Env) ->
     lfe_eval:make_letrec_env(Functions, Env);

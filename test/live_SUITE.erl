@@ -12,7 +12,9 @@
 %% PropEr's own largest size.
 -define(MAX_SIZE, 42).
 
-all() -> [same_exports, corpus, api_calls, error_messages, generated_programs, own_files].
+all() ->
+    [same_exports, corpus, api_calls, error_messages, generated_programs, generated_sequences,
+     own_files].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {hours, 2}}].
 
@@ -124,6 +126,12 @@ report(Number, Found, Config) ->
 print({Program, Theirs, Ours}) ->
     ct:print("~ts~noriginal ~p~nnative ~p", [programs:show(Program), Theirs, Ours]),
     unicode:characters_to_list(programs:show(Program)).
+
+generated_sequences(Config) ->
+    Count = max(1, support:property_tests(1000) div 10),
+    Original = fun(Steps) -> original(Config, sequences, run, [Steps]) end,
+    ?assertEqual(none, sequences:first_difference(lists:seq(1, Count), Original)),
+    {comment, integer_to_list(Count) ++ " sequences"}.
 
 own_files(Config) ->
     Dir = support:scratch(Config, "own"),

@@ -1,0 +1,81 @@
+%% A closure keeps all that it can use, and nothing else.
+-module(closures_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+%% `unused' alone takes fifty times this.
+-define(SMALL, 10000).
+-define(UNUSED, "(set unused (lists:seq 1 100000)) (set k 5)").
+
+all() -> support:exported_cases(?MODULE).
+
+suite() -> [{ct_hooks, [failures]}].
+
+init_per_suite(Config) ->
+    ok = lfe_native:enable(),
+    Config.
+
+end_per_suite(_) -> ok.
+
+%% Definitions, a closure that uses them, and what it gives for 1.
+uses() ->
+    [{"", "(lambda (x) (+ k x))", 6},
+     {"(defun f (x) (* x 2))", "(lambda (x) (f x))", 2},
+     {"(defun g () k) (defun f (x) (+ x (g)))", "(lambda (x) (f x))", 6},
+     {"(defun f (x) (+ x k))", "(let ((k 7)) (lambda (x) (f x)))", 8},
+     {"(defun f (x) (+ x k))", "(lambda (x) (funcall #'f/1 x))", 6},
+     {"(defun f ((0) k) ((n) (g n))) (defun g (n) (f (- n 1)))", "(lambda (x) (f x))", 5},
+     {"(defun f (x) (lambda () (+ x k)))", "(lambda (x) (funcall (f x)))", 6},
+     {"(defrecord r a (b k))", "(lambda (x) (make-r a x))", {r, 1, 5}},
+     {"(defun g () k) (defrecord r a (b (g)))", "(lambda (x) (record r a x))", {r, 1, 5}},
+     {"(defrecord r a (b k)) (defun f (x) (record r a x))", "(lambda (x) (f x))", {r, 1, 5}},
+     {"(defrecord r a)", "(lambda (x) (record-field (record r a x) r a))", 1},
+     {"(defmodule m (import (from lists (seq 2))))", "(lambda (x) (seq x 2))", [1, 2]}].
+
+%% What these use cannot be told from their text.
+hidden_uses() ->
+    [{"(defmacro m () 'k) (defun f (x) (+ x (m)))", "(lambda (x) (f x))", 6},
+     {"(defmacro m () k) (defun f (x) (+ x (m)))", "(lambda (x) (f x))", 6},
+     {"(defmacro m () (list_to_atom \"k\")) (defun f (x) (+ x (m)))", "(lambda (x) (f x))", 6},
+     {"(defun g () k) (defmacro m () (g)) (defun f (x) (+ x (m)))", "(lambda (x) (f x))", 6},
+     {"", "(lambda (x) (funcall '(lambda (y) (+ y k)) x))", 6},
+     {"(defun f (x) (funcall '(lambda (y) (+ y k)) x))", "(lambda (x) (f x))", 6}].
+
+sees_what_it_uses(_) ->
+    [?assertEqual({Defs, Text, Expected, Expected},
+                  {Defs, Text, Fun(1), (binary_to_term(term_to_binary(Fun)))(1)})
+     || {Defs, Text, Expected} <- uses() ++ hidden_uses(),
+        %% Remembered code must see them too.
+        _ <- lists:seq(1, 5),
+        Fun <- [lfe_native:run(["(set k 5)", Defs, Text])]].
+
+keeps_no_unused_variable(_) ->
+    ?assertEqual([], [{Defs, Text, Size}
+                      || {Defs, Text, _} <- uses(),
+                         Size <- [erlang:external_size(lfe_native:run([?UNUSED, Defs, Text]))],
+                         Size > ?SMALL]).
+
+script_functions_keep_no_unused_variable(_) ->
+    {_, Base} = lfe_native:run(?UNUSED, lfe_native:new_env()),
+    Def = support:form("(lambda (x) (+ x k))"),
+    [begin
+         Fun = lfe_eval:expr(support:form("(let ((k 0)) (lambda (x) (f x)))"), Env),
+         Stored = term_to_binary(Fun),
+         ?assertEqual(6, (binary_to_term(Stored))(1)),
+         ?assertMatch(Size when Size < ?SMALL, byte_size(Stored))
+     end || Env <- [lfe_eval:make_letrec_env([{f, 1, Def}], Base),
+                    lfe_eval:add_lexical_func(f, 1, Def, Base)]].
+
+closures_do_not_keep_each_other(_) ->
+    [begin
+         Sets = [["(set c", N, " ", Text, ")"] || N <- "12345"],
+         {First, Last} = lfe_native:run(["(set k 1) (defun f (x) (+ k x))", Sets, "(tuple c1 c5)"]),
+         ?assertEqual(3, Last(2)),
+         ?assertEqual({Text, erlang:external_size(First)}, {Text, erlang:external_size(Last)})
+     end || Text <- ["(lambda (x) (+ k x))", "(lambda (x) (f x))"]].
+
+keeps_the_environment_if_it_names_it(_) ->
+    Fun = lfe_native:run("(set k 5) (lambda (form) (lfe_eval:expr form $ENV))"),
+    ?assertEqual(5, (binary_to_term(term_to_binary(Fun)))(k)).
