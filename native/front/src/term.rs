@@ -32,6 +32,10 @@ pub trait Term: Copy + 'static {
     fn atom_name(self) -> Option<String>;
     /// What an atom's name suggests, found without copying the name.
     fn spelling(self) -> Spelling;
+    /// The two atoms of `module:name`, if they can be had with no more ado.
+    fn known_parts(self) -> Option<[Self; 2]> {
+        None
+    }
     /// Where the running system lets `self/arity` be called without `erlang:`.
     fn auto_import(self, arity: usize) -> Option<AutoImport>;
 
@@ -143,7 +147,22 @@ pub trait Term: Copy + 'static {
     }
 }
 
-/// The kinds of name that stand for a predefined macro by their letters alone.
+/// Much-used modules of OTP. They export no macros, and none of their functions
+/// but `erlang:apply` ends in a call of a function that it was given.
+#[rustfmt::skip]
+const OTP_LIBRARIES: &[&str] = &[
+    "array", "base64", "binary", "calendar", "dict", "erlang", "ets", "file", "filename",
+    "gb_sets", "gb_trees", "io", "io_lib", "lists", "maps", "math", "orddict", "ordsets", "os",
+    "proplists", "queue", "rand", "re", "sets", "string", "timer", "unicode",
+];
+
+/// The two names in `module:name`.
+pub fn qualified_names(name: &str) -> Option<[&str; 2]> {
+    let mut parts = name.split(':').filter(|part| !part.is_empty());
+    Some([parts.next()?, parts.next()?]).filter(|_| parts.next().is_none())
+}
+
+/// What a name's letters alone say of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Spelling {
     Plain,
@@ -151,6 +170,8 @@ pub enum Spelling {
     Qualified,
     /// One of `caar` to `cddddr`.
     Accessor,
+    /// One of [`OTP_LIBRARIES`].
+    Library,
 }
 
 impl Spelling {
@@ -162,6 +183,7 @@ impl Spelling {
                 Self::Accessor
             }
             _ if name.contains(&b':') => Self::Qualified,
+            _ if OTP_LIBRARIES.binary_search_by_key(&name, |known| known.as_bytes()).is_ok() => Self::Library,
             _ => Self::Plain,
         }
     }

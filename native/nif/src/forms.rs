@@ -8,7 +8,6 @@ use crate::boundary::{
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
 use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
 use crate::ops::charged;
-use crate::quick;
 use crate::stress::is_stressed;
 use crate::translate::{self, Definition, Failure};
 use lfe_front::env::Env;
@@ -91,7 +90,7 @@ pub fn answer(Answer { state, expansion, limiter }: Answer, is_dirty: bool) -> O
 fn run(mut expander: Expander<Term>, limiter: Term, is_dirty: bool) -> Option<Term> {
     let budget = translate::budget(is_dirty);
     let (before, fuel) = (budget.left(), if is_stressed() { 0 } else { translate::EXPANSION_FUEL });
-    let reply = match expander.run(fuel, &budget, quick::macro_applier(!limiter.is(Sym::Nothing))) {
+    let reply = match expander.run(fuel, &budget, translate::macros::applier(!limiter.is(Sym::Nothing))) {
         Ok(core) => {
             let marks = expander.marks().unwrap_or(Sym::Nothing.term());
             Expanded { core, marks, macros: expander.macros_used() }.term()

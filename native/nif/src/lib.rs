@@ -19,6 +19,10 @@ use boundary::{Done, Record, Render, Resume, Start, Walk};
 use lfe_front::{Sym, Term as _};
 use vm::Machine;
 
+/// A short evaluation is a few dozen small allocations, freed later and in bulk.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 nifs! {
     start(kind, form, args, env, limiter) on Normal => start::start(Start { kind, form, args, env, limiter }, false);
     try_match(pattern, guard, value, env) on Normal => start::try_match([pattern, guard, value, env]);
@@ -92,6 +96,7 @@ fn load(env: rustler::Env, facts: rustler::Term) -> bool {
         beam::learn_map_order(maps.into());
         beam::learn_layouts(layouts.into());
         memory::configure(schedulers, code_memory);
+        translate::macros::set_runner(start::run_macro);
         translate::prelude::load()
     })
 }

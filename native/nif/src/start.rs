@@ -17,7 +17,21 @@ use lfe_front::env::Env;
 use lfe_front::expand::{Options, is_macro_free};
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
 use smallvec::SmallVec;
+use std::cell::Cell;
 use std::sync::Arc;
+
+thread_local! {
+    /// Whether the last form that began so needed the VM. It only says what to try first.
+    static HABITS: [Cell<bool>; 256] = const { [const { Cell::new(false) }; 256] };
+}
+
+#[inline(always)]
+fn habit_of(form: Term) -> usize {
+    let head = |form: Term| form.as_cons().map_or(form, |(head, _)| head);
+    let atoms = form.iter().take(3).map(head).filter(|head| head.is_atom());
+    atoms.fold(0u64, |mix, atom| (mix ^ atom.identity() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15))
+        .wrapping_shr(56) as usize
+}
 
 struct Evaluation {
     task: Start,
@@ -35,16 +49,17 @@ pub fn start(task: Start, is_dirty: bool) -> Term {
     let Some(env) = Env::from_term(task.env) else {
         return raised(task.env.tagged(Sym::BadEnvironment));
     };
-    let Some((mut form, source)) = decode(task) else { return raised(Sym::Badarg.term()) };
-    if !form.is_expanded && is_stressed() {
-        return Sym::Expand.term();
-    }
-    form.is_expanded = form.is_expanded || is_macro_free(form.term, &env);
-    let budget = translate::budget(is_dirty);
-    let mut this = Evaluation { task, env, source, budget, spent: 0, is_dirty };
-    // Most calls are a few nodes with no macros, which take less time to run than to look up.
-    let quick = form.is_expanded.then(|| this.walk(form, false)).flatten();
-    quick.unwrap_or_else(|| this.run(form))
+    let Some((form, source)) = decode(task) else { return raised(Sym::Badarg.term()) };
+    Evaluation::new(task, env, source, is_dirty).evaluate(form)
+}
+
+/// See [`translate::macros::Runner`].
+pub fn run_macro(def: Term, args: Term, env: Env<Term>) -> (Option<Term>, usize) {
+    let (kind, limiter, env_term) = (Sym::Apply.term(), Sym::Nothing.term(), env.term());
+    let task = Start { kind, form: def, args: Term::list(&[args, env_term]), env: env_term, limiter };
+    let mut this = Evaluation::new(task, env, Term::nil(), false);
+    let reply = decode(task).and_then(|(form, _)| Done::from_term(this.evaluate(form)));
+    (reply.map(|done| done.value), this.spent())
 }
 
 /// Goes on along the short path, with the result of a call.
@@ -54,9 +69,8 @@ pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
         let form = quick::with_result(forms, call, value)?;
         let task = Start { kind: Sym::Body.term(), form, args, env, limiter };
         let (form, source) = decode(task)?;
-        let (env, budget) = (Env::from_term(env)?, translate::budget(false));
-        let mut this = Evaluation { task, env, source, budget, spent: 0, is_dirty: false };
-        let reply = this.walk(form, true).unwrap_or_else(|| this.compile(form, &this.place()));
+        let mut this = Evaluation::new(task, Env::from_term(env)?, source, false);
+        let reply = match this.walk(form, true) { Some(reply) => reply, None => this.compile(form, &this.place()) };
         if !reply.is(Sym::Heavy) {
             return Some(reply);
         }
@@ -108,6 +122,29 @@ fn decode(Start { kind, form: term, .. }: Start) -> Option<(Form, Term)> {
 }
 
 impl Evaluation {
+    #[inline(always)]
+    fn new(task: Start, env: Env<Term>, source: Term, is_dirty: bool) -> Self {
+        Self { task, env, source, budget: translate::budget(is_dirty), spent: 0, is_dirty }
+    }
+
+    /// Most calls are a few nodes with no macros, which take less time to run than to look up.
+    #[inline(always)]
+    fn evaluate(&mut self, form: Form) -> Term {
+        if !form.is_expanded && is_stressed() {
+            return Sym::Expand.term();
+        }
+        let habit = habit_of(form.term);
+        if !HABITS.with(|habits| habits[habit].get())
+            && (form.is_expanded || is_macro_free(form.term, &self.env))
+            && let Some(reply) = self.walk(form, false)
+        {
+            return reply;
+        }
+        let (reply, was_walked) = self.run(form);
+        HABITS.with(|habits| habits[habit].set(!was_walked));
+        reply
+    }
+
     #[inline]
     fn is_limited(&self) -> bool {
         !self.task.limiter.is(Sym::Nothing)
@@ -162,48 +199,58 @@ impl Evaluation {
         Some(wanted.request(walk.term()))
     }
 
+    /// Also says whether the short path did it after all, with no macros to expand.
     #[inline(never)]
-    fn run(&mut self, form: Form) -> Term {
+    fn run(&mut self, form: Form) -> (Term, bool) {
         let place = self.place();
         let shape = if self.has_positions() { None } else { form.shape(place.is_limited) };
-        let sight = shape.as_ref().map(|shape| memory::look_up(shape, &place, self.is_dirty));
-        self.spent += shape.as_ref().map_or(0, |shape| shape.words().len() / 8);
-        if let (Some(Sight::Known(code)), Some(shape)) = (&sight, &shape)
-            && let Some(reply) = self.begin_remembered(code.clone(), shape)
-        {
-            return reply;
+        let Some(shape) = shape else { return self.run_unknown(form, &place, None) };
+        self.spent += shape.words().len() / 8;
+        match memory::look_up(&shape, &place) {
+            Sight::Known(code) => (self.begin_remembered(code, form, &shape), false),
+            Sight::Again { open, stubborn } => self.run_unknown(form, &place, Some((&shape, [open, stubborn]))),
+            Sight::First | Sight::Unwanted => self.run_unknown(form, &place, None),
         }
-        let expansion = match form.is_expanded {
+    }
+
+    /// `again` has what it takes to remember a form that has been seen before.
+    #[inline(never)]
+    fn run_unknown(&mut self, form: Form, place: &Surroundings, again: Option<(&Shape, [u64; 2])>) -> (Term, bool) {
+        let is_core = form.is_expanded || is_macro_free(form.term, &self.env);
+        let expansion = match is_core {
             true => Some(Expansion::none(form.term)),
             false => place.expand_fully(form.term, Options::default(), &self.budget),
         };
         let Some(Expansion { core, macros, modules, .. }) = expansion else {
-            return charged(Sym::Expand.term(), self.spent(), self.is_dirty);
+            return (charged(Sym::Expand.term(), self.spent(), self.is_dirty), false);
         };
         let core = Form { term: core, is_expanded: true, ..form };
-        if let (Some(Sight::Again { open, stubborn }), Some(shape), true) =
-            (&sight, &shape, macros.is_nil())
-            && let Some(code) = form.remember(shape, [*open, *stubborn], &place, self.is_dirty)
-            && let Some(reply) = self.begin_remembered(code, shape)
-        {
-            return charged(reply, 500, self.is_dirty);
+        // The user's macros run each time, and the code for what they make is remembered.
+        if macros.is_cons() {
+            return (assuming(modules, self.evaluate(core)), false);
         }
-        drop(shape);
-        let reply = match macros.is_nil() {
-            true => self.walk(core, true).unwrap_or_else(|| self.compile(core, &place)),
-            // The user's macros run each time, and the code for what they make is remembered.
-            false => self.walk(core, false).unwrap_or_else(|| self.run(core)),
-        };
-        assuming(modules, reply)
+        if (is_core || again.is_none()) && let Some(reply) = self.walk(core, again.is_none()) {
+            return (assuming(modules, reply), is_core && Done::from_term(reply).is_some());
+        }
+        if let Some((shape, holes)) = again
+            && let Some(code) = form.remember(shape, holes, place, self.is_dirty)
+        {
+            self.spent += 500;
+            return (self.begin_remembered(code, form, shape), false);
+        }
+        (assuming(modules, self.compile(core, place)), false)
     }
 
     #[inline]
-    fn begin_remembered(&self, code: Arc<Remembered>, shape: &Shape) -> Option<Term> {
+    fn begin_remembered(&mut self, code: Arc<Remembered>, form: Form, shape: &Shape) -> Term {
         let modules = code.assumptions.modules();
-        Some(assuming(modules, self.begin(&Ready::recalled(code, shape, self.is_limited())?)))
+        match Ready::recalled(code, form.term, shape, self.is_limited()) {
+            Some(ready) => assuming(modules, self.begin(&ready)),
+            None => raised(Sym::SystemLimit.term()),
+        }
     }
 
-    fn compile(&self, form: Form, place: &Surroundings) -> Term {
+    fn compile(&mut self, form: Form, place: &Surroundings) -> Term {
         match form.compile(self.source, place, &self.budget) {
             Ok(ready) => self.begin(&ready),
             Err(Failure::Compile(CompileError::NotAFunction)) => Sym::No.term(),
@@ -213,7 +260,7 @@ impl Evaluation {
     }
 
     #[inline]
-    fn begin(&self, ready: &Ready) -> Term {
+    fn begin(&mut self, ready: &Ready) -> Term {
         let Start { args, env, limiter, .. } = self.task;
         let entry = ready.unit().and_then(|unit| unit.function(0));
         let Some(entry) = entry.filter(|entry| fits(args, entry.code.arity as usize)) else {
@@ -221,7 +268,9 @@ impl Evaluation {
         };
         let context = Context::new(env, Term::nil(), ready.constants).term();
         let spent = if self.is_dirty { 0 } else { 20 + self.spent() };
-        Machine::start(entry.reference(), context, args, limiter, self.is_dirty, spent)
+        let (reply, in_all) = Machine::start(entry.reference(), context, args, limiter, self.is_dirty, spent);
+        self.spent += in_all.saturating_sub(spent);
+        reply
     }
 }
 

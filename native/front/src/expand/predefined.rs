@@ -38,7 +38,7 @@ impl<T: Term> Predefined<'_, T> {
     pub fn may_expand(head: T, symbol: Option<Sym>) -> bool {
         match symbol {
             Some(symbol) => (Sym::Backquote as u16..=Sym::Colon as u16).contains(&(symbol as u16)),
-            None => head.spelling() != Spelling::Plain,
+            None => matches!(head.spelling(), Spelling::Qualified | Spelling::Accessor),
         }
     }
 
@@ -48,7 +48,7 @@ impl<T: Term> Predefined<'_, T> {
         self.budget.spend(4)?;
         let Some(symbol) = head.symbol() else {
             return match head.spelling() {
-                Spelling::Plain => Ok(None),
+                Spelling::Plain | Spelling::Library => Ok(None),
                 Spelling::Accessor => Ok(accessor(head, args)),
                 Spelling::Qualified => self.qualified_call(head, args),
             };

@@ -5,31 +5,21 @@
 
 use super::Stop;
 use super::predefined::{Expansion, Predefined, atoms, malformed};
+use crate::term::{Spelling, qualified_names};
 use crate::{Sym, Term, form};
 
-/// Much-used modules of OTP. They export no macros, and none of their functions
-/// but `erlang:apply` ends in a call of a function that it was given.
-#[rustfmt::skip]
-const OTP_LIBRARIES: &[&str] = &[
-    "array", "base64", "binary", "calendar", "dict", "erlang", "ets", "file", "filename",
-    "gb_sets", "gb_trees", "io", "io_lib", "lists", "maps", "math", "orddict", "ordsets", "os",
-    "proplists", "queue", "rand", "re", "sets", "string", "timer", "unicode",
-];
-
 pub fn is_otp_library<T: Term>(module: T) -> bool {
-    matches!(module.symbol(), Some(Sym::Erlang | Sym::Lists | Sym::Maps))
-        || module.atom_name().is_some_and(|name| OTP_LIBRARIES.binary_search(&&*name).is_ok())
+    module.spelling() == Spelling::Library
 }
 
 impl<T: Term> Predefined<'_, T> {
     pub fn qualified_call(&self, head: T, args: T) -> Result<Option<T>, Stop<T>> {
-        let name = head.atom_name().unwrap_or_default();
-        let parts: Vec<String> =
-            name.split(':').filter(|part| !part.is_empty()).map(String::from).collect();
-        if parts.len() != 2 {
-            return Ok(None);
+        if let Some([module, name]) = head.known_parts() {
+            return Ok(Some(form![Sym::Colon, module, name; args]));
         }
-        Ok(Some(form![Sym::Colon; T::list_onto(&atoms(parts)?, args)]))
+        let name = head.atom_name().unwrap_or_default();
+        let Some(parts) = qualified_names(&name) else { return Ok(None) };
+        Ok(Some(form![Sym::Colon; T::list_onto(&atoms(parts.map(String::from).into())?, args)]))
     }
 
     pub fn remote_call(&mut self, parts: T) -> Result<Option<T>, Stop<T>> {

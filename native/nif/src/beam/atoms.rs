@@ -1,7 +1,7 @@
 //! Atoms. They never move or die, so they alone can be kept between calls.
 
 use super::{Term, env};
-use lfe_front::term::{AutoImport, Spelling};
+use lfe_front::term::{AutoImport, Spelling, qualified_names};
 use lfe_front::{Sym, Term as _};
 use rustc_hash::FxHashMap;
 use rustler::sys::{self, ErlNifCharEncoding::ERL_NIF_LATIN1};
@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU16, AtomicUsize, Ordering::Relaxed};
 
 const INDEX_BITS: u32 = 12;
+const SPELT_BITS: u32 = 9;
 const EXTERNAL_VERSION: u8 = 131;
 const ATOM_UTF8: u8 = 118;
 const SMALL_ATOM_UTF8: u8 = 119;
@@ -20,9 +21,12 @@ static SYMBOLS: [AtomicUsize; Sym::ALL.len()] = [const { AtomicUsize::new(0) }; 
 static INDEX: [AtomicU16; 1 << INDEX_BITS] = [const { AtomicU16::new(0) }; 1 << INDEX_BITS];
 static AUTO_IMPORTS: OnceLock<FxHashMap<(Atom, usize), AutoImport>> = OnceLock::new();
 
+/// An atom, its spelling and, for `module:name`, those two once they exist.
+type Spelt = (usize, Spelling, Option<[Atom; 2]>);
+
 thread_local! {
-    /// Names known to be plain, which nearly all are.
-    static PLAIN: [Cell<usize>; 256] = const { [const { Cell::new(0) }; 256] };
+    static SPELT: [Cell<Spelt>; 1 << SPELT_BITS] =
+        const { [const { Cell::new((0, Spelling::Plain, None)) }; 1 << SPELT_BITS] };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -123,19 +127,33 @@ pub fn name_of(term: Term) -> Option<String> {
 }
 
 #[inline]
-pub fn spelling_of(term: Term) -> Spelling {
-    PLAIN.with(|plain| {
-        let known = &plain[slot(term, 8)];
-        if known.get() == term.word() {
-            return Spelling::Plain;
+fn spelt(term: Term) -> Spelt {
+    SPELT.with(|spelt| {
+        let known = &spelt[slot(term, SPELT_BITS)];
+        if known.get().0 != term.word() {
+            let Some(name) = name_of(term) else { return (0, Spelling::Plain, None) };
+            known.set((term.word(), Spelling::of(name.as_bytes()), None));
         }
-        let Some(name) = name_of(term) else { return Spelling::Plain };
-        let spelling = Spelling::of(name.as_bytes());
-        if spelling == Spelling::Plain {
-            known.set(term.word());
-        }
-        spelling
+        known.get()
     })
+}
+
+#[inline]
+pub fn spelling_of(term: Term) -> Spelling {
+    spelt(term).1
+}
+
+#[inline]
+pub fn parts_of(term: Term) -> Option<[Term; 2]> {
+    let (word, spelling, parts) = spelt(term);
+    let parts = parts.or_else(|| {
+        let name = name_of(term)?;
+        let [module, name] = qualified_names(&name)?.map(|name| Atom::new(existing(name)?));
+        let parts = Some([module?, name?]);
+        SPELT.with(|spelt| spelt[slot(term, SPELT_BITS)].set((word, spelling, parts)));
+        parts
+    });
+    parts.map(|parts| parts.map(Atom::term))
 }
 
 pub fn existing(name: &str) -> Option<Term> {

@@ -69,3 +69,8 @@ pub fn caller_is_alive() -> bool {
     // SAFETY: `env()` is the running call's, and belongs to a process.
     unsafe { rustler::sys::enif_is_current_process_alive(env()) != 0 }
 }
+
+pub fn is_normal_scheduler() -> bool {
+    // SAFETY: any thread may ask.
+    unsafe { rustler::sys::enif_thread_type() == rustler::sys::ERL_NIF_THR_NORMAL_SCHEDULER }
+}

@@ -250,6 +250,11 @@ impl lfe_front::Term for Term {
     }
 
     #[inline]
+    fn known_parts(self) -> Option<[Self; 2]> {
+        atoms::parts_of(self)
+    }
+
+    #[inline]
     fn auto_import(self, arity: usize) -> Option<AutoImport> {
         atoms::auto_import(self, arity)
     }

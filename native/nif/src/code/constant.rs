@@ -20,6 +20,8 @@ const COPIED_WORDS: usize = 16;
 const MAX_STORED_WORDS: usize = 256 << 10;
 /// How many list cells it may take to find one constant inside another.
 const MAX_PATH: u32 = 4096;
+/// Each is looked for at every evaluation, whether its closure is made or not.
+const MAX_SOURCES: usize = 4;
 
 pub enum Constant {
     Int(i64),
@@ -50,7 +52,7 @@ pub enum Keeping<'a> {
     /// An entry that serves one evaluation.
     Once,
     /// An entry that serves many. Each of `holes` stands for a literal that they may change.
-    Remembered { holes: &'a [Term] },
+    Remembered { form: Term, holes: &'a [Term] },
     /// A function of an environment, whose definition can be had wherever it runs.
     Definition { def: Term, is_remembered: bool },
 }
@@ -63,6 +65,9 @@ pub struct Keeper<'a> {
     found: FxHashMap<usize, (Root, Path)>,
     pub large: Vec<Term>,
     pub own: Vec<Term>,
+    /// The ways to those sources of its closures that a remembered entry finds in its form.
+    /// In `Own` they follow the holes.
+    pub sources: Vec<Path>,
     /// A bit for each hole that became a constant of the code, and for each that the
     /// compiler built into a table.
     holes_kept: u64,
@@ -85,6 +90,7 @@ impl<'a> Keeper<'a> {
             found: FxHashMap::default(),
             large: Vec::new(),
             own: Vec::new(),
+            sources: Vec::new(),
             holes_kept: 0,
             holes_spoilt: 0,
             needs_parameters: false,
@@ -103,7 +109,7 @@ impl<'a> Keeper<'a> {
     }
 
     fn holes(&self) -> &'a [Term] {
-        if let Keeping::Remembered { holes } = self.keeping { holes } else { &[] }
+        if let Keeping::Remembered { holes, .. } = self.keeping { holes } else { &[] }
     }
 
     pub(super) fn keep_all(
@@ -167,6 +173,14 @@ impl<'a> Keeper<'a> {
                     self.large.push(term);
                     Constant::Large(index)
                 }));
+            }
+            Keeping::Remembered { form, holes } if is_first && !is_own && self.sources.len() < MAX_SOURCES => {
+                let mut paths = lay_out(form, MAX_PATH, self.budget)?;
+                let path = paths.find(|&(at, _)| at == term.identity()).map(|(_, path)| path);
+                if let Some(path) = path.or_else(|| form.same_object(term).then(Path::here)) {
+                    self.sources.push(path.alone());
+                    return Ok(Constant::Own(holes.len() + self.sources.len() - 1));
+                }
             }
             Keeping::Once if is_first && has_context && has_room => {
                 self.own.push(term);

@@ -6,14 +6,17 @@
 
 mod constant;
 mod function;
+mod functions;
 mod path;
 pub mod prelude;
 mod scope;
+mod small_map;
 mod template;
 mod uses;
 
 pub use constant::{Constant, Keeper, Keeping, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
+pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot};
 pub use template::Template;
 pub use uses::Uses;
@@ -21,7 +24,7 @@ pub use uses::Uses;
 use crate::beam::{Kept, Kind, Resource};
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::Callee;
-use smallvec::SmallVec;
+use functions::Functions;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A unit that alone holds more bytes of code than this is freed off the schedulers.
@@ -30,12 +33,20 @@ const SLOW_TO_FREE: usize = 1 << 20;
 const HEAVY_CODE: usize = 16 << 10;
 
 pub struct Unit {
-    functions: boxcar::Vec<Box<Function>>,
-    scopes: Mutex<SmallVec<[Scope; 2]>>,
+    functions: Functions,
+    changing: Mutex<Changing>,
     /// The integers that the entry's template leaves open, where a closure needs them.
     pub parameters: Box<[i64]>,
     /// Compiled for a run under limits: see `lfe_front::compile::Settings`.
     pub restricted: bool,
+}
+
+#[derive(Default)]
+struct Changing {
+    functions: u32,
+    /// Scope 0 is the entry's.
+    first_scope: Scope,
+    nested_scopes: Vec<Scope>,
 }
 
 // SAFETY: the kind is its own, and only `Unit::new` makes one.
@@ -62,8 +73,8 @@ impl Unit {
     pub fn new(template: &Arc<Template>, parameters: Box<[i64]>, restricted: bool) -> Kept<Self> {
         let is_heavy = template.bytes >= HEAVY_CODE && Arc::strong_count(template) == 1;
         let unit = Kept::new(if is_heavy { template.bytes } else { 0 }, |_| Self {
-            functions: boxcar::Vec::new(),
-            scopes: Mutex::default(),
+            functions: Functions::default(),
+            changing: Mutex::default(),
             parameters,
             restricted,
         });
@@ -84,21 +95,22 @@ impl Unit {
 
     #[inline]
     pub fn function(&self, index: u32) -> Option<&Function> {
-        self.functions.get(index as usize).map(Box::as_ref)
+        self.functions.get(index)
     }
 
-    fn locked(&self) -> MutexGuard<'_, SmallVec<[Scope; 2]>> {
-        self.scopes.lock().unwrap_or_else(PoisonError::into_inner)
+    fn locked(&self) -> MutexGuard<'_, Changing> {
+        self.changing.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Adds the functions of `template`, and gives the first.
     pub fn install(&self, template: &Arc<Template>, scope: u32, home: Home) -> Option<&Function> {
         let first = {
             // Holding the lock keeps one compilation's indexes together.
-            let _locked = self.locked();
-            let first = self.functions.count() as u32;
+            let mut locked = self.locked();
+            let first = locked.functions;
             for id in 0..template.bodies.len() as u32 {
-                self.functions.push(Function::new(self, template, [first, id, scope], home));
+                self.functions.add(first + id, Function::new(self, template, [first, id, scope], home));
+                locked.functions += 1;
             }
             first
         };
@@ -122,7 +134,7 @@ impl Unit {
 
 impl Drop for Unit {
     fn drop(&mut self) {
-        let bytes: usize = self.functions.iter().map(|(_, function)| function.own_bytes()).sum();
+        let bytes: usize = self.functions.iter().map(Function::own_bytes).sum();
         if bytes > SLOW_TO_FREE {
             let functions = std::mem::take(&mut self.functions);
             // Should no thread start, the closure is dropped here, which is as good.

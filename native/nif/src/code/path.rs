@@ -4,6 +4,7 @@ use crate::beam::Term;
 use lfe_front::Term as _;
 use lfe_front::budget::{Budget, Heavy};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// The lists of a form as a tree: for each, its parent's row and its index there.
@@ -16,13 +17,32 @@ pub struct Path {
 }
 
 impl Path {
+    /// To the form itself.
+    pub fn here() -> Self {
+        Self { tree: Arc::new([]), row: 0 }
+    }
+
+    /// The same way, without the rest of the tree.
+    pub fn alone(&self) -> Self {
+        let steps = self.steps().into_iter().rev().zip(0..).map(|(index, row)| (row, index as u32));
+        let tree: Tree = [(0, 0)].into_iter().chain(steps).collect();
+        Self { row: tree.len() as u32 - 1, tree }
+    }
+
+    /// The index in each list, innermost first.
+    #[inline]
+    fn steps(&self) -> SmallVec<[usize; 16]> {
+        let (mut steps, mut row) = (SmallVec::new(), self.row);
+        while let Some(&(parent, index)) = self.tree.get(row as usize).filter(|_| row != 0) {
+            steps.push(index as usize);
+            row = parent;
+        }
+        steps
+    }
+
     /// The constant, and the number of list cells it took to get there.
     pub fn follow(&self, definition: Term) -> Option<(Term, usize)> {
-        let rows = std::iter::successors(Some(self.row), |&row| Some(self.tree[row as usize].0));
-        let steps: smallvec::SmallVec<[usize; 16]> = rows
-            .take_while(|&row| row != 0)
-            .map(|row| self.tree[row as usize].1 as usize)
-            .collect();
+        let steps = self.steps();
         let found =
             steps.iter().rev().try_fold(definition, |list, &index| list.iter().nth(index))?;
         Some((found, steps.len() + steps.iter().sum::<usize>()))

@@ -15,7 +15,7 @@ struct Prelude {
 static PRELUDE: OnceLock<Prelude> = OnceLock::new();
 
 pub fn set(unit: Kept<Unit>) {
-    let functions = unit.functions.iter().filter_map(|(_, function)| {
+    let functions = unit.functions.iter().filter_map(|function| {
         Some(((public_name(function)?, function.code.arity), function.reference()))
     });
     let functions = functions.collect();

@@ -5,6 +5,7 @@
 //! calls hand over everything. After that it is known which names anyone wants,
 //! and a caller that binds none of them calls directly.
 
+use super::small_map::SmallMap;
 use super::template::Wants;
 use super::{Function, FunctionRef, Unit};
 use crate::beam::{Atom, Term};
@@ -43,10 +44,10 @@ pub struct Scope {
     pub members: Members,
     /// A member hides a macro of the environment around the group.
     pub hides_macro: bool,
-    pub slots: FxHashMap<Key, Slot>,
+    pub slots: SmallMap<Key, Slot>,
     /// The scopes of lexical functions bound here, latest last, with one function of each.
     pub nested: SmallVec<[(Key, u32); 2]>,
-    pub nested_by_key: FxHashMap<Key, u32>,
+    pub nested_by_key: SmallMap<Key, u32>,
     uncompiled: SmallVec<[Key; 4]>,
     /// Functions whose wants are not yet among those below: a short run never asks.
     unread: SmallVec<[FunctionRef; 4]>,
@@ -57,19 +58,21 @@ pub struct Scope {
 }
 
 impl Unit {
-    /// `None` if there is no such scope. Scope 0 is the entry's, made on demand.
+    /// `None` if there is no such scope.
+    #[inline]
     pub fn with_scope<R>(&self, scope: u32, body: impl FnOnce(&mut Scope) -> R) -> Option<R> {
-        let mut scopes = self.locked();
-        if scopes.is_empty() {
-            scopes.push(Scope::default());
+        let mut locked = self.locked();
+        match scope.checked_sub(1) {
+            None => Some(body(&mut locked.first_scope)),
+            Some(nested) => locked.nested_scopes.get_mut(nested as usize).map(body),
         }
-        scopes.get_mut(scope as usize).map(body)
     }
 
     pub fn add_scope(&self, members: Members, hides_macro: bool) -> u32 {
-        let mut scopes = self.locked();
+        let scopes = &mut self.locked().nested_scopes;
+        scopes.reserve_exact(usize::from(scopes.is_empty()));
         scopes.push(Scope { members, hides_macro, ..Scope::default() });
-        scopes.len() as u32 - 1
+        scopes.len() as u32
     }
 }
 
@@ -97,7 +100,7 @@ impl Scope {
         if let Some(&known) = caller.exposure.get() {
             return Ok(known);
         }
-        while self.uncompiled.last().is_some_and(|key| self.slots.contains_key(key)) {
+        while self.uncompiled.last().is_some_and(|&key| self.slots.get(key).is_some()) {
             self.uncompiled.pop();
         }
         if let Some(&next) = self.uncompiled.last() {

@@ -13,7 +13,7 @@ pub use shape::Shape;
 pub use table::{Sight, configure, insert, look_up, set_limit, statistics};
 
 use crate::beam::{Kept, Packed};
-use crate::code::{Template, Unit};
+use crate::code::{Path, Template, Unit};
 use std::sync::Arc;
 
 /// Code, and when it serves.
@@ -24,6 +24,8 @@ pub struct Remembered {
     pub template: Arc<Template>,
     /// The large constants that its context needs.
     pub large: Box<[Packed]>,
+    /// Where in the form the sources of its closures lie.
+    pub sources: Box<[Path]>,
     pub needs_parameters: bool,
     /// The one unit that serves every evaluation, if one can.
     pub unit: Option<Kept<Unit>>,

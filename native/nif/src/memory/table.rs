@@ -4,7 +4,7 @@
 //! code that was compiled on a dirty scheduler. Two schedulers never wait for each other.
 
 use super::{Facts, Remembered, Shape};
-use crate::beam::{Packed, Term};
+use crate::beam::{self, Packed, Term};
 use lfe_front::Term as _;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -47,9 +47,11 @@ static TABLES: OnceLock<Box<[Alone]>> = OnceLock::new();
 static LIMIT: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
-    static OWN: usize = {
+    /// `None` on a dirty scheduler.
+    static OWN: Option<&'static Alone> = {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
-        NEXT.fetch_add(1, Relaxed)
+        let index = beam::is_normal_scheduler().then(|| NEXT.fetch_add(1, Relaxed));
+        index.and_then(|index| tables().get(index.checked_rem(tables().len())?))
     };
 }
 
@@ -79,11 +81,6 @@ fn locked(table: &Alone) -> MutexGuard<'_, Table> {
     table.0.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Only normal schedulers ask.
-fn own_table() -> Option<&'static Alone> {
-    tables().get(OWN.with(|own| own.checked_rem(tables().len()))?)
-}
-
 fn share() -> usize {
     LIMIT.load(Relaxed) / tables().len().max(1)
 }
@@ -110,20 +107,19 @@ pub fn statistics() -> Term {
 
 /// What a dirty scheduler compiles is large, and so always worth remembering.
 #[inline]
-pub fn look_up(shape: &Shape, facts: &impl Facts, is_dirty: bool) -> Sight {
+pub fn look_up(shape: &Shape, facts: &impl Facts) -> Sight {
     if LIMIT.load(Relaxed) == 0 {
         return Sight::Unwanted;
     }
-    if is_dirty {
-        return Sight::Again { open: 0, stubborn: 0 };
+    match OWN.with(|own| *own) {
+        Some(table) => locked(table).look_up(shape, facts),
+        None => Sight::Again { open: 0, stubborn: 0 },
     }
-    own_table().map_or(Sight::Unwanted, |table| locked(table).look_up(shape, facts))
 }
 
 /// With no `code`, notes that none could be remembered.
-pub fn insert(shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64, is_dirty: bool) {
-    let own = if is_dirty { tables() } else { own_table().map_or(&[][..], std::slice::from_ref) };
-    for table in own {
+pub fn insert(shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64) {
+    for table in OWN.with(|own| *own).map_or(tables(), std::slice::from_ref) {
         let mut table = locked(table);
         table.insert(shape, code.clone(), stubborn);
         table.evict(share());

@@ -14,10 +14,8 @@ pub use pause::{Wanted, occurs_once, with_result};
 
 use crate::beam::Term;
 use crate::ops::{self, Meter};
-use lfe_front::budget::Budget;
 use lfe_front::builtin::Builtin;
 use lfe_front::env::Env;
-use lfe_front::expand::{ApplyMacro, Expander, Options};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
 
@@ -66,23 +64,6 @@ pub struct Walker {
     /// Set when it gave up only for want of this call.
     pub wanted: Option<Wanted>,
     meter: Meter,
-}
-
-/// Runs the macros that need no pause, unless told to defer them all.
-pub fn macro_applier(defers: bool) -> ApplyMacro<'static, Term> {
-    if defers || crate::stress::is_stressed() { &|_, _, _, _| None } else { &apply_macro }
-}
-
-fn apply_macro(def: Term, args: Term, env: Env<Term>, budget: &Budget) -> Option<Term> {
-    let own = Budget::new(FUEL as usize / 2);
-    let core = Expander::new(def, env, Options::default())
-        .run(usize::MAX, &own, macro_applier(true))
-        .ok()?;
-    let mut walker = Walker::new(env);
-    let expansion = walker.apply(core, &[args, env.term()]);
-    // The macro has had no effect, so it does no harm to charge for it afterwards.
-    budget.spend(FUEL as usize / 2 - own.left() + walker.spent() / 2).ok()?;
-    expansion
 }
 
 impl Walker {

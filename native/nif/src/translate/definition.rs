@@ -81,7 +81,7 @@ impl Definition<'_> {
         let (place, _) = self.surroundings().filter(|(_, hides_macro)| !hides_macro)?;
         let code = self.shape(def, Term::nil()).and_then(|shape| {
             budget.spend(shape.words().len() / 32).ok()?;
-            self.recall(&shape, &place, false, |keeping| {
+            self.recall(&shape, &place, |keeping| {
                 let budget = super::budget(false);
                 self.compile(self.expand(def, &place, &budget)?.0, &place, keeping, &budget).ok()
             })
@@ -118,29 +118,28 @@ impl Definition<'_> {
         &self,
         shape: &Shape,
         place: &Surroundings,
-        is_dirty: bool,
         make: impl FnOnce(Keeping) -> Option<Arc<Template>>,
     ) -> Option<Arc<Remembered>> {
-        match memory::look_up(shape, place, is_dirty) {
+        match memory::look_up(shape, place) {
             Sight::Known(code) => Some(code),
             Sight::Again { .. } => {
                 let def = self.home.definition(self.context)?;
                 let (template, assumptions) =
                     place.recording(|| make(Keeping::Definition { def, is_remembered: true }));
                 let code = template.zip(assumptions).map(|(template, assumptions)| {
-                    let (literals, large) = Default::default();
+                    let (literals, large, sources) = Default::default();
                     let (needs_parameters, unit) = (false, None);
                     Arc::new(Remembered {
                         literals,
                         assumptions,
                         template,
-                        large,
+                        large, sources,
                         needs_parameters,
                         unit,
                     })
                 });
                 // What was too large for a normal scheduler is about to be tried on a dirty one.
-                memory::insert(shape, code.clone(), 0, is_dirty);
+                memory::insert(shape, code.clone(), 0);
                 code
             }
             Sight::First | Sight::Unwanted => None,
@@ -172,7 +171,7 @@ impl Definition<'_> {
         budget.count_if(macros, |_| true)?;
         let code = self.shape(def, core).and_then(|shape| {
             budget.spend(shape.words().len() / 32).ok()?;
-            self.recall(&shape, &place, is_dirty, |keeping| {
+            self.recall(&shape, &place, |keeping| {
                 self.compile(expanded, &place, keeping, &super::budget(is_dirty)).ok()
             })
         });
@@ -197,14 +196,16 @@ impl Definition<'_> {
             if self.is_dynamic() {
                 scope.learn(function, macros);
             }
-            scope.slots.entry(self.key).or_insert(Slot::Compiled(function));
+            if scope.slots.get(self.key).is_none() {
+ scope.slots.insert(self.key, Slot::Compiled(function));
+ }
         });
         noted.ok_or(Failure::BadTerm)
     }
 
     #[inline]
     pub fn slot(&self) -> Option<Slot> {
-        self.unit.with_scope(self.scope, |scope| scope.slots.get(&self.key).copied())?
+        self.unit.with_scope(self.scope, |scope| scope.slots.get(self.key))?
     }
 
     pub fn give_up(&self) -> Result<(), Failure> {

@@ -44,14 +44,18 @@ impl Ready {
 
     /// Remembered code, for the literals of `shape`.
     #[inline]
-    pub fn recalled(code: Arc<Remembered>, shape: &Shape, is_limited: bool) -> Option<Self> {
+    pub fn recalled(code: Arc<Remembered>, form: Term, shape: &Shape, is_limited: bool) -> Option<Self> {
         let literals = || shape.holes.iter().map(|hole| hole.value);
-        let large = code.large.iter().map(|packed| packed.unpack(&|at| literals().nth(at)));
-        let large: SmallVec<[Term; 2]> = large.collect::<Option<_>>()?;
-        let own: SmallVec<[Term; 8]> = match code.literals.iter().any(Option::is_none) {
-            true => literals().collect(),
-            false => SmallVec::new(),
-        };
+        let (mut large, mut own) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 8]>::new());
+        for packed in &code.large {
+            large.push(packed.unpack(&|at| literals().nth(at))?);
+        }
+        if !code.sources.is_empty() || code.literals.iter().any(Option::is_none) {
+            literals().for_each(|literal| own.push(literal));
+        }
+        for path in &code.sources {
+            own.push(path.follow(form)?.0);
+        }
         let unit = match code.unit {
             Some(_) => Holder::Shared(code),
             None => {
@@ -129,7 +133,7 @@ impl Form {
             }
         };
         let stubborn = if code.is_some() { wanted & !open } else { 0 };
-        memory::insert(shape, code.clone(), stubborn, is_dirty);
+        memory::insert(shape, code.clone(), stubborn);
         code
     }
 
@@ -147,7 +151,7 @@ impl Form {
         });
         let literals = literals.collect::<Option<_>>().ok_or(open)?;
         let (form, holes) = shape.with_stand_ins(open).ok_or(open)?;
-        let mut keeper = Keeper::new(Keeping::Remembered { holes: &holes }, budget);
+        let mut keeper = Keeper::new(Keeping::Remembered { form, holes: &holes }, budget);
         let (template, assumptions) = place.recording(|| {
             let term = match self.is_expanded {
                 true => form,
@@ -165,6 +169,7 @@ impl Form {
         let large = large.collect::<Option<_>>().ok_or(open)?;
         let unit = (template.is_closed() && !needs_parameters)
             .then(|| Unit::new(&template, Box::default(), place.is_limited));
-        Ok(Remembered { literals, assumptions, template, large, needs_parameters, unit })
+        let sources = keeper.sources.into();
+Ok(Remembered { literals, assumptions, template, large, sources, needs_parameters, unit })
     }
 }

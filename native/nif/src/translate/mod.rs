@@ -2,6 +2,7 @@
 
 mod definition;
 mod entry;
+pub mod macros;
 pub mod prelude;
 mod surroundings;
 

@@ -4,7 +4,6 @@ use super::EXPANSION_FUEL;
 use crate::beam::{Atom, Packed, Term};
 use crate::code::Members;
 use crate::memory::{Assumptions, Facts, Meaning};
-use crate::quick;
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
 use lfe_front::compile::Bindings;
@@ -74,7 +73,7 @@ impl Surroundings {
         let mut expander = Expander::new(form, self.env, options);
         expander.plain_names = self.record.borrow().as_ref().map(|_| Vec::new());
         // Run here, a macro would miss the group or the limits.
-        let apply = quick::macro_applier(self.is_limited || self.members.is_some());
+        let apply = super::macros::applier(self.is_limited || self.members.is_some());
         let (last_unit, mut modules) = (budget.left().saturating_sub(EXPANSION_FUEL), Term::nil());
         let core = loop {
             match expander.run(budget.left().saturating_sub(last_unit), budget, apply) {

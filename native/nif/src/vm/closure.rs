@@ -123,6 +123,6 @@ impl Machine {
             at.fill(1, args.iter());
             closure.load_captures(at);
             Ok(at)
-        })
+        }).0
     }
 }

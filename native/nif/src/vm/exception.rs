@@ -112,7 +112,7 @@ impl Machine {
                 Some(_) => machine.unwind(at, [class, reason, stack]),
                 None => machine.raise_after(at, class, reason, stack),
             }
-        })
+        }).0
     }
 }
 

@@ -138,7 +138,7 @@ impl Machine {
             unit.with_scope(scope, |scope| scope.members.as_ref()?.get(&key).copied()).flatten()
         };
         let here = |home| Definition { unit, scope: caller.scope, key, home, context };
-        if let Some(index) = member(caller.scope) {
+        if let Some(index) = (caller.scope > 0).then(|| member(caller.scope)).flatten() {
             return Ok(here(Home::Member(index)));
         }
         let env = Env::from_term(context.env).ok_or_else(corrupt)?;
@@ -152,10 +152,10 @@ impl Machine {
         let inner =
             Context::from_term(self.nested_context(call, key, context)?).ok_or_else(corrupt)?;
         let known = unit.with_scope(caller.scope, |scope| {
-            let group = group_of(key);
+            let group = scope.nested.first().and_then(|_| group_of(key));
             let mut latest = scope.nested.iter().rev().take(GROUPS_SEARCHED);
             let sharing = latest.find(|(other, _)| group.is_some() && group_of(*other) == group);
-            scope.nested_by_key.get(&key).copied().or(sharing.map(|&(_, nested)| nested))
+            scope.nested_by_key.get(key).or(sharing.map(|&(_, nested)| nested))
         });
         let scope = match known.flatten() {
             Some(scope) => scope,

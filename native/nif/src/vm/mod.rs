@@ -49,7 +49,8 @@ pub struct Machine {
 }
 
 thread_local! {
-    static MACHINE: Cell<Option<Box<Machine>>> = const { Cell::new(None) };
+    /// The second is for a macro that runs while the first links a function.
+    static MACHINES: [Cell<Option<Box<Machine>>>; 2] = const { [const { Cell::new(None) }; 2] };
 }
 
 /// The reply to a state or closure that the VM did not make.
@@ -59,15 +60,15 @@ fn corrupt() -> Term {
 
 impl Machine {
     /// Runs from wherever `begin` says until the VM must leave. `spent` is the fuel
-    /// that the call has used already.
+    /// that the call has used already. Gives the reply, and the fuel in all.
     #[inline]
     fn stay(
         limiter: Term,
         is_dirty: bool,
         spent: usize,
         begin: impl FnOnce(&mut Self) -> Flow,
-    ) -> Term {
-        let mut machine = MACHINE.take().unwrap_or_else(Self::new);
+    ) -> (Term, usize) {
+        let mut machine = MACHINES.with(|[first, second]| first.take().or_else(|| second.take())).unwrap_or_else(Self::new);
         let fuel = if is_dirty || is_stressed() { 0 } else { SLICE };
         machine.meter = Meter::new(fuel, is_dirty);
         machine.meter.spend_overhead(spent);
@@ -94,8 +95,9 @@ impl Machine {
             report_fuel(machine.meter.time_since(fuel));
         }
         machine.appender.close();
-        MACHINE.set(Some(machine));
-        reply
+        let spent = fuel - machine.meter.fuel;
+        MACHINES.with(|[first, second]| first.replace(Some(machine)).map(|other| second.set(Some(other))));
+        (reply, spent as usize)
     }
 
     #[cold]
@@ -126,7 +128,7 @@ impl Machine {
         limiter: Term,
         is_dirty: bool,
         spent: usize,
-    ) -> Term {
+    ) -> (Term, usize) {
         Self::stay(limiter, is_dirty, spent, |machine| {
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))

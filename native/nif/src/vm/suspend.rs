@@ -139,7 +139,7 @@ impl Machine {
 
     /// Goes on from `state`, with the result that it waits for.
     pub fn resume(state: Term, value: Term, limiter: Term, is_dirty: bool) -> Term {
-        Self::stay(limiter, is_dirty, 0, |machine| machine.resume_with(state, value))
+        Self::stay(limiter, is_dirty, 0, |machine| machine.resume_with(state, value)).0
     }
 
     /// Tries the clauses of the `receive` at which `state` waits.
@@ -150,6 +150,6 @@ impl Machine {
             at.set(message, offered);
             machine.is_matching = true;
             Ok(at)
-        })
+        }).0
     }
 }
