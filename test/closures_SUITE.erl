@@ -57,11 +57,13 @@ keeps_no_unused_variable(_) ->
                          Size <- [erlang:external_size(lfe_native:run([?UNUSED, Defs, Text]))],
                          Size > ?SMALL]).
 
-script_functions_keep_no_unused_variable(_) ->
-    {_, Base} = lfe_native:run(?UNUSED, lfe_native:new_env()),
+%% A lexical binding has an environment of its own, which is kept whole.
+script_functions_keep_no_later_variable(_) ->
+    {_, Base} = lfe_native:run("(set k 5)", lfe_native:new_env()),
     Def = support:form("(lambda (x) (+ x k))"),
     [begin
-         Fun = lfe_eval:expr(support:form("(let ((k 0)) (lambda (x) (f x)))"), Env),
+         Later = lfe_native_env:add_vars([{unused, lists:seq(1, 100000)}], Env),
+         Fun = lfe_eval:expr(support:form("(let ((k 0)) (lambda (x) (f x)))"), Later),
          Stored = term_to_binary(Fun),
          ?assertEqual(6, (binary_to_term(Stored))(1)),
          ?assertMatch(Size when Size < ?SMALL, byte_size(Stored))

@@ -13,7 +13,8 @@
                      source => source(),
                      line => pos_integer(),
                      function => {atom(), non_neg_integer()},
-                     expansions => non_neg_integer()}.
+                     expansions => non_neg_integer(),
+                     ask => lfe_native_replay:asker()}.
 %% Looking for a module that is not there is slow, so it is done once for each.
 -type missing() :: [module()].
 
@@ -38,32 +39,39 @@ expand(Form, Env, Options, Limiter) ->
                    line = maps:get(line, Options, 1), function = maps:get(function, Options, none),
                    marks = Marks, expansions = running_depth() + maps:get(expansions, Options, 0),
                    limiter = Limiter},
-    case drive(lfe_native_nif:task(Task), [], Limiter) of
+    case drive(lfe_native_nif:task(Task), [], Options, Limiter) of
         #expanded{core = Core, marks = none, macros = Used} -> {Core, none, Used};
         #expanded{core = Core, marks = AllMarks, macros = Used} -> {Core, {File, AllMarks}, Used}
     end.
 
--spec drive(lfe_native_nif:expansion_reply(), missing(), limiter()) -> #expanded{}.
-drive(#expanded{} = Expanded, _, _) ->
+-spec drive(lfe_native_nif:expansion_reply(), missing(), options(), limiter()) -> #expanded{}.
+drive(#expanded{} = Expanded, _, _, _) ->
     Expanded;
-drive(#macro_call{state = State} = Call, Missing, Limiter) ->
-    {Expansion, NowMissing} = answer(Call, Missing, Limiter),
+drive(#macro_call{state = State} = Call, Missing, Options, Limiter) ->
+    {Expansion, NowMissing} = ask(Call, Missing, Options, Limiter),
     Answer = #answer{state = State, expansion = Expansion, limiter = Limiter},
-    drive(lfe_native_nif:task(Answer), NowMissing, Limiter);
-drive(#need_atoms{state = State, names = Names}, Missing, Limiter) ->
+    drive(lfe_native_nif:task(Answer), NowMissing, Options, Limiter);
+drive(#need_atoms{state = State, names = Names}, Missing, Options, Limiter) ->
     lfe_native_atoms:make(Names, Limiter),
-    drive(#paused{state = State}, Missing, Limiter);
-drive(#paused{state = State}, Missing, Limiter) ->
+    drive(#paused{state = State}, Missing, Options, Limiter);
+drive(#paused{state = State}, Missing, Options, Limiter) ->
     lfe_native_limiter:account(0, Limiter),
-    drive(lfe_native_nif:task(#continue{state = State, limiter = Limiter}), Missing, Limiter);
-drive(#stress{reply = Reply}, Missing, Limiter) ->
+    drive(lfe_native_nif:task(#continue{state = State, limiter = Limiter}), Missing,
+          Options, Limiter);
+drive(#stress{reply = Reply}, Missing, Options, Limiter) ->
     erlang:garbage_collect(),
-    drive(Reply, Missing, Limiter);
-drive(#failed{reason = {macro_expansion_limit, Limit} = Reason}, _, _) ->
+    drive(Reply, Missing, Options, Limiter);
+drive(#failed{reason = {macro_expansion_limit, Limit} = Reason}, _, _, _) ->
     _ = get(?RUNNING) =:= undefined orelse put(?RUNNING, {reached, Limit}),
     error(Reason);
-drive(#failed{reason = Reason}, _, _) ->
+drive(#failed{reason = Reason}, _, _, _) ->
     error(Reason).
+
+-spec ask(#macro_call{}, missing(), options(), limiter()) -> {term(), missing()}.
+ask(#macro_call{call = Form} = Call, Missing, #{ask := Ask}, Limiter) ->
+    Ask(Form, fun() -> answer(Call, Missing, Limiter) end);
+ask(Call, Missing, #{}, Limiter) ->
+    answer(Call, Missing, Limiter).
 
 -spec answer(#macro_call{}, missing(), limiter()) -> {term(), missing()}.
 answer(#macro_call{kind = Kind, call = [Name | Args] = Call, env = Env, depth = Depth}, Missing,

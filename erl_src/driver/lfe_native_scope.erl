@@ -24,7 +24,9 @@ take_shortcut(none) ->
 -spec link(#target{}, term(), limiter()) -> ok.
 link(#target{name = Name, arity = Arity, home = dynamic, context = Context} = Target, Def, Limiter) ->
     Sealed = lfe_native_env:with_vars(sealed, base_env(Context)),
-    try expand(Name, Arity, Def, Sealed, Limiter) of
+    Options = #{function => {Name, Arity}},
+    Attempt = fun(Ask) -> expand(Options#{ask => Ask}, Def, Sealed, Limiter) end,
+    try lfe_native_replay:recording(Def, Attempt) of
         Expanded -> install(Target, Expanded)
     catch
         %% A second try at each level of an endless recursion would double its time.
@@ -32,7 +34,7 @@ link(#target{name = Name, arity = Arity, home = dynamic, context = Context} = Ta
         _:_ -> succeed(#give_up{target = Target})
     end;
 link(#target{name = Name, arity = Arity, context = Context} = Target, Def, Limiter) ->
-    install(Target, expand(Name, Arity, Def, base_env(Context), Limiter)).
+    install(Target, expand(#{function => {Name, Arity}}, Def, base_env(Context), Limiter)).
 
 -spec install(#target{}, {term(), lfe_native_nif:source(), [atom()]}) -> ok.
 install(Target, {Core, Source, Macros}) ->
@@ -45,11 +47,11 @@ succeed(Task) ->
         #failed{reason = Reason} -> error(Reason)
     end.
 
--spec expand(atom(), non_neg_integer(), term(), env(), limiter()) ->
+-spec expand(lfe_native_expand:options(), term(), env(), limiter()) ->
           {term(), lfe_native_nif:source(), [atom()]}.
-expand(Name, Arity, Def, Env, Limiter) ->
+expand(Given, Def, Env, Limiter) ->
     #detached{definition = Bare, source = Source} = lfe_native_nif:task(#detach{definition = Def}),
-    Options = #{function => {Name, Arity}, source => Source},
+    Options = Given#{source => Source},
     lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
 
 -spec base_env(context()) -> env().
@@ -96,7 +98,8 @@ call(Name, Args, Env, Limiter) ->
             {_, Bare} when is_list(Bare); is_function(Bare) -> {Bare, Env};
             _ -> error({bad_function_binding, {Name, Arity}})
         end,
-    {Core, Source, _} = expand(Name, Arity, Def, Home, Limiter),
+    Attempt = fun(Ask) -> expand(#{function => {Name, Arity}, ask => Ask}, Def, Home, Limiter) end,
+    {Core, Source, _} = lfe_native_replay:replaying(Def, Attempt),
     lfe_native_eval:apply_core(#function{name = Name, source = Source}, Core, Args, Home, Limiter).
 
 %% @doc Call a closure that has lost its code, by compiling its source.

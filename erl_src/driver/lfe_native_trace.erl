@@ -6,6 +6,9 @@
 
 -include("../nif/lfe_native_boundary.hrl").
 
+%% Each frame of our own in a trace costs a search for its line.
+-compile({inline, [current/0, whole/2]}).
+
 -type stack() :: [tuple()].
 -type frame() :: #frame{}.
 
@@ -60,12 +63,15 @@ placed(Stack, _, _) ->
 whole([_ | _] = Given, []) ->
     Given;
 whole(Stack, Frames) ->
-    Callees = [Frame || Frame <- lists:takewhile(fun(F) -> not is_waiting(F) end, Stack),
-                        not is_internal(Frame)],
     Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
     %% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
     Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers)],
-    Callees ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
+    callees(Stack) ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
+
+-spec callees(stack()) -> stack().
+callees([]) -> [];
+callees([?WAITING | _]) -> [];
+callees([Frame | Outer]) -> [Frame || not is_internal(Frame)] ++ callees(Outer).
 
 %% `error/2,3' put arguments and `error_info' in the frame of their caller, which was one
 %% of ours. So does the VM for a function with no matching clause.
@@ -96,7 +102,7 @@ is_waiting(?WAITING) -> true;
 is_waiting(_) -> false.
 
 -spec is_internal(term()) -> boolean().
-is_internal({prim_eval, _, _, _}) -> true;
+is_internal({Module, _, _, _}) when Module =:= prim_eval; Module =:= ?MODULE -> true;
 is_internal({Module, _, _, _}) when is_atom(Module) ->
     %% Atoms sort by name, and a backquote follows an underscore.
     Module > lfe_native_ andalso Module < 'lfe_native`';

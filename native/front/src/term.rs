@@ -183,7 +183,9 @@ impl Spelling {
                 Self::Accessor
             }
             _ if name.contains(&b':') => Self::Qualified,
-            _ if OTP_LIBRARIES.binary_search_by_key(&name, |known| known.as_bytes()).is_ok() => Self::Library,
+            _ if OTP_LIBRARIES.binary_search_by_key(&name, |known| known.as_bytes()).is_ok() => {
+                Self::Library
+            }
             _ => Self::Plain,
         }
     }

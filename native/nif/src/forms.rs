@@ -90,24 +90,25 @@ pub fn answer(Answer { state, expansion, limiter }: Answer, is_dirty: bool) -> O
 fn run(mut expander: Expander<Term>, limiter: Term, is_dirty: bool) -> Option<Term> {
     let budget = translate::budget(is_dirty);
     let (before, fuel) = (budget.left(), if is_stressed() { 0 } else { translate::EXPANSION_FUEL });
-    let reply = match expander.run(fuel, &budget, translate::macros::applier(!limiter.is(Sym::Nothing))) {
-        Ok(core) => {
-            let marks = expander.marks().unwrap_or(Sym::Nothing.term());
-            Expanded { core, marks, macros: expander.macros_used() }.term()
-        }
-        Err(Stop::Raise(reason)) => Failed { reason }.term(),
-        Err(Stop::Yield) if is_stressed() => {
-            Stress { reply: Paused { state: expander.suspend() }.term() }.term()
-        }
-        Err(Stop::Yield) => Paused { state: expander.suspend() }.term(),
-        Err(Stop::Heavy) => Sym::Heavy.term(),
-        Err(Stop::Atoms(wanted)) => {
-            NeedAtoms { state: expander.suspend(), names: names(wanted) }.term()
-        }
-        Err(Stop::Macro { def }) => pending_call(&expander, def.tagged(Sym::Macro))?,
-        Err(Stop::Exported) => pending_call(&expander, Sym::Exported.term())?,
-        Err(Stop::Library) => pending_call(&expander, Sym::Library.term())?,
-    };
+    let reply =
+        match expander.run(fuel, &budget, translate::macros::applier(!limiter.is(Sym::Nothing))) {
+            Ok(core) => {
+                let marks = expander.marks().unwrap_or(Sym::Nothing.term());
+                Expanded { core, marks, macros: expander.macros_used() }.term()
+            }
+            Err(Stop::Raise(reason)) => Failed { reason }.term(),
+            Err(Stop::Yield) if is_stressed() => {
+                Stress { reply: Paused { state: expander.suspend() }.term() }.term()
+            }
+            Err(Stop::Yield) => Paused { state: expander.suspend() }.term(),
+            Err(Stop::Heavy) => Sym::Heavy.term(),
+            Err(Stop::Atoms(wanted)) => {
+                NeedAtoms { state: expander.suspend(), names: names(wanted) }.term()
+            }
+            Err(Stop::Macro { def }) => pending_call(&expander, def.tagged(Sym::Macro))?,
+            Err(Stop::Exported) => pending_call(&expander, Sym::Exported.term())?,
+            Err(Stop::Library) => pending_call(&expander, Sym::Library.term())?,
+        };
     Some(charged(reply, 2 * (before - budget.left()), is_dirty))
 }
 

@@ -29,7 +29,8 @@ thread_local! {
 fn habit_of(form: Term) -> usize {
     let head = |form: Term| form.as_cons().map_or(form, |(head, _)| head);
     let atoms = form.iter().take(3).map(head).filter(|head| head.is_atom());
-    atoms.fold(0u64, |mix, atom| (mix ^ atom.identity() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15))
+    atoms
+        .fold(0u64, |mix, atom| (mix ^ atom.identity() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15))
         .wrapping_shr(56) as usize
 }
 
@@ -56,7 +57,8 @@ pub fn start(task: Start, is_dirty: bool) -> Term {
 /// See [`translate::macros::Runner`].
 pub fn run_macro(def: Term, args: Term, env: Env<Term>) -> (Option<Term>, usize) {
     let (kind, limiter, env_term) = (Sym::Apply.term(), Sym::Nothing.term(), env.term());
-    let task = Start { kind, form: def, args: Term::list(&[args, env_term]), env: env_term, limiter };
+    let task =
+        Start { kind, form: def, args: Term::list(&[args, env_term]), env: env_term, limiter };
     let mut this = Evaluation::new(task, env, Term::nil(), false);
     let reply = decode(task).and_then(|(form, _)| Done::from_term(this.evaluate(form)));
     (reply.map(|done| done.value), this.spent())
@@ -70,7 +72,10 @@ pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
         let task = Start { kind: Sym::Body.term(), form, args, env, limiter };
         let (form, source) = decode(task)?;
         let mut this = Evaluation::new(task, Env::from_term(env)?, source, false);
-        let reply = match this.walk(form, true) { Some(reply) => reply, None => this.compile(form, &this.place()) };
+        let reply = match this.walk(form, true) {
+            Some(reply) => reply,
+            None => this.compile(form, &this.place()),
+        };
         if !reply.is(Sym::Heavy) {
             return Some(reply);
         }
@@ -208,14 +213,21 @@ impl Evaluation {
         self.spent += shape.words().len() / 8;
         match memory::look_up(&shape, &place) {
             Sight::Known(code) => (self.begin_remembered(code, form, &shape), false),
-            Sight::Again { open, stubborn } => self.run_unknown(form, &place, Some((&shape, [open, stubborn]))),
+            Sight::Again { open, stubborn } => {
+                self.run_unknown(form, &place, Some((&shape, [open, stubborn])))
+            }
             Sight::First | Sight::Unwanted => self.run_unknown(form, &place, None),
         }
     }
 
     /// `again` has what it takes to remember a form that has been seen before.
     #[inline(never)]
-    fn run_unknown(&mut self, form: Form, place: &Surroundings, again: Option<(&Shape, [u64; 2])>) -> (Term, bool) {
+    fn run_unknown(
+        &mut self,
+        form: Form,
+        place: &Surroundings,
+        again: Option<(&Shape, [u64; 2])>,
+    ) -> (Term, bool) {
         let is_core = form.is_expanded || is_macro_free(form.term, &self.env);
         let expansion = match is_core {
             true => Some(Expansion::none(form.term)),
@@ -229,7 +241,9 @@ impl Evaluation {
         if macros.is_cons() {
             return (assuming(modules, self.evaluate(core)), false);
         }
-        if (is_core || again.is_none()) && let Some(reply) = self.walk(core, again.is_none()) {
+        if (is_core || again.is_none())
+            && let Some(reply) = self.walk(core, again.is_none())
+        {
             return (assuming(modules, reply), is_core && Done::from_term(reply).is_some());
         }
         if let Some((shape, holes)) = again
@@ -268,7 +282,8 @@ impl Evaluation {
         };
         let context = Context::new(env, Term::nil(), ready.constants).term();
         let spent = if self.is_dirty { 0 } else { 20 + self.spent() };
-        let (reply, in_all) = Machine::start(entry.reference(), context, args, limiter, self.is_dirty, spent);
+        let (reply, in_all) =
+            Machine::start(entry.reference(), context, args, limiter, self.is_dirty, spent);
         self.spent += in_all.saturating_sub(spent);
         reply
     }

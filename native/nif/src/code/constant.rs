@@ -174,7 +174,9 @@ impl<'a> Keeper<'a> {
                     Constant::Large(index)
                 }));
             }
-            Keeping::Remembered { form, holes } if is_first && !is_own && self.sources.len() < MAX_SOURCES => {
+            Keeping::Remembered { form, holes }
+                if is_first && !is_own && self.sources.len() < MAX_SOURCES =>
+            {
                 let mut paths = lay_out(form, MAX_PATH, self.budget)?;
                 let path = paths.find(|&(at, _)| at == term.identity()).map(|(_, path)| path);
                 if let Some(path) = path.or_else(|| form.same_object(term).then(Path::here)) {

@@ -22,9 +22,9 @@ pub use template::Template;
 pub use uses::Uses;
 
 use crate::beam::{Kept, Kind, Resource};
+use functions::Functions;
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::Callee;
-use functions::Functions;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A unit that alone holds more bytes of code than this is freed off the schedulers.
@@ -109,7 +109,8 @@ impl Unit {
             let mut locked = self.locked();
             let first = locked.functions;
             for id in 0..template.bodies.len() as u32 {
-                self.functions.add(first + id, Function::new(self, template, [first, id, scope], home));
+                self.functions
+                    .add(first + id, Function::new(self, template, [first, id, scope], home));
                 locked.functions += 1;
             }
             first

@@ -133,7 +133,8 @@ impl Definition<'_> {
                         literals,
                         assumptions,
                         template,
-                        large, sources,
+                        large,
+                        sources,
                         needs_parameters,
                         unit,
                     })
@@ -197,8 +198,8 @@ impl Definition<'_> {
                 scope.learn(function, macros);
             }
             if scope.slots.get(self.key).is_none() {
- scope.slots.insert(self.key, Slot::Compiled(function));
- }
+                scope.slots.insert(self.key, Slot::Compiled(function));
+            }
         });
         noted.ok_or(Failure::BadTerm)
     }

@@ -44,7 +44,12 @@ impl Ready {
 
     /// Remembered code, for the literals of `shape`.
     #[inline]
-    pub fn recalled(code: Arc<Remembered>, form: Term, shape: &Shape, is_limited: bool) -> Option<Self> {
+    pub fn recalled(
+        code: Arc<Remembered>,
+        form: Term,
+        shape: &Shape,
+        is_limited: bool,
+    ) -> Option<Self> {
         let literals = || shape.holes.iter().map(|hole| hole.value);
         let (mut large, mut own) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 8]>::new());
         for packed in &code.large {
@@ -170,6 +175,6 @@ impl Form {
         let unit = (template.is_closed() && !needs_parameters)
             .then(|| Unit::new(&template, Box::default(), place.is_limited));
         let sources = keeper.sources.into();
-Ok(Remembered { literals, assumptions, template, large, sources, needs_parameters, unit })
+        Ok(Remembered { literals, assumptions, template, large, sources, needs_parameters, unit })
     }
 }

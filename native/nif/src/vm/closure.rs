@@ -123,6 +123,7 @@ impl Machine {
             at.fill(1, args.iter());
             closure.load_captures(at);
             Ok(at)
-        }).0
+        })
+        .0
     }
 }

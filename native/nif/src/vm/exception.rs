@@ -112,7 +112,8 @@ impl Machine {
                 Some(_) => machine.unwind(at, [class, reason, stack]),
                 None => machine.raise_after(at, class, reason, stack),
             }
-        }).0
+        })
+        .0
     }
 }
 

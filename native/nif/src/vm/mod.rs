@@ -68,7 +68,9 @@ impl Machine {
         spent: usize,
         begin: impl FnOnce(&mut Self) -> Flow,
     ) -> (Term, usize) {
-        let mut machine = MACHINES.with(|[first, second]| first.take().or_else(|| second.take())).unwrap_or_else(Self::new);
+        let mut machine = MACHINES
+            .with(|[first, second]| first.take().or_else(|| second.take()))
+            .unwrap_or_else(Self::new);
         let fuel = if is_dirty || is_stressed() { 0 } else { SLICE };
         machine.meter = Meter::new(fuel, is_dirty);
         machine.meter.spend_overhead(spent);
@@ -96,7 +98,9 @@ impl Machine {
         }
         machine.appender.close();
         let spent = fuel - machine.meter.fuel;
-        MACHINES.with(|[first, second]| first.replace(Some(machine)).map(|other| second.set(Some(other))));
+        MACHINES.with(|[first, second]| {
+            first.replace(Some(machine)).map(|other| second.set(Some(other)))
+        });
         (reply, spent as usize)
     }
 

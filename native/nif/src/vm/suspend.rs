@@ -150,6 +150,7 @@ impl Machine {
             at.set(message, offered);
             machine.is_matching = true;
             Ok(at)
-        }).0
+        })
+        .0
     }
 }

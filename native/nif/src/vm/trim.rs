@@ -24,7 +24,7 @@ pub fn trimmed(
         Some((large, _)) => Term::cons(large, Term::nil()),
         None => Term::nil(),
     };
-    let [tag, own_vars, funs, records] = whole.env.fields()?;
+    let fields @ [tag, own_vars, funs, records] = whole.env.fields()?;
     let is_bare = |map: Term| map.map_len() == Some(0);
     let (vars, own_vars) = match is_bare(whole.vars) || whole.is_sealed() {
         true => (whole.vars, own_vars),
@@ -39,8 +39,15 @@ pub fn trimmed(
         false => (Term::empty_map(), Term::empty_map(), Term::nil()),
     };
     meter.spend_overhead(10);
-    let env = Term::tuple(&[tag, own_vars, funs, records]);
-    Some(Context { env, group, vars, constants }.term())
+    let same =
+        |now: &[Term], before: &[Term]| now.iter().zip(before).all(|(a, b)| a.same_object(*b));
+    let kept = [tag, own_vars, funs, records];
+    let env = if same(&kept, &fields) { whole.env } else { Term::tuple(&kept) };
+    let is_whole = same(
+        &[env, group, vars, constants],
+        &[whole.env, whole.group, whole.vars, whole.constants],
+    );
+    Some(if is_whole { context } else { Context { env, group, vars, constants }.term() })
 }
 
 /// Whether `funcall` would evaluate it, in the scope of the call.
