@@ -224,8 +224,8 @@ impl<'a> Unpacker<'a> {
     #[inline(always)]
     fn term(&mut self) -> Option<Term> {
         match self.next()? {
-            // SAFETY: items are read whole, so this is the word that was written for an atom.
             atom @ FIRST_ATOM.. => {
+                // SAFETY: items are read whole, so this is the word that was written for an atom.
                 Some(unsafe { Atom::from_word((atom - FIRST_ATOM) as usize) }.term())
             }
             NIL => Some(Term::nil()),
