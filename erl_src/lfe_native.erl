@@ -2,7 +2,7 @@
 %% or evaluate rules under limits.
 -module(lfe_native).
 
--export([read/1, run/1, run/2, new_env/0]).
+-export([read/1, run/1, run/2, new_env/0, load_file/1]).
 -export([enable/0, disable/0, status/0, set_code_memory/1]).
 -export([prepare/2, eval/2]).
 -export([restore/1, format_error/1]).
@@ -50,6 +50,11 @@ run(Text, Env) ->
 %% @doc The same term as `lfe_env:new()'.
 -spec new_env() -> env().
 new_env() -> lfe_native_env:new().
+
+%% @doc Load the modules of an LFE source file, to run on this evaluator. Gives the one that is
+%% named as the file is, or else the first. Warnings go to standard error.
+-spec load_file(file:filename_all()) -> {ok, module()} | {error, term()}.
+load_file(Path) -> lfe_native_load:file(Path).
 
 %% @doc Make this the node's `lfe_eval', whatever the order of the code path.
 -spec enable() -> ok | {error, lfe_native_switch:reason()}.

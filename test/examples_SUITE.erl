@@ -7,11 +7,11 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [every_example_is_tested, calculator, closures, macros, processes, protocol].
+all() -> [every_example_is_tested, calculator, closures, counter, macros, processes, protocol].
 
 every_example_is_tested(_) ->
-    ?assertEqual([atom_to_list(Name) ++ ".lfe" || Name <- tl(all())],
-                 filelib:wildcard("*.lfe", support:path("examples"))).
+    ?assertEqual([atom_to_list(Name) || Name <- tl(all())],
+                 [filename:rootname(File) || File <- filelib:wildcard("*", support:path("examples"))]).
 
 calculator(Config) ->
     Answers = [{"(+)", "0"}, {"(+ 1 2 3)", "6"}, {"(- 10 1 2)", "7"}, {"(- 5)", "-5"},
@@ -25,6 +25,9 @@ calculator(Config) ->
 closures(Config) ->
     prints(Config, closures, [],
            ["composed: 42", "scopes: [outer,inner]", "counter: [1,2]", "a million is even: true"]).
+
+counter(Config) ->
+    prints(Config, 'counter/counter', [], ["count: 42", "after a restart: 0"]).
 
 macros(Config) ->
     prints(Config, macros, [], ["unless: [ran,skipped]", "threaded: 42", "first true: {b,2}"]).

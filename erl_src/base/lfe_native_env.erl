@@ -4,6 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
+-export([add_functions_of/2]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -63,6 +64,11 @@ add_lexical(Functions, Env) ->
 -spec add_recursive([function_def()], env()) -> env().
 add_recursive(Functions, Env) ->
     add_each(Functions, fun(Def) -> {letrec, Def, Functions, Env} end, Env).
+
+%% @doc Those whose names `Env' does not bind.
+-spec add_functions_of(env(), env()) -> env().
+add_functions_of(#env{funs = Theirs}, #env{funs = Funs} = Env) ->
+    Env#env{funs = maps:merge(Theirs, Funs)}.
 
 -spec add_import(atom(), arity(), module(), atom(), env()) -> env().
 add_import(Name, Arity, Module, Original, Env) ->

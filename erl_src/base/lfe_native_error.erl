@@ -111,10 +111,25 @@ own({bad_include, Path, {syntax, {Line, Column}, Message}}) when is_binary(Messa
     {"cannot include ~w: line ~w, column ~w: ~s", [Path, Line, Column, Message]};
 own({bad_include, Path, {file, Why}}) ->
     {"cannot include ~w: ~s", [Path, file:format_error(Why)]};
+own({bad_module, {File, Line, Column}, Reason}) ->
+    {"~s:~w:~w: ~s", [File, Line, Column, in_words(Reason)]};
+own({defined_twice, {Name, Arity}}) ->
+    {"function ~w/~w is already defined or imported", [Name, Arity]};
+own({protected_module, Module, Owner}) ->
+    {"the module ~w belongs to ~s, and is not replaced", [Module, atom_to_list(Owner)]};
+own({on_load_failed, Module, Outcome}) ->
+    {"the on_load function of ~w gave ~P", [Module, Outcome]};
+own({file, Why}) when is_atom(Why) ->
+    {"~s", [file:format_error(Why)]};
+own(no_module) ->
+    <<"there is no defmodule in the file">>;
 own({Tag, Detail}) ->
     with_detail(Tag, Detail,
                 #{atom_table_limit => "too many new symbols: the atom table, of ~w, would be nearly full",
                   bad_environment => "not an LFE environment: ~P",
+                  bad_attribute => "bad module attribute ~P",
+                  not_a_definition => "a module holds only definitions, and ~P is none",
+                  parse_transform => "the parse transform ~w is not run",
                   include_limit => "includes nest deeper than the limit of ~w",
                   lfe_not_installed => "~w needs LFE, and no LFE was found: set LFE_HOME, or put lfe on PATH",
                   macro_expansion_limit => "macro calls nest deeper than the limit of ~w",

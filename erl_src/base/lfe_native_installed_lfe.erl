@@ -52,7 +52,7 @@ add_to_path() ->
 %% @doc Load any module; if it is one of LFE's, from wherever LFE is.
 -spec ensure_loaded(module()) -> boolean().
 ensure_loaded(Module) ->
-    Load = fun() -> code:ensure_loaded(Module) =:= {module, Module} end,
+    Load = fun() -> lfe_native_code:ensure_loaded(Module) =:= {module, Module} end,
     erlang:module_loaded(Module)
         orelse Load()
         orelse (is_lfe_module(atom_to_list(Module)) andalso add_to_path() andalso Load()).

@@ -82,7 +82,7 @@ dispatch(Arguments) ->
 script([], File, _, _) ->
     lfe_native_exit:halt(fail([File, " is empty: it has no forms to run"], ?FAILURE));
 script(Forms, File, Args, Env) ->
-    lfe_native_script:run(Forms, File, Args, Env).
+    lfe_native_launch:run(Forms, File, Args, Env).
 
 -spec execute({ok, binary()} | {error, term()}, string(), [string()], function()) ->
           non_neg_integer().

@@ -5,6 +5,8 @@
 
 -include("../nif/lfe_native_boundary.hrl").
 
+-import(lfe_native_trace, [is_interpreted/1]).
+
 %% The text of each source that is no file, or is already read, by its name in traces.
 -type sources() :: #{string() => binary()}.
 -type place() :: {File :: string(), Line :: non_neg_integer(), Column :: non_neg_integer()}.
@@ -26,12 +28,15 @@ syntax({syntax, {Line, Column}, Message}, File, Text) ->
 -spec exception(error | exit | throw, term(), [tuple()], sources(), [atom()]) -> ok.
 exception(error, {bad_include, File, {syntax, _, _} = Fault}, _, Sources, _) ->
     syntax(Fault, File, text_of(File, Sources));
+exception(error, {bad_module, {File, Line, Column}, Reason}, _, Sources, _) ->
+    syntax({syntax, {Line, Column}, unicode:characters_to_binary(lfe_native_error:in_words(Reason))},
+           File, text_of(File, Sources));
 exception(Class, Reason, Stack, Sources, Names) ->
     %% What lies below the last interpreted frame is the machinery that ran it.
-    Frames = lists:reverse(lists:dropwhile(fun(F) -> element(1, F) =/= interpreted end,
+    Frames = lists:reverse(lists:dropwhile(fun(F) -> not is_interpreted(F) end,
                                            lists:reverse(Stack))),
     {File, _, _} = Place =
-        hd([place(F) || {interpreted, _, _, [{file, _} | _]} = F <- Frames] ++ [?NOWHERE]),
+        hd([place(F) || {_, _, _, [{file, _} | _]} = F <- Frames, is_interpreted(F)] ++ [?NOWHERE]),
     Text = text_of(File, Sources),
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
     show(message(Class, Reason, Stack), Place, Text, suspect(Reason, Stack, Text, Names), Calls).
@@ -39,9 +44,11 @@ exception(Class, Reason, Stack, Sources, Names) ->
 -spec message(error | exit | throw, term(), [tuple()]) -> unicode:chardata().
 message(error, undef, [{Module, Name, Args, _} | _]) when is_list(Args) ->
     io_lib:format("function ~ts:~ts/~b undefined", [Module, Name, length(Args)]);
-message(error, function_clause, [{interpreted, Name, Args, _} | _]) when is_list(Args) ->
+message(error, function_clause, [{Module, Name, Args, Location} | _])
+  when is_list(Args), Module =:= interpreted orelse length(Location) >= 3 ->
     io_lib:format("no function clause of ~ts/~b matching", [Name, length(Args)]);
-message(error, Reason, [{interpreted, _, _, Location} | _]) ->
+message(error, Reason, [{Module, _, _, Location} | _])
+  when Module =:= interpreted; length(Location) >= 3 ->
     case {proplists:get_value(malformed, Location), Reason} of
         {'else', _} ->
             "bad else in maybe: each clause begins with a list of one pattern, as ((pattern) ...)";

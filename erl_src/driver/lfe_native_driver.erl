@@ -152,6 +152,8 @@ dispatch(Module, Name, Args, Limiter)
     lfe_native_lfe_calls:call(Module, Name, Args, Limiter);
 dispatch(erlang, halt, Args, _) when length(Args) =< 2 ->
     apply(persistent_term:get({?MODULE, halt}, erlang), halt, Args);
+dispatch(code, ensure_loaded, [Module], none) when is_atom(Module) ->
+    lfe_native_code:ensure_loaded(Module);
 dispatch(Module, Name, Args, _) ->
     apply(Module, Name, Args).
 

@@ -2,7 +2,7 @@
 %% the compiled ones, and takes the engine's own frames out.
 -module(lfe_native_trace).
 
--export([raise/4, caught/2, at/2]).
+-export([raise/4, caught/2, at/2, is_interpreted/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -39,8 +39,10 @@ at(Options, Work) ->
     end.
 
 -spec placed(stack(), term(), lfe_native_expand:options()) -> stack().
+placed(Stack, Reason, #{source := {{_Module, File}, Marks}}) ->
+    placed(Stack, Reason, #{source => {File, Marks}});
 placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
-    HasPlace = [] =/= [Frame || {interpreted, _, _, [{file, _} | _]} = Frame <- Stack],
+    HasPlace = [] =/= [F || {_, _, _, [{file, _} | _]} = F <- Stack, is_interpreted(F)],
     Read = [Mark || not HasPlace, {_, Position} = Mark <- Marks, is_integer(Position)],
     Failed = [Mark || {expand_macro, Call, _} <- [Reason], {Form, _} = Mark <- Read, Form =:= Call],
     case Failed ++ Read of
@@ -65,8 +67,13 @@ whole([_ | _] = Given, []) ->
 whole(Stack, Frames) ->
     Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
     %% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
-    Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers)],
+    Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers),
+                                        not is_of_module(Frames)],
     callees(Stack) ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
+
+-spec is_of_module([frame()]) -> boolean().
+is_of_module([]) -> false;
+is_of_module(Frames) -> (lists:last(Frames))#frame.module =/= interpreted.
 
 -spec callees(stack()) -> stack().
 callees([]) -> [];
@@ -96,6 +103,12 @@ spelled(#frame{module = Module, name = Name, arity = Arity, file = File, line = 
                true -> [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}]
             end,
     [{Module, Name, Arity, Place ++ [{malformed, Malformed} || Malformed =/= none]}].
+
+%% @doc A loaded module's frames differ from compiled ones only in having a column.
+-spec is_interpreted(term()) -> boolean().
+is_interpreted({interpreted, _, _, _}) -> true;
+is_interpreted({_, _, _, [{file, _}, {line, _}, {column, _} | _]}) -> true;
+is_interpreted(_) -> false.
 
 -spec is_waiting(term()) -> boolean().
 is_waiting(?WAITING) -> true;

@@ -104,7 +104,8 @@
 %% It cannot be expanded once for all its callers.
 -record(give_up, {target :: #target{}}).
 
--record(attach, {definition :: term(), file :: binary(), marks :: list()}).
+-record(attach, {definition :: term(), file :: lfe_native_nif:origin(), marks :: list()}).
+-record(check, {definition :: term(), env :: lfe_native_env:env()}).
 -record(detach, {definition :: term()}).
 -record(detached, {definition :: term(), source :: lfe_native_nif:source()}).
 

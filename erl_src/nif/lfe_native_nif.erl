@@ -9,7 +9,7 @@
 -export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
 -export([set_code_memory/1, code_memory/0]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
--export_type([kind/0, source/0, position/0, state/0, scope/0, limiter/0]).
+-export_type([kind/0, origin/0, source/0, position/0, state/0, scope/0, limiter/0]).
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
 
 -include("lfe_native_boundary.hrl").
@@ -23,7 +23,8 @@
 -type kind() :: expr | apply | #macro{}
               | body | literal | gexpr | guard | match | #toplevel{} | #function{}.
 %% A file's name, and the marks that `source.rs' describes.
--type source() :: {binary(), list()} | none.
+-type origin() :: binary() | {module(), File :: binary()}.
+-type source() :: {origin(), Marks :: list()} | none.
 -type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
 %% Suspended work that only the NIF reads, or `[]' when there is none to come back to.
 -type state() :: tuple() | [].
@@ -41,7 +42,7 @@
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
-              | #recall{} | #give_up{} | #attach{} | #detach{} | #weigh{} | #render{}.
+              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}

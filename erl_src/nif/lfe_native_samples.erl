@@ -2,7 +2,7 @@
 %% believes of this runtime.
 -module(lfe_native_samples).
 
--export([all/0, closures/1]).
+-export([all/0, closures/1, is_known_release/0]).
 -export_type([closures/0]).
 
 -type fun_sample() :: {function(), Variables :: [term()]}.
@@ -32,11 +32,17 @@ maps() ->
     [{Map, element(1, hd(maps:to_list(Map)))}
      || Size <- [2, 32, 33], Map <- [maps:from_keys(lists:seq(1, Size), [])]].
 
+%% @doc Whether what was learnt from a release's source may be used on this one.
+-spec is_known_release() -> boolean().
+is_known_release() ->
+    os:getenv("LFE_NATIVE_LAYOUTS") =/= "off"
+        andalso is_map_key(erlang:system_info(otp_release), ?FAMILIES).
+
 -spec layouts() -> layouts() | none.
 layouts() ->
     CopiesPlainly = binary:match(list_to_binary(erlang:system_info(system_version)),
                                  <<"sharing">>) =:= nomatch,
-    IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
+    IsWanted = is_known_release(),
     case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
         {ok, Family} when CopiesPlainly, IsWanted ->
             {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings(),

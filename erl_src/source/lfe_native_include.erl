@@ -28,35 +28,45 @@ read(Kind, Name, Options, Open, Limiter) ->
         _ -> {forms, forms(Path, Limiter), File}
     end.
 
-%% LFE looks in the current folder. We then look beside the including file too.
+%% LFE looks in the current folder. We then look beside the including file, as its compiler
+%% does, and last in the application that the file is in, as rebar3 has it do.
 -spec find(kind(), string(), lfe_native_expand:options()) -> string().
 find(Kind, Name, Options) ->
-    Beside = [filename:join(filename:dirname(unicode:characters_to_list(File)), Name)
-              || #{source := {File, _}} <- [Options]],
-    case {lists:search(fun filelib:is_regular/1, [Name | Beside]), Kind} of
-        {{value, Path}, _} -> Path;
-        {false, 'include-lib'} -> in_library(filename:split(Name), Name);
-        {false, 'include-file'} -> error({no_include, file, Name})
+    Folders = [filename:dirname(unicode:characters_to_list(File))
+               || #{source := {File, _}} <- [Options], is_binary(File), File =/= <<"nofile">>],
+    case lists:search(fun filelib:is_regular/1, [Name | [filename:join(F, Name) || F <- Folders]]) of
+        {value, Path} -> Path;
+        false -> further(Kind, Name, Folders)
     end.
 
--spec in_library([string()], string()) -> string().
-in_library(["lfe" | Rest], Name) ->
+-spec further(kind(), string(), [string()]) -> string().
+further('include-file', Name, Folders) ->
+    Paths = [filename:join([Root, Inner, Name])
+             || Folder <- Folders, {ok, Root} <- [lfe_native_project:root(Folder)],
+                Inner <- [".", "include"]],
+    existing(Paths, {no_include, file, Name});
+further('include-lib', Name, Folders) ->
+    [Application | Rest] = filename:split(Name),
+    Own = [Dir || Folder <- Folders,
+                  {ok, Dir} <- [lfe_native_project:application(Application, Folder)]],
+    existing([filename:join([Dir | Rest]) || Dir <- installed(Application, Name) ++ Own],
+             {no_include, lib, Name}).
+
+-spec installed(string(), string()) -> [string()].
+installed("lfe", Name) ->
     case lfe_native_installed_lfe:ebin() of
-        {ok, Ebin} -> existing(filename:join([filename:dirname(Ebin) | Rest]), Name);
+        {ok, Ebin} -> [filename:dirname(Ebin)];
         error -> error({lfe_not_installed, Name})
     end;
-in_library([Application | Rest], Name) ->
+installed(Application, _) ->
     lfe_native_atoms:make([unicode:characters_to_binary(Application)], none),
-    case code:lib_dir(list_to_existing_atom(Application)) of
-        {error, _} -> error({no_include, lib, Name});
-        Dir -> existing(filename:join([Dir | Rest]), Name)
-    end.
+    [Dir || [_ | _] = Dir <- [code:lib_dir(list_to_existing_atom(Application))]].
 
--spec existing(string(), string()) -> string().
-existing(Path, Name) ->
-    case filelib:is_regular(Path) of
-        true -> Path;
-        false -> error({no_include, lib, Name})
+-spec existing([string()], term()) -> string().
+existing(Paths, Missing) ->
+    case lists:search(fun filelib:is_regular/1, Paths) of
+        {value, Path} -> Path;
+        false -> error(Missing)
     end.
 
 -spec forms(string(), limiter()) -> [lfe_native_reader:top_form()].

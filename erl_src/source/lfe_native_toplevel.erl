@@ -4,7 +4,8 @@
 %% `progn's and includes, and defines macros. The second runs the resulting items.
 -module(lfe_native_toplevel).
 
--export([items/3, run/2, run_item/3, run_forms/3, function/3, item/2, is_definition/1]).
+-export([items/3, run/2, run_item/3, run_forms/3, function/3, item/2, is_definition/1,
+         imports/1]).
 -export_type([item/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -164,14 +165,17 @@ with_positions(Def, _) ->
 
 -spec with_imports([term()], env()) -> env().
 with_imports(Attributes, Env) ->
-    Imports =
-        [Import || [import | Clauses] <- Attributes, Clause <- Clauses, Import <- imports(Clause)],
     lists:foldl(fun({Local, Arity, Module, Name}, Acc) ->
                         lfe_native_env:add_import(Local, Arity, Module, Name, Acc)
-                end, Env, Imports).
+                end, Env, imports(Attributes)).
 
--spec imports(term()) -> [{atom(), arity(), module(), atom()}].
-imports([from, Module | Functions]) -> [{Name, Arity, Module, Name} || [Name, Arity] <- Functions];
-imports([rename, Module | Functions]) ->
+%% @doc What a module's attributes import, each with its local name first.
+-spec imports([term()]) -> [{atom(), arity(), module(), atom()}].
+imports(Attributes) ->
+    [Import || [import | Clauses] <- Attributes, Clause <- Clauses, Import <- imported(Clause)].
+
+-spec imported(term()) -> [{atom(), arity(), module(), atom()}].
+imported([from, Module | Functions]) -> [{Name, Arity, Module, Name} || [Name, Arity] <- Functions];
+imported([rename, Module | Functions]) ->
     [{As, Arity, Module, Name} || [[Name, Arity], As] <- Functions];
-imports(_) -> [].
+imported(_) -> [].

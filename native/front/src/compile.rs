@@ -7,7 +7,7 @@
 use crate::budget::{Budget, Heavy};
 use crate::bytecode::Function;
 use crate::env::Binding;
-use crate::source::Positions;
+use crate::source::{Position, Positions};
 use crate::{NESTING_LIMIT, Term, codegen, lower};
 use bumpalo::Bump;
 use std::cell::Cell;
@@ -68,6 +68,9 @@ pub struct Wants<T> {
     pub anything: bool,
     /// It uses a record or an import, without which it could not be compiled again.
     pub definitions: bool,
+    /// In code with positions: each use of a name that it does not bind itself, as the
+    /// reason that it raises unless the environment has that variable.
+    pub unresolved: Vec<(Position, T)>,
 }
 
 pub struct Compiled<T> {

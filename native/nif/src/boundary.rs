@@ -91,6 +91,7 @@ records! {
     Recall { target, modules }
     GiveUp { target }
     Attach { definition, file, marks }
+    Check { definition, env }
     Detach { definition }
     Detached { definition, source }
     Weigh { term, words }

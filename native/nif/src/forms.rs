@@ -3,7 +3,7 @@
 
 use crate::beam::Term;
 use crate::boundary::{
-    Answer, Attach, BadText, Continue, Detach, Detached, Done, Expand, Expanded,
+    Answer, Attach, BadText, Check, Continue, Detach, Detached, Done, Expand, Expanded,
 };
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
 use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
@@ -157,6 +157,18 @@ pub fn detach(Detach { definition }: Detach, is_dirty: bool) -> Option<Term> {
     };
     let source = source.map_or(Sym::Nothing.term(), |(file, marks)| Term::tuple(&[file, marks]));
     Some(charged(Detached { definition, source }.term(), 100, is_dirty))
+}
+
+/// The names that a located function uses and does not bind, each as `{Position, Reason}`.
+pub fn check(Check { definition, env }: Check, is_dirty: bool) -> Option<Term> {
+    match translate::unresolved(definition, Env::from_term(env)?, &translate::budget(is_dirty)) {
+        Ok(found) => {
+            let value = list_of(found, |(at, reason)| Term::tuple(&[position(at), reason]));
+            Some(charged(Done { value }.term(), 2000, is_dirty))
+        }
+        Err(failure) if failure.is_heavy() => heavy(),
+        Err(failure) => Some(Failed { reason: failure.reason() }.term()),
+    }
 }
 
 /// How many words a copy of `term` would take, with nothing shared, unless more than `words`.

@@ -62,6 +62,7 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
         Sym::GiveUp => forms::give_up(Record::from_term(task)?),
         Sym::Attach => forms::attach(Record::from_term(task)?, is_dirty),
         Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
+        Sym::Check => forms::check(Record::from_term(task)?, is_dirty),
         Sym::Weigh => forms::weigh(Record::from_term(task)?, is_dirty),
         Sym::Render if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {

@@ -105,6 +105,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             }
             None => {
                 let missing = T::tuple(&[name, T::count(arity)]).tagged(Sym::UndefinedFunction);
+                self.unresolved(|| missing);
                 self.sequence(args, self.error(missing))
             }
         }

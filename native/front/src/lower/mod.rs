@@ -20,6 +20,7 @@ use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::compile::{CompileError, Entry, Settings, Wants};
 use crate::ir::{CONTEXT, Expr, If, Program, Stmt, Var};
+use crate::source::Position;
 use crate::{NESTING_LIMIT, Sym, Term, recurse};
 use bumpalo::Bump;
 use scope::Scopes;
@@ -45,6 +46,8 @@ struct Lowerer<'a, T> {
     wants: Wants<T>,
     mode: Mode,
     depth: u32,
+    /// That of the innermost form that has one.
+    place: Option<Position>,
     /// How many record defaults are being lowered one inside another.
     defaults_open: u32,
     /// How many patterns so far raise when they are tried.
@@ -66,6 +69,7 @@ pub fn lower<'a, T: Term>(
         dynamic: vec![],
         anything: false,
         definitions: false,
+        unresolved: vec![],
     };
     let mut lowerer = Lowerer {
         arena,
@@ -74,6 +78,7 @@ pub fn lower<'a, T: Term>(
         wants,
         mode: Mode::Expr,
         depth: 0,
+        place: None,
         defaults_open: 0,
         faulty_patterns: 0,
         raises_large: Cell::new(false),
@@ -96,8 +101,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 self.constant(form)
             };
         };
+        let (own, outer) = (self.settings.positions.of(form), self.place);
+        self.place = own.or(outer);
         let expr = self.nested(Expr::Const(T::nil()), |this| this.compound(form, head, args));
-        match self.settings.positions.of(form) {
+        self.place = outer;
+        match own {
             Some(position) if !expr.is_trivial() => Expr::At(position, self.alloc(expr)),
             _ => expr,
         }
@@ -208,7 +216,12 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         self.scopes.need(CONTEXT);
         self.wants.variables.push(name);
+        self.unresolved(|| name.tagged(missing));
         Expr::EnvVar { name, missing }
+    }
+
+    fn unresolved(&mut self, reason: impl FnOnce() -> T) {
+        self.wants.unresolved.extend(self.place.map(|place| (place, reason())));
     }
 
     fn uses_definition(&mut self) {

@@ -101,6 +101,9 @@ impl<'a, T: Term> Lowerer<'a, T> {
         self.uses_definition();
         let known =
             Some(name).filter(|name| name.is_atom()).and_then(|n| self.settings.bindings.record(n));
+        if known.is_none() {
+            self.unresolved(|| name.tagged(Sym::UndefinedRecord));
+        }
         let defs = self.items(known.ok_or_else(|| name.tagged(Sym::UndefinedRecord))?).0;
         Ok(defs.iter().map(|def| (def.iter().next().unwrap_or(*def), def.iter().nth(1))).collect())
     }

@@ -207,7 +207,8 @@ impl Function {
 
     /// The module and name under which a stack trace shows it.
     pub fn shown_as(&self) -> (Term, Term) {
-        super::prelude::shown_as(self).unwrap_or((Sym::Interpreted.term(), self.body().name.term()))
+        let module = self.template.origin.module.map_or(Sym::Interpreted.term(), Atom::term);
+        super::prelude::shown_as(self).unwrap_or((module, self.body().name.term()))
     }
 
     /// A binary that leads back to this function for as long as it stays on this

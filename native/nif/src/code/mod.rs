@@ -18,7 +18,7 @@ pub use constant::{Constant, Keeper, Keeping, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot};
-pub use template::Template;
+pub use template::{Origin, Template};
 pub use uses::Uses;
 
 use crate::beam::{Kept, Kind, Resource};

@@ -3,17 +3,33 @@
 use super::uses::Uses;
 use super::{Constant, InstallError, Keeper, Key};
 use crate::beam::{Atom, Term};
+use lfe_front::Term as _;
 use lfe_front::bytecode::{Callee, Code};
 use lfe_front::compile::Compiled;
-use std::sync::Arc;
 
 pub struct Template {
     /// The entry comes first.
     pub bodies: Box<[Body]>,
-    pub file: Option<Arc<[u8]>>,
+    pub origin: Origin,
     pub wants: Wants,
     /// About how much memory it takes.
     pub bytes: usize,
+}
+
+/// What stack traces say of where code came from.
+#[derive(Default)]
+pub struct Origin {
+    pub module: Option<Atom>,
+    pub file: Option<Box<[u8]>>,
+}
+
+impl Origin {
+    /// From `File` or `{Module, File}`.
+    pub fn from_term(term: Term) -> Self {
+        let (module, file) = term.fields().map_or((None, term), |[m, file]| (Atom::new(m), file));
+        let file = file.contents().filter(|name| name.as_slice().len() <= 4096);
+        Self { module, file: file.map(|name| name.as_slice().into()) }
+    }
 }
 
 pub struct Body {
@@ -40,7 +56,7 @@ pub struct Wants {
 impl Template {
     pub fn new(
         Compiled { functions, wants }: Compiled<Term>,
-        file: Option<Arc<[u8]>>,
+        origin: Origin,
         keeper: &mut Keeper,
     ) -> Result<Self, InstallError> {
         let bodies = functions.into_iter().enumerate().map(|(index, function)| {
@@ -68,10 +84,10 @@ impl Template {
         let names = wants.variables.len() + wants.functions.len() + 2 * wants.dynamic.len();
         let bytes = size_of::<Self>()
             + names * size_of::<Atom>()
-            + file.as_ref().map_or(0, |name| name.len())
+            + origin.file.as_ref().map_or(0, |name| name.len())
             + keeper.bytes()
             + bodies.iter().map(Body::bytes).sum::<usize>();
-        Ok(Self { bodies, file, wants, bytes })
+        Ok(Self { bodies, origin, wants, bytes })
     }
 
     /// Whether its calls are the same in every evaluation, so that one unit can serve them all.

@@ -11,10 +11,11 @@ pub use entry::{Form, Ready};
 pub use surroundings::{Expansion, Surroundings};
 
 use crate::beam::Term;
-use crate::code::{InstallError, Keeper, Template};
+use crate::code::{InstallError, Keeper, Origin, Template};
 use lfe_front::budget::{Budget, Heavy};
 use lfe_front::compile::{self, CompileError, Entry, Settings};
-use lfe_front::source::Positions;
+use lfe_front::env::Env;
+use lfe_front::source::{self, Position, Positions};
 use lfe_front::{NESTING_LIMIT, Sym, Term as _};
 use std::sync::Arc;
 
@@ -63,7 +64,21 @@ impl Failure {
     }
 }
 
-/// `source` is `{File, Marks}`, or anything else for code with no positions.
+/// See [`compile::Wants::unresolved`]. `def` has its macros expanded.
+pub fn unresolved(
+    def: Term,
+    env: Env<Term>,
+    budget: &Budget,
+) -> Result<Vec<(Position, Term)>, Failure> {
+    let (def, source) = source::detach(def, budget)?;
+    let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
+    let bindings = &Surroundings::new(env, None, false);
+    let settings = Settings { bindings, positions: &positions, budget, restricted: false };
+    let entry = Entry::Function { name: Sym::Lambda.term(), def };
+    Ok(compile::compile(entry, &settings)?.wants.unresolved)
+}
+
+/// `source` is `{Origin, Marks}`, or anything else for code with no positions.
 fn compile(
     entry: Entry<Term>,
     source: Term,
@@ -71,13 +86,10 @@ fn compile(
     keeper: &mut Keeper,
 ) -> Result<Arc<Template>, Failure> {
     let (budget, restricted) = (keeper.budget, bindings.is_limited);
-    let (positions, file) = match source.fields() {
-        Some([file, marks]) => {
-            let file = file.contents().filter(|name| name.as_slice().len() <= 4096);
-            (Positions::from_marks(marks, budget)?, file.map(|name| name.as_slice().into()))
-        }
-        None => (Positions::default(), None),
+    let (positions, origin) = match source.fields() {
+        Some([origin, marks]) => (Positions::from_marks(marks, budget)?, Origin::from_term(origin)),
+        None => Default::default(),
     };
     let settings = Settings { bindings, positions: &positions, budget, restricted };
-    Ok(Arc::new(Template::new(compile::compile(entry, &settings)?, file, keeper)?))
+    Ok(Arc::new(Template::new(compile::compile(entry, &settings)?, origin, keeper)?))
 }

@@ -35,7 +35,9 @@ pub fn load() -> Option<()> {
     let mut compiled = compile(Entry::Expr(core), &settings).ok()?;
     // It runs in its callers' contexts, so it must keep its constants itself.
     compiled.functions.iter_mut().for_each(|function| function.code.has_context = false);
-    let template = Template::new(compiled, None, &mut Keeper::new(Keeping::Once, &budget)).ok()?;
+    let template =
+        Template::new(compiled, Default::default(), &mut Keeper::new(Keeping::Once, &budget))
+            .ok()?;
     prelude::set(Unit::new(&Arc::new(template), Box::default(), false));
     Some(())
 }

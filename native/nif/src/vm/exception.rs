@@ -124,7 +124,8 @@ fn spell_out(trace: Term) -> [Term; 2] {
         let Place { function, index, .. } = Place::from_terms(&pair[0], pair[1])?;
         let ((module, name), Note { position, malformed, .. }) =
             (function.shown_as(), function.code.notes[index]);
-        let file = function.template.file.as_deref().map_or(Sym::Nothing.term(), Term::binary);
+        let file =
+            function.template.origin.file.as_deref().map_or(Sym::Nothing.term(), Term::binary);
         let [arity, line, column] =
             [function.code.arity, position.line, position.column].map(|n| Term::int(n.into()));
         let malformed = malformed.unwrap_or(Sym::Nothing).term();

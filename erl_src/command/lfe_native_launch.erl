@@ -1,0 +1,95 @@
+%% @doc Runs a file for the command: as modules if it is made of them, or else as a script.
+-module(lfe_native_launch).
+
+-export([run/4]).
+
+-type env() :: lfe_native_env:env().
+-type top_form() :: lfe_native_reader:top_form().
+-type made() :: lfe_native_module_code:made().
+
+-define(DEFINITIONS, [defmodule, defun, defmacro, defrecord, defstruct, deftype, defopaque, defspec,
+                      'eval-when-compile', 'include-file', 'include-lib', 'define-module',
+                      'extend-module', 'define-function', 'define-macro', 'define-record',
+                      'define-struct', 'define-type', 'define-opaque-type', 'define-function-spec']).
+
+-spec run([top_form()], binary(), [string()], env()) -> term().
+run(Forms, File, Args, Env) ->
+    Path = unicode:characters_to_list(File),
+    Names = lfe_native_load:defines(Forms),
+    %% A script can use its module too, which is then made of its definitions.
+    Later = fun() -> load_definitions(Forms, Path, Env) end,
+    lfe_native_autoload:start(Path, maps:from_keys(Names, Later)),
+    case Names =/= [] andalso expressions(Forms) =:= [] andalso load(Names, Forms, Path, Env) of
+        false -> lfe_native_script:run(Forms, File, Args, Env);
+        Made -> start(Made, Path, Args)
+    end.
+
+%% False for a file that only runs as a script, which is more lenient.
+-spec load([module()], [top_form()], string(), env()) -> [made()] | false.
+load(Names, Forms, Path, Env) ->
+    try lfe_native_autoload:loading(Names, fun() -> lfe_native_load:forms(Forms, Path, Env) end) of
+        Made -> lfe_native_load:warn(Made), Made
+    catch
+        error:{bad_module, _, {not_a_definition, _}} ->
+            false;
+        Class:Reason:Stack ->
+            lists:any(fun({Form, _, _}) -> lfe_native_script:defines_main(Form) end, Forms)
+                orelse erlang:raise(Class, Reason, Stack),
+            false
+    end.
+
+-spec load_definitions([top_form()], string(), env()) -> term().
+load_definitions(Forms, Path, Env) ->
+    try
+        lfe_native_load:warn(lfe_native_load:forms(Forms -- expressions(Forms), Path, Env))
+    catch
+        Class:Reason -> io:format(standard_error, "warning: cannot load ~ts as a module: ~ts~n",
+                                  [Path, lfe_native_error:in_words(Class, Reason)])
+    end.
+
+%% The forms that can be told to be no definitions with no macro run.
+-spec expressions([top_form()]) -> [top_form()].
+expressions(Forms) ->
+    Named = fun(Kind) -> [Name || {[Head, Name | _], _, _} <- Forms, Head =:= Kind] end,
+    MayDefine = [progn | Named(defmacro)] ++ ?DEFINITIONS,
+    Includes = Named('include-file') ++ Named('include-lib') ++ Named('eval-when-compile'),
+    Functions = [set, 'let', 'let*', 'if', 'case', 'cond', 'receive', 'try', '!' | Named(defun)],
+    IsExpression =
+        fun([Head | _] = Form) when is_atom(Head) ->
+                not lists:member(Head, MayDefine)
+                    andalso (lists:member(Head, Functions) orelse is_call(Form, Includes =/= []));
+           (_) ->
+                true
+        end,
+    [Top || {Form, _, _} = Top <- Forms, IsExpression(Form)].
+
+%% A macro may come from an included file, or from a module that is not OTP's.
+-spec is_call([term()], HasIncludes :: boolean()) -> boolean().
+is_call([Head | _], HasIncludes) ->
+    case string:split(atom_to_list(Head), ":") of
+        [[_ | _] = Module, _] ->
+            try code:is_sticky(list_to_existing_atom(Module)) catch error:badarg -> false end;
+        _ ->
+            not HasIncludes
+    end.
+
+%% As in a script, `main' need not be exported.
+-spec start([made()], string(), [string()]) -> term().
+start(Made, Path, Args) ->
+    Mains = [{Call, Env} || Call <- [[main, [quote, Args]], [main]], #{env := Env} <- Made,
+                            {_, {letrec, _, _, _}}
+                                <- [lfe_native_env:function(main, length(Call) - 1, Env)]],
+    case Mains of
+        [{Call, Env} | _] -> lfe_native_eval:core(body, [[prog1, Call]], Env, none);
+        [] -> lists:foreach(fun(Module) -> describe(Module, Path) end, Made)
+    end.
+
+-spec describe(made(), string()) -> ok.
+describe(#{name := Module, exports := []}, _) ->
+    io:format("The module ~ts has no main/1 or main/0, and exports no function.~n", [Module]);
+describe(#{name := Module, exports := Exports}, Path) ->
+    {Arity, Name} = lists:min([{A, F} || {F, A} <- Exports]),
+    io:format("The module ~ts has no main/1 or main/0. It exports:~n~ts"
+              "To call one:~n  lfe-native -e '(lfe_native:load_file \"~ts\") (~ts:~ts~ts)'~n",
+              [Module, [io_lib:format("  ~ts/~b~n", [F, A]) || {F, A} <- Exports], Path, Module, Name,
+               [[" ARG", integer_to_list(N)] || N <- lists:seq(1, Arity)]]).

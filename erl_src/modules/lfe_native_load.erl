@@ -1,0 +1,115 @@
+%% @doc Loads the modules of a source file.
+-module(lfe_native_load).
+
+-export([file/1, forms/3, warn/1, defines/1]).
+
+-include("lfe_native_module.hrl").
+
+-type made() :: lfe_native_module_code:made().
+-type top_form() :: lfe_native_reader:top_form().
+
+%% The modules of LFE 2.2.1, which are its own even where it is not installed.
+-define(LFE, "cl clj lfe lfescript scm").
+-define(LFE_PREFIXED,
+        "abstract_code bits codegen codelift comp docs edlin_expand env error eval eval_bits gen "
+        "init internal io io_format io_pretty io_write lib lint macro macro_export macro_include "
+        "macro_record macro_struct ms parse qlc scan shell shell_docs struct translate types").
+
+%% @doc Gives the module that is named as the file is, or else the first.
+-spec file(file:filename_all()) -> {ok, module()} | {error, term()}.
+file(Given) ->
+    try
+        Path = path(Given),
+        case lfe_native_reader:read_decoded(lfe_native_text:read_file(Path), true, none) of
+            {ok, Forms} ->
+                Made = forms(Forms, Path, lfe_native_env:new()),
+                warn(Made),
+                Base = filename:rootname(filename:basename(Path)),
+                Names = [Name || #{name := Name} <- Made],
+                {ok, hd([Name || Name <- Names, atom_to_list(Name) =:= Base] ++ Names)};
+            {error, _} = Error ->
+                Error
+        end
+    catch
+        error:no_module -> {error, no_module};
+        error:Reason when element(1, Reason) =:= bad_module; element(1, Reason) =:= file;
+                          element(1, Reason) =:= protected_module;
+                          element(1, Reason) =:= on_load_failed;
+                          element(1, Reason) =:= cannot_load ->
+            {error, Reason};
+        Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
+    end.
+
+-spec path(term()) -> string().
+path(Given) ->
+    try [_ | _] = unicode:characters_to_list(filename:flatten(Given))
+    catch error:_ -> error({file, badarg})
+    end.
+
+%% @doc Raises, with nothing loaded, unless every module is sound.
+-spec forms([top_form()], string(), lfe_native_env:env()) -> [made(), ...].
+forms(Forms, Path, Env) ->
+    lists:foreach(fun refuse_protected/1, defines(Forms)),
+    Modules = lfe_native_module_text:modules(Forms, Path, Env),
+    Modules =/= [] orelse error(no_module),
+    lists:foreach(fun(#module{name = Name}) -> refuse_protected(Name) end, Modules),
+    Made = [lfe_native_module_code:make(Module, Env) || Module <- Modules],
+    _ = [run_on_load(Name, Start) || #{name := Name, on_load := Starts} <- Made, Start <- Starts],
+    Digest = erlang:md5(term_to_binary([Form || {Form, _, _} <- Forms])),
+    lists:foreach(fun(Module) -> lfe_native_module_table:install(Module, Path, Digest) end, Made),
+    Made.
+
+%% @doc The modules that can be seen with no macro run.
+-spec defines([top_form()]) -> [module()].
+defines(Forms) ->
+    [Name || {[Head, Name | _], _, _} <- Forms, is_atom(Name),
+             Head =:= defmodule orelse Head =:= 'define-module'].
+
+-spec run_on_load(module(), fun(() -> term())) -> ok.
+run_on_load(Name, Start) ->
+    case Start() of
+        ok -> ok;
+        Other -> error({on_load_failed, Name, Other})
+    end.
+
+-spec warn([made()]) -> ok.
+warn(Made) ->
+    _ = [io:format(standard_error, "~ts:~b:~b: warning: ~ts~n",
+                   [File, Line, Column, lfe_native_error:in_words(Reason)])
+         || #{warnings := Warnings} <- Made, {{File, Line, Column}, Reason} <- Warnings],
+    ok.
+
+-spec refuse_protected(module()) -> ok.
+refuse_protected(Module) ->
+    case owner(atom_to_list(Module), Module) of
+        none -> ok;
+        Owner -> error({protected_module, Module, Owner})
+    end.
+
+-spec owner(string(), module()) -> 'OTP' | 'LFE' | lfe_native | none.
+owner("lfe_native", _) -> lfe_native;
+owner("lfe_native_" ++ _, _) -> lfe_native;
+owner(Name, Module) ->
+    Lfe = string:lexemes(?LFE, " ") ++ ["lfe_" ++ End || End <- string:lexemes(?LFE_PREFIXED, " ")],
+    case lists:member(Name, Lfe) of
+        true -> 'LFE';
+        false -> hd(['OTP' || is_of_otp(Module)] ++ [none])
+    end.
+
+-spec is_of_otp(module()) -> boolean().
+is_of_otp(Module) ->
+    case code:which(Module) of
+        preloaded -> true;
+        [_ | _] = File -> filename:extension(File) =:= ".beam" andalso is_in_otp(File);
+        _ -> false
+    end.
+
+%% In a release, the user's applications lie beside OTP's, but were not built with it.
+-spec is_in_otp(string()) -> boolean().
+is_in_otp(File) ->
+    Folder = filename:basename(filename:dirname(filename:dirname(File))),
+    Known = "asn1 common_test compiler crypto debugger dialyzer diameter edoc eldap erl_docgen erts "
+            "et eunit ftp inets kernel megaco mnesia observer odbc os_mon parsetools public_key "
+            "reltool runtime_tools sasl snmp ssh ssl stdlib syntax_tools tftp tools wx xmerl",
+    lists:member(hd(string:split(Folder, "-")), string:lexemes(Known, " "))
+        andalso lists:prefix(code:lib_dir(), File).

@@ -1,0 +1,83 @@
+%% The command on programs that are made of modules, with no LFE.
+-module(launch_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+suite() -> [{ct_hooks, [failures]}].
+
+all() -> support:exported_cases(?MODULE).
+
+run(Config, Files, Command) ->
+    Dir = support:scratch(Config, "launch" ++ integer_to_list(erlang:unique_integer([positive]))),
+    [support:write(Dir, Name, Text) || {Name, Text} <- Files],
+    support:sh(Dir, Command, support:without_lfe()).
+
+main_runs_with_or_without_arguments(Config) ->
+    Files = [{"a.lfe", "(defmodule a) (defun main (args) (io:format \"~p\" (list args)))"},
+             {"b.lfe", "(defmodule b (export all)) (defun child (to) (! to 'hi))"
+              "(defun main () (spawn (MODULE) 'child (list (self))) (receive (x (io:write x))))"}],
+    ?assertEqual({0, <<"[\"x\"]hi">>, <<>>}, run(Config, Files, "lfe-native a.lfe x; lfe-native b.lfe")).
+
+a_library_says_how_to_call_it(Config) ->
+    Files = [{"lib.lfe", "(defmodule lib1 (export all)) (defun one () 1) (defun two (a b) a)"}],
+    {0, Output, <<>>} = run(Config, Files, "lfe-native lib.lfe | tee said; tail -1 said | sh"),
+    support:assert_has(Output, ["  one/0\n  two/2\n", "(lib1:one)'\n1\n"]).
+
+modules_are_found_at_first_use(Config) ->
+    Files = [{"app/rebar.config", ""},
+             {"app/src/own.app.src", ""},
+             {"app/include/x.lfe", "(defmacro seven () 7)"},
+             {"app/src/deep.lfe", "(defmodule deep (export all)) (include-lib \"own/include/x.lfe\")"
+              "(defun f () (seven))"},
+             {"app/tools/ping.lfe", "(defmodule ping (export all) (export-macro m))"
+              "(eval-when-compile (io:format \"once \")) (defmacro m () 1)"
+              "(defun f ((0) 'done) ((n) (pong:f (- n 1))))"},
+             {"app/tools/pong.lfe", "(defmodule pong (export all)) (defun f (n) (ping:f n))"},
+             {"app/tools/racing.lfe", "(defmodule racing (export all))"
+              "(eval-when-compile (timer:sleep 50) (io:format \"raced \")) (defun f (to) (! to 1))"},
+             {"app/tools/asked.lfe", "(defmodule asked (export all)) (defun f () 1)"},
+             {"app/tools/queue.lfe", "(defmodule queue (export all)) (defun new () 'mine)"},
+             {"app/tools/run.lfe",
+              "(list (pong:f 2)) (lc ((<- _ (lists:seq 1 20))) (spawn 'racing 'f (list (self))))"
+              "(io:write (list (ping:m) (lists:sum (lc ((<- _ (lists:seq 1 20))) (receive (n n))))"
+              "  (timer:tc 'erlang 'abs '(0)) (element 2 (timer:tc 'deep 'f ())) (queue:new)"
+              "  (code:ensure_loaded 'asked) (erlang:function_exported 'asked 'f 0)))"}],
+    {0, Output, <<>>} = run(Config, Files, "lfe-native app/tools/run.lfe"),
+    ?assertMatch({match, _}, re:run(Output, "^once raced \\[1,20,{\\d+,0},7,{\\[\\],\\[\\]},"
+                                    "{module,asked},true\\]$")).
+
+only_the_command_looks_for_files(Config) ->
+    Dir = support:scratch(Config, "quiet"),
+    support:write(Dir, "next_door.lfe", "(defmodule next_door (export all)) (defun f () 1)"),
+    {ok, Module} = lfe_native:load_file(support:write(Dir, "here.lfe", "(defmodule here (export all))"
+                                                      "(defun f () (next_door:f))")),
+    ?assertError(undef, Module:f()).
+
+a_neighbour_that_is_no_module_is_not_run(Config) ->
+    Files = [{"other.lfe", "(eval-when-compile (io:format \"ran\"))"},
+             {"broken.lfe", "(defmodule broken (export (f 0)))"},
+             {"run.lfe", "(catch (broken:f)) (catch (broken:f)) (other:f 1)"}],
+    {1, <<>>, Errors} = run(Config, Files, "lfe-native run.lfe"),
+    support:assert_has(Errors, ["function f/0 undefined", "function other:f/1 undefined"]),
+    ?assertMatch([_], binary:matches(Errors, <<"cannot load">>)).
+
+scripts_with_a_defmodule_keep_running(Config) ->
+    Files = [{"a.lfe", "(defmodule a) (eval-when-compile (io:write 0)) (set k 1) (defun f () k)"
+              "(io:write (f))"},
+             {"b.lfe", "(defmodule queue) (defun main (_) (io:write 2))"},
+             {"c.lfe", "(defmodule c1) (defun f () 3) (defmacro m () (f)) (defun main (_) (io:write (m)))"},
+             {"d.lfe", "(defmodule d) (defun main (_) (io:write (length script-name)))"},
+             {"e.lfe", "(defmodule e (export all)) (defun f () 6) (io:write (e:f))"}],
+    ?assertEqual({0, <<"012356">>, <<>>}, run(Config, Files, "for f in *.lfe; do lfe-native $f; done")).
+
+warnings_and_failures_have_their_place(Config) ->
+    Files = [{"w.lfe", "(defmodule w)\n(defun unused (x)\n  (list (nope x) y))\n"
+              "(defun main (_)\n  (list (f 0)))\n(defun f (x)\n  (div 1 x))"},
+             {"x.lfe", "\n(defmodule x (export (f 0)))"}],
+    {1, <<>>, Errors} = run(Config, Files, "lfe-native w.lfe || lfe-native x.lfe"),
+    support:assert_has(Errors, ["w.lfe:3:9: warning: function nope/1 undefined\n",
+                                "w.lfe:3:3: warning: symbol y is unbound\n",
+                                "(div 1 x)", "in w:f/1 at w.lfe:7", "in w:main/1 at w.lfe:5",
+                                "function f/0 undefined", "x.lfe:2:1"]).
