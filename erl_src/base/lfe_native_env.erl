@@ -4,6 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
+-export([merge/2]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -75,6 +76,17 @@ add_macro(Name, Def, #env{funs = Funs} = Env) ->
 -spec add_record(term(), term(), env()) -> env().
 add_record(Name, Fields, #env{records = Records} = Env) ->
     Env#env{records = Records#{Name => Fields}}.
+
+%% @doc `Env' with all that `New' defines.
+-spec merge(env(), env()) -> env().
+merge(#env{vars = Vars, funs = Funs, records = Records}, Env) ->
+    Add = fun(Name, {macro, Def}, Acc) ->
+                  add_macro(Name, Def, Acc);
+             (Name, {function, Entries}, Acc) ->
+                  lists:foldl(fun(Entry, In) -> add_function(Name, Entry, In) end, Acc, Entries)
+          end,
+    maps:fold(Add, Env#env{vars = maps:merge(Env#env.vars, Vars),
+                           records = maps:merge(Env#env.records, Records)}, Funs).
 
 -spec add_each([function_def()], fun((term()) -> tuple()), env()) -> env().
 add_each(Functions, Binding, Env) ->
