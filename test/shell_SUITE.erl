@@ -7,13 +7,15 @@
 
 -import(terminal, [answers/3, expect/2, type/2]).
 
+-define(CONTROL_A, 1).
+-define(CONTROL_D, 4).
 -define(CONTROL_G, 7).
 -define(UP, "\e[A").
 -define(LEFT, "\e[D").
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [own_repl, {group, with_lfe}].
+all() -> [own_repl, tab_completes, control_d_leaves_an_empty_line, {group, with_lfe}].
 
 groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched]}].
 
@@ -33,6 +35,9 @@ interrupt(Terminal, Endless) -> leave_loop(Terminal, Endless, "i").
 leave_loop(Terminal, Endless, Command) ->
     type(Terminal, ["(progn (io:format \"~s~n\" '((82 85 78))) ", Endless, ")\r"]),
     expect(Terminal, "RUN"),
+    user_switch(Terminal, Command).
+
+user_switch(Terminal, Command) ->
     type(Terminal, [?CONTROL_G]),
     expect(Terminal, "--> $"),
     type(Terminal, [Command, $\r]),
@@ -55,6 +60,40 @@ own_repl(Config) ->
     interrupt(T, "(spin)"),
     answers(T, "(double 50)", "100"),
     type(T, "(exit)\r"),
+    ?assertEqual(0, terminal:exit_status(T)).
+
+tab_completes(Config) ->
+    Dir = support:scratch(Config, "tab"),
+    support:write(Dir, "lib.lfe", "(defun zigzag (x) (* 3 x))\n(defmacro zigging (x) `(- ,x))\n"),
+    T = start(Dir, "lfe-native", support:without_lfe()),
+    converse(T, [{"(slur\t\"lib.lfe\")", "#(ok -no-module-)"},
+                 {"(set quantity 111)", "111"},
+                 {"(zigz\tquan\t)", "333"}, {"(zigg\t7)", "-7"},
+                 {"(tuple_si\t(funcall #'erlang:make_tu\t2 345 0))", "345"},
+                 {"(funcall (match-l\t((x) (* x x))) 12)", "144"},
+                 {"(orddic\tfrom_l\t'(#(b 1) #(a 2)))", "(#(a 2) #(b 1))"},
+                 {"(list 'no-such:x\t 'zzzz\t)", "(no-such:x zzzz)"},
+                 {"(pwd)", "pwd needs LFE"}]),
+    type(T, "(zig\t"),
+    expect(T, "zigging.*zigzag"),
+    answers(T, "z\t5)", "15"),
+    type(T, "(exit)\r"),
+    ?assertEqual(0, terminal:exit_status(T)).
+
+control_d_leaves_an_empty_line(Config) ->
+    T = start(support:scratch(Config, "leave"), "lfe-native", support:without_lfe()),
+    type(T, ["x(* 6 7)", ?CONTROL_A]),
+    expect(T, "7\\)"),
+    type(T, [?CONTROL_D]),
+    expect(T, "7\\)"),
+    answers(T, "", "42"),
+    answers(T, "\e[3~(* 6 8)", "48"),
+    answers(T, "(list 1", "..."),
+    type(T, [?CONTROL_D]),
+    expect(T, "error.*lfe> $"),
+    user_switch(T, "i"),
+    answers(T, "(* 6 9)", "54"),
+    type(T, [?CONTROL_D]),
     ?assertEqual(0, terminal:exit_status(T)).
 
 switching_at_the_prompt(Config) ->

@@ -1,10 +1,12 @@
 %% @doc Writes terms in LFE syntax. What has a literal reads back as itself.
 -module(lfe_native_print).
 
--export([term/1, term/2]).
+-export([term/1, term/2, pretty/2]).
 
 %% How many more elements may be shown.
 -type room() :: integer() | infinity.
+
+-define(WIDTH, 80).
 
 -spec term(term()) -> unicode:chardata().
 term(Term) -> term(Term, infinity).
@@ -49,6 +51,56 @@ term(Pid, _) when is_pid(Pid) ->
     ["#Pid", pid_to_list(Pid)];
 term(Other, _) ->
     io_lib:write(Other).
+
+%% @doc As `term/2', but what is too wide for a line is broken into several.
+-spec pretty(term(), room()) -> unicode:chardata().
+pretty(Term, Room) -> pretty(Term, Room, 0).
+
+-spec pretty(term(), room(), non_neg_integer()) -> unicode:chardata().
+pretty(Term, Room, Column) ->
+    Flat = term(Term, Room),
+    %% Beyond the margin, breaking lines gains nothing.
+    case Column >= ?WIDTH orelse Column + string:length(Flat) < ?WIDTH of
+        true -> Flat;
+        false -> broken(Term, Room, Column, Flat)
+    end.
+
+-spec broken(term(), room(), non_neg_integer(), unicode:chardata()) -> unicode:chardata().
+broken(_, Room, _, Flat) when Room =< 0 ->
+    Flat;
+broken(List, Room, Column, [$( | _]) ->
+    [$(, filled(parts(List, Room, Column + 1), Column + 1), $)];
+broken(Tuple, Room, Column, _) when is_tuple(Tuple) ->
+    ["#(", filled(parts(tuple_to_list(Tuple), Room, Column + 2), Column + 2), $)];
+broken(Map, infinity, Column, _) when is_map(Map) ->
+    Pairs = [filled(parts([K, V], infinity, Column + 3), Column + 3)
+             || {K, V} <- lists:sort(maps:to_list(Map))],
+    ["#M(", lists:join(new_line(Column + 3), Pairs), $)];
+broken(_, _, _, Flat) ->
+    Flat.
+
+-spec parts(term(), room(), non_neg_integer()) -> [unicode:chardata()].
+parts([], _, _) -> [];
+parts(_, Room, _) when Room =< 0 -> ["..."];
+parts([Head | Tail], Room, Column) ->
+    [pretty(Head, inner(Room), Column) | parts(Tail, less(Room, 1), Column)];
+parts(Tail, Room, Column) -> [".", pretty(Tail, inner(Room), Column)].
+
+%% As many parts on a line as fit. One of several lines is too long to share any.
+-spec filled([unicode:chardata()], non_neg_integer()) -> unicode:chardata().
+filled([], _) ->
+    [];
+filled([First | Parts], Column) ->
+    Place = fun(Part, At) ->
+                    case string:length(Part) of
+                        Size when At + 1 + Size < ?WIDTH -> {[$\s, Part], At + 1 + Size};
+                        Size -> {[new_line(Column), Part], Column + Size}
+                    end
+            end,
+    [First | element(1, lists:mapfoldl(Place, Column + string:length(First), Parts))].
+
+-spec new_line(non_neg_integer()) -> string().
+new_line(Column) -> [$\n | lists:duplicate(Column, $\s)].
 
 -spec less(room(), integer()) -> room().
 less(infinity, _) -> infinity;

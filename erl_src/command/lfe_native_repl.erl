@@ -3,8 +3,6 @@
 -module(lfe_native_repl).
 
 -export([start/0, run/1]).
-%% Called by the terminal driver.
--export([collect_line/2]).
 
 -type env() :: lfe_native_env:env().
 -type mode() :: terminal | piped.
@@ -27,7 +25,7 @@ start() ->
                           process_flag(trap_exit, true),
                           relay_signals(spawn_link(lfe_native_installed_lfe, call, [lfe_shell, server, []]));
                       false ->
-                          io:format("lfe-native ~ts; leave with (exit)~n",
+                          io:format("lfe-native ~ts; see (help), leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
                           lfe_native_exit:halt(run(terminal));
                       {error, Reason} ->
@@ -53,16 +51,11 @@ relay_signals(Shell) ->
 run(Mode) ->
     process_flag(trap_exit, true),
     _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
-    _ = io:setopts([{expand_fun, fun(_) -> {no, "", []} end}]),
-    Leave = [lambda, [], [call, [quote, lfe_native_exit], [quote, halt], 0]],
-    Commands = lists:foldl(fun(Name, Env) -> lfe_native_env:add_dynamic(Name, 0, Leave, Env) end,
-                           lfe_native_script:env("lfe", []), [exit, q]),
-    History = [{Name, []} || Name <- ['+', '++', '+++', '*', '**', '***']],
-    loop(#repl{mode = Mode, env = lfe_native_env:add_vars(History, Commands)}).
+    loop(#repl{mode = Mode, env = lfe_native_repl_commands:env()}).
 
 -spec loop(#repl{}) -> 0 | 1.
 loop(#repl{mode = Mode, inputs = Inputs} = Repl) ->
-    case input(Mode, <<>>) of
+    case input(Repl, <<>>) of
         eof when Mode =:= piped ->
             Repl#repl.status;
         eof ->
@@ -76,15 +69,15 @@ loop(#repl{mode = Mode, inputs = Inputs} = Repl) ->
     end.
 
 %% Lines, until they make whole forms.
--spec input(mode(), binary()) -> binary() | eof | {error, term()}.
-input(Mode, Before) ->
-    case line(Mode, Before) of
+-spec input(#repl{}, binary()) -> binary() | eof | {error, term()}.
+input(Repl, Before) ->
+    case line(Repl, Before) of
         {error, interrupted} ->
-            input(Mode, <<>>);
+            input(Repl, <<>>);
         Line when is_list(Line); is_binary(Line) ->
             {ok, Text} = lfe_native_text:from_chardata([Before, Line]),
             case lfe_native_reader:is_incomplete(Text) of
-                true -> input(Mode, Text);
+                true -> input(Repl, Text);
                 false -> Text
             end;
         eof when Before =/= <<>> ->
@@ -93,28 +86,10 @@ input(Mode, Before) ->
             Ending
     end.
 
--spec line(mode(), binary()) -> unicode:chardata() | eof | {error, term()}.
-line(piped, _) ->
-    io:get_line("");
-line(terminal, Before) ->
-    Prompt = case Before of
-                 <<>> -> "lfe> ";
-                 _ -> "...> "
-             end,
-    %% OTP 27 keeps no history for `io:get_line/1'.
-    io:request(standard_io, {get_until, unicode, Prompt, ?MODULE, collect_line, []}).
-
--spec collect_line(string(), string() | eof) ->
-          {done, string() | eof, string() | eof} | {more, string()}.
-collect_line([], eof) ->
-    {done, eof, eof};
-collect_line(Before, eof) ->
-    {done, Before, eof};
-collect_line(Before, Typed) ->
-    case lists:splitwith(fun(C) -> C =/= $\n end, Typed) of
-        {Line, [$\n | Rest]} -> {done, Before ++ Line ++ "\n", Rest};
-        {_, []} -> {more, Before ++ Typed}
-    end.
+-spec line(#repl{}, binary()) -> unicode:chardata() | eof | {error, term()}.
+line(#repl{mode = piped}, _) -> io:get_line("");
+line(#repl{env = Env}, <<>>) -> lfe_native_repl_terminal:line("lfe> ", Env);
+line(#repl{env = Env}, _) -> lfe_native_repl_terminal:line("...> ", Env).
 
 %% Forms run in a process of their own, so that killing it loses no definitions.
 -spec evaluate(string(), binary(), #repl{}) -> #repl{}.
@@ -153,22 +128,19 @@ evaluator(Server, Env) ->
 
 -spec forms([lfe_native_reader:top_form()], binary(), #{string() => binary()}, env()) ->
           {0 | 1, env()}.
-forms([{Form, _, _} = Top | Forms], Name, Inputs, Env) ->
-    try lfe_native_toplevel:run(lfe_native_toplevel:item(Top, Name), Env) of
+forms([Top | Forms], Name, Inputs, Env) ->
+    try lfe_native_repl_commands:evaluate(Top, Name, Env) of
         {Value, Next} ->
             io:put_chars([lfe_native_print:term(Value, ?SHOWN_ELEMENTS), $\n]),
-            forms(Forms, Name, Inputs, remember(Form, Value, Next))
+            forms(Forms, Name, Inputs, Next)
     catch
+        throw:{lfe_native_repl_files, Message} ->
+            lfe_native_report:plain(Message),
+            {1, Env};
         Class:Reason:Stack ->
-            Names = lfe_native_env:names(Env) ++ maps:keys(lfe_native_env:vars(Env)),
+            Names = lfe_native_repl_commands:suggestions(Env),
             lfe_native_report:exception(Class, Reason, Stack, Inputs, Names),
             {1, Env}
     end;
 forms([], _, _, Env) ->
     {0, Env}.
-
--spec remember(term(), term(), env()) -> env().
-remember(Form, Value, Env) ->
-    #{'+' := Form1, '++' := Form2, '*' := Value1, '**' := Value2} = lfe_native_env:vars(Env),
-    lfe_native_env:add_vars([{'+', Form}, {'++', Form1}, {'+++', Form2},
-                             {'*', Value}, {'**', Value1}, {'***', Value2}], Env).
