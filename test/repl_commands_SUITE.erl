@@ -11,7 +11,8 @@ all() -> [{group, without_lfe}, {group, with_lfe}].
 
 groups() ->
     Both = [slurp_and_unslurp, a_failed_slurp_loses_nothing, flush_and_pp, own_definitions_win],
-    [{without_lfe, [help_lists_the_commands, pp_reads_back, other_commands_need_lfe | Both]},
+    [{without_lfe, [help_lists_the_commands, pp_reads_back, other_commands_need_lfe,
+                    short_commands_are_not_suggested | Both]},
      {with_lfe, [compiling_and_loading, printing_and_folders, run_and_reset,
                  long_output_takes_no_input | Both]}].
 
@@ -99,6 +100,12 @@ other_commands_need_lfe(Config) ->
     {1, <<>>, Errors} = piped(Config, [[$(, Call, $)] || Call <- Calls]),
     support:assert_has(Errors,
                        [[": ", hd(string:split(Call, " ")), " needs LFE"] || Call <- Calls]).
+
+short_commands_are_not_suggested(Config) ->
+    {1, <<>>, Before} = piped(Config, ["(lss 1)"]),
+    ?assertEqual(nomatch, string:find(Before, "`ls`")),
+    {1, <<"ls\n">>, After} = piped(Config, ["(defun ls (x) x)", "(lss 1)"]),
+    support:assert_has(After, ["did you mean `ls`?"]).
 
 compiling_and_loading(Config) ->
     prints(Config, [{"(c \"shapes.lfe\")", "(#(module shapes))"}, {"(shapes:area 9)", "81"},

@@ -85,8 +85,15 @@ variables(Env) -> maps:keys(lfe_native_env:vars(Env)) -- [?UNSLURPED].
 %% @doc What a misspelt name may have meant. Short commands are near to any short name.
 -spec suggestions(env()) -> [atom()].
 suggestions(Env) ->
-    Short = [Name || {Name, _, _, _} <- table(), length(atom_to_list(Name)) < 4],
+    Fresh = env(),
+    Short = [Name || {Name, _, _, _} <- table(), Name =/= q, length(atom_to_list(Name)) < 4,
+                     bindings(Name, Env) =:= bindings(Name, Fresh)],
     (functions(Env) -- Short) ++ (variables(Env) -- ['-']).
+
+-spec bindings(atom(), env()) -> [term()].
+bindings(Name, Env) ->
+    [lfe_native_env:macro(Name, Env)
+     | [lfe_native_env:function(Name, Arity, Env) || Arity <- lists:seq(0, 3)]].
 
 %%% Running a command.
 
