@@ -23,7 +23,8 @@ line(Prompt, Env) ->
 watch_for_control_d() ->
     Editor = group_leader(),
     _ = code:ensure_loaded(edlin),
-    Calls = [{[Keys, '_'], [], []} || Keys <- [[?CONTROL_D | '_'], <<?CONTROL_D>>]],
+    Calls = [{['$1', '_'], [{'=:=', {hd, '$1'}, ?CONTROL_D}], []},
+             {[<<?CONTROL_D>>, '_'], [], []}],
     _ = erlang:trace_pattern({edlin, edit_line, 2}, Calls),
     _ = erlang:trace_info(Editor, tracer) =:= {tracer, []}
         andalso erlang:trace(Editor, true, [call]),
