@@ -25,6 +25,7 @@ main([Rounds, Chart | Sections]) ->
            {"everyday", fun() -> HasLfe andalso everyday(Nodes) end},
            {"embedding", fun() -> embedding(Nodes) end},
            {"memory", fun() -> HasLfe andalso memory(Nodes) end},
+           {"modules", fun() -> bench_modules:report(HasLfe) end},
            {"commands", fun() -> HasLfe andalso bench_commands:report() end}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().

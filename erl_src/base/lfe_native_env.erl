@@ -4,7 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
--export([add_functions_of/2]).
+-export([merge/2]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -65,11 +65,6 @@ add_lexical(Functions, Env) ->
 add_recursive(Functions, Env) ->
     add_each(Functions, fun(Def) -> {letrec, Def, Functions, Env} end, Env).
 
-%% @doc Those whose names `Env' does not bind.
--spec add_functions_of(env(), env()) -> env().
-add_functions_of(#env{funs = Theirs}, #env{funs = Funs} = Env) ->
-    Env#env{funs = maps:merge(Theirs, Funs)}.
-
 -spec add_import(atom(), arity(), module(), atom(), env()) -> env().
 add_import(Name, Arity, Module, Original, Env) ->
     add_function(Name, {Arity, Module, Original}, Env).
@@ -81,6 +76,17 @@ add_macro(Name, Def, #env{funs = Funs} = Env) ->
 -spec add_record(term(), term(), env()) -> env().
 add_record(Name, Fields, #env{records = Records} = Env) ->
     Env#env{records = Records#{Name => Fields}}.
+
+%% @doc `Env' with all that `New' defines.
+-spec merge(env(), env()) -> env().
+merge(#env{vars = Vars, funs = Funs, records = Records}, Env) ->
+    Add = fun(Name, {macro, Def}, Acc) ->
+                  add_macro(Name, Def, Acc);
+             (Name, {function, Entries}, Acc) ->
+                  lists:foldl(fun(Entry, In) -> add_function(Name, Entry, In) end, Acc, Entries)
+          end,
+    maps:fold(Add, Env#env{vars = maps:merge(Env#env.vars, Vars),
+                           records = maps:merge(Env#env.records, Records)}, Funs).
 
 -spec add_each([function_def()], fun((term()) -> tuple()), env()) -> env().
 add_each(Functions, Binding, Env) ->

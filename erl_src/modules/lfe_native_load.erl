@@ -1,7 +1,7 @@
 %% @doc Loads the modules of a source file.
 -module(lfe_native_load).
 
--export([file/1, forms/3, warn/1, defines/1]).
+-export([file/1, forms/3, forms_aloud/2, warn/1, defines/1]).
 
 -include("lfe_native_module.hrl").
 
@@ -15,20 +15,13 @@
         "init internal io io_format io_pretty io_write lib lint macro macro_export macro_include "
         "macro_record macro_struct ms parse qlc scan shell shell_docs struct translate types").
 
-%% @doc Gives the module that is named as the file is, or else the first.
 -spec file(file:filename_all()) -> {ok, module()} | {error, term()}.
 file(Given) ->
     try
         Path = path(Given),
         case lfe_native_reader:read_decoded(lfe_native_text:read_file(Path), true, none) of
-            {ok, Forms} ->
-                Made = forms(Forms, Path, lfe_native_env:new()),
-                warn(Made),
-                Base = filename:rootname(filename:basename(Path)),
-                Names = [Name || #{name := Name} <- Made],
-                {ok, hd([Name || Name <- Names, atom_to_list(Name) =:= Base] ++ Names)};
-            {error, _} = Error ->
-                Error
+            {ok, Forms} -> {ok, forms_aloud(Forms, Path)};
+            {error, _} = Error -> Error
         end
     catch
         error:no_module -> {error, no_module};
@@ -45,6 +38,14 @@ path(Given) ->
     try [_ | _] = unicode:characters_to_list(filename:flatten(Given))
     catch error:_ -> error({file, badarg})
     end.
+
+%% @doc Shows the warnings. Gives the module that is named as the file is, or else the first.
+-spec forms_aloud([top_form()], string()) -> module().
+forms_aloud(Forms, Path) ->
+    Made = forms(Forms, Path, lfe_native_env:new()),
+    warn(Made),
+    Names = [Name || #{name := Name} <- Made],
+    hd([Name || Name <- Names, atom_to_list(Name) =:= filename:basename(Path, ".lfe")] ++ Names).
 
 %% @doc Raises, with nothing loaded, unless every module is sound.
 -spec forms([top_form()], string(), lfe_native_env:env()) -> [made(), ...].

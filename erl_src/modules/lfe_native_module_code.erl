@@ -110,7 +110,7 @@ standard_entries(#module{name = Name, struct = Struct} = Module, Exports, Env) -
     Macros = lfe_native_module_attributes:exported_macros(Module),
     Home = case Macros of
                [] -> lfe_native_env:new();
-               _ -> lfe_native_env:add_functions_of(Env, Module#module.env)
+               _ -> lfe_native_env:merge(Module#module.env, Env)
            end,
     Functions = lists:usort([{?MACROS, 3} | Exports]),
     ModuleInfo = fun(Args) -> apply(erlang, get_module_info, [Name | Args]) end,
