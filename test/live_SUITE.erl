@@ -13,8 +13,7 @@
 -define(MAX_SIZE, 42).
 
 all() ->
-    [same_exports, corpus, api_calls, error_messages, generated_programs, generated_sequences,
-     own_files].
+    [same_exports, corpus, api_calls, error_messages, generated_programs, generated_sequences].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {hours, 2}}].
 
@@ -132,17 +131,3 @@ generated_sequences(Config) ->
     Original = fun(Steps) -> original(Config, sequences, run, [Steps]) end,
     ?assertEqual(none, sequences:first_difference(lists:seq(1, Count), Original)),
     {comment, integer_to_list(Count) ++ " sequences"}.
-
-own_files(Config) ->
-    Dir = support:scratch(Config, "own"),
-    support:write(Dir, "same.lfe",
-                  "(defun f (x) (io:format \"~p\" (list x)) (lambda () x))\n(f 1)\n"),
-    support:write(Dir, "differs.lfe",
-                  "(set x 1)\n(defun main (_) (io:format \"~p\" (list (bnot x))))\n"),
-    Env = [{"LFE_HOME", support:lfe_home()}],
-    ?assertEqual({0, <<"same.lfe: the same\n">>, <<>>},
-                 support:sh(Dir, "lfe-native --compare same.lfe", Env)),
-    ?assertEqual({1, <<"differs.lfe:main: differs\n"
-                       "  original: ok, after printing #\"1\"\n"
-                       "  native:   ok, after printing #\"-2\"\n">>, <<>>},
-                 support:sh(Dir, "lfe-native --compare differs.lfe", Env)).

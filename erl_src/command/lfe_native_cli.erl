@@ -59,8 +59,11 @@ dispatch(["--version"]) ->
     io:format("lfe-native ~ts (Erlang/OTP ~ts, ~ts)~n",
               [Ours, Otp, if Lfe =:= none -> "no LFE found"; true -> ["LFE ", Lfe] end]),
     0;
-dispatch(["--compare" | [_ | _] = Files]) ->
-    lfe_native_compare:report(Files);
+dispatch(["--compare" | [_ | _] = Arguments]) ->
+    case lists:splitwith(fun(Argument) -> Argument =/= "--" end, Arguments) of
+        {[], _} -> dispatch(["--compare"]);
+        {Paths, Rest} -> lfe_native_compare:report(Paths, Rest -- ["--"])
+    end;
 dispatch(["-e", Expression | Args]) ->
     Run = fun(Forms, File, _, Env) ->
                   {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env),
