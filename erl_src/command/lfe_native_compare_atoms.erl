@@ -10,9 +10,12 @@
 -define(MAX_WORDS, 100000).
 %% More atoms than either side makes between its start and the program's.
 -define(HEADROOM, 20000).
-%% What one evaluator may load of OTP in the middle of a run, and the other not.
--define(OTP_MODULES, [erl_internal, erl_bits, eval_bits, io_lib, io_lib_format, io_lib_pretty, maps,
-                      orddict, ordsets, proplists, re, string, timer, unicode, unicode_util]).
+%% What one side may load of OTP in the middle of a run, and the other earlier or never.
+-define(OTP_MODULES, [base64, epp, erl_anno, erl_bits, erl_internal, eval_bits, io_lib_format,
+                      io_lib_pretty, maps, orddict, ordsets, raw_file_io, re, sets, string, timer,
+                      unicode_util]).
+%% How many of the names that expanders and evaluators count out are made beforehand.
+-define(COUNTED_NAMES, 256).
 
 %% @doc OTP's own, but that it first makes an atom of each word of the file, and loads
 %% its modules in turn and not all at once.
@@ -46,6 +49,10 @@ load_both_evaluators() ->
     ok = lfe_native:enable(),
     ok = lfe_native:disable(),
     lists:foreach(fun code:ensure_loaded/1, ?OTP_MODULES ++ Modules),
+    lists:foreach(fun erlang:list_to_atom/1,
+                  [lists:concat([Before, N, After])
+                   || {Before, After} <- [{"", ""}, {"|-", "-|"}, {"do$^", ""}],
+                      N <- lists:seq(0, ?COUNTED_NAMES)]),
     persistent_term:put(?MODULE, erlang:system_info(atom_count) + ?HEADROOM).
 
 %% @doc Makes up for what only one side has done since, before the program makes its own.

@@ -2,7 +2,7 @@
 %% and takes it through the stages that the tool for its kind would.
 -module(lfe_native_compare_run).
 
--export([main/1]).
+-export([main/1, run_and_finish/3]).
 -export_type([manner/0, stage/0, outcome/0]).
 
 %% Whose way with the file: the compiler's and `slurp''s, lfescript's, or the shell's.
@@ -18,7 +18,7 @@ main([Job]) ->
     persistent_term:put(?MODULE, Mark),
     prepare_node(Side),
     [File | Args] = init:get_plain_arguments(),
-    {_, Monitor} = spawn_monitor(fun() -> run(Side, File, Args), finish() end),
+    {_, Monitor} = spawn_monitor(?MODULE, run_and_finish, [Side, File, Args]),
     receive
         {'DOWN', Monitor, process, _, normal} ->
             halt(0);
@@ -29,6 +29,11 @@ main([Job]) ->
             %% The command would have ended this node by now, so it is gone itself.
             halt(1)
     end.
+
+-spec run_and_finish(native | {original, manner()}, string(), [string()]) -> no_return().
+run_and_finish(Side, File, Args) ->
+    run(Side, File, Args),
+    finish().
 
 -spec prepare_node(native | {original, manner()}) -> ok.
 prepare_node(Side) ->
