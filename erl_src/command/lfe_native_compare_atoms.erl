@@ -11,9 +11,9 @@
 %% More atoms than either side makes between its start and the program's.
 -define(HEADROOM, 20000).
 %% What one side may load of OTP in the middle of a run, and the other earlier or never.
--define(OTP_MODULES, [base64, epp, erl_anno, erl_bits, erl_internal, eval_bits, io_lib_format,
-                      io_lib_pretty, maps, orddict, ordsets, raw_file_io, re, sets, string, timer,
-                      unicode_util]).
+-define(OTP_MODULES, [base64, epp, erl_anno, erl_bits, erl_internal, erl_scan, eval_bits, io,
+                      io_lib, io_lib_format, io_lib_pretty, maps, orddict, ordsets, proplists,
+                      raw_file_io, re, sets, string, timer, unicode, unicode_util]).
 %% How many of the names that expanders and evaluators count out are made beforehand.
 -define(COUNTED_NAMES, 256).
 
