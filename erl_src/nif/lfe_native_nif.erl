@@ -118,6 +118,8 @@ not_loaded() -> {nif_not_loaded, load_error()}.
 
 -spec load() -> ok | {error, term()}.
 load() ->
+    %% rebar3 deletes this module when it turns to another copy, and the old code has the library.
+    _ = code:soft_purge(?MODULE),
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
     _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_rare_ops,
                                     lfe_native_trace]),
