@@ -80,7 +80,8 @@ make_letrec_env(Functions, Env) -> lfe_native_env:add_recursive(Functions, Env).
 add_lexical_func(Name, Arity, Def, Env) -> lfe_native_env:add_lexical([{Name, Arity, Def}], Env).
 
 -spec add_dynamic_func(atom(), arity(), term(), env()) -> env().
-add_dynamic_func(Name, Arity, Def, Env) -> lfe_native_env:add_dynamic(Name, Arity, Def, Env).
+add_dynamic_func(Name, Arity, Def, Env) ->
+    lfe_native_stray_shell:add_dynamic_func(Name, Arity, Def, Env).
 
 -spec format_error(term()) -> unicode:chardata().
 format_error(Reason) -> lfe_native_error:as_lfe_does(Reason).

@@ -11,7 +11,7 @@ all() -> [with_no_lfe, unknown_environments, {group, with_lfe}].
 
 groups() ->
     [{with_lfe, [whatever_the_path_order, the_application_switches, closures_survive,
-                 no_process_is_killed,
+                 no_process_is_killed, reloading_keeps_the_switch, the_path_may_be_emptied,
                  nif_cannot_load]}].
 
 init_per_group(with_lfe, Config) -> support:with_lfe(Config).
@@ -74,6 +74,36 @@ the_application_switches(_) ->
                     ?assertEqual(native, in_effect()),
                     ok = application:stop(lfe_native),
                     ?assertEqual(original, in_effect())
+            end).
+
+reloading_keeps_the_switch(_) ->
+    Reloads = [fun c:lm/0, fun() -> c:l(lfe_eval) end, fun() -> code:load_file(lfe_eval) end,
+               fun() -> code:atomic_load([lfe_eval]) end],
+    Survives = fun(Evaluator) ->
+                       [?assertEqual(Evaluator, begin Reload(), in_effect() end)
+                        || Reload <- Reloads]
+               end,
+    Test = fun() ->
+                   ok = logger:set_primary_config(level, none),
+                   ok = lfe_native:enable(),
+                   ?assertEqual([], c:mm()),
+                   true = code:soft_purge(lfe_eval) andalso code:delete(lfe_eval),
+                   Survives(native),
+                   true = code:add_patha(lfe_ebin()),
+                   Survives(native),
+                   true = code:add_patha(own_ebin()),
+                   ok = lfe_native:disable(),
+                   Survives(original)
+           end,
+    [on_node(Path, [], Test) || Path <- [[lfe_ebin(), own_ebin()], [own_ebin(), lfe_ebin()]]].
+
+the_path_may_be_emptied(_) ->
+    on_node(fun() ->
+                    ok = lfe_native:enable(),
+                    true = code:del_path(own_ebin()),
+                    ?assertEqual(native, in_effect()),
+                    ?assertEqual({ok, original}, {lfe_native:disable(), in_effect()}),
+                    ?assertEqual({ok, native}, {lfe_native:enable(), in_effect()})
             end).
 
 closures_survive(_) ->

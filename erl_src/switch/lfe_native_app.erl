@@ -13,10 +13,12 @@ start(_Type, _Args) ->
         Error -> Error
     end.
 
-%% Where there is no LFE, or going back is not safe, ours stays in place.
+%% Where there is no LFE, or going back is not safe, ours stays in place, but may be replaced:
+%% an upgrade stops the application before it loads the new code.
 -spec stop(term()) -> ok.
 stop(_State) ->
     _ = lfe_native_switch:disable(),
+    true = lfe_native_switch:let_go(),
     ok.
 
 -spec init([]) -> {ok, {supervisor:sup_flags(), []}}.
