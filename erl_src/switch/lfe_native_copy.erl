@@ -67,4 +67,5 @@ is_plugin(Ebin) -> filename:basename(filename:dirname(filename:dirname(Ebin))) =
 -spec digest(file:filename()) -> [binary() | undefined].
 digest(Ebin) ->
     [code:module_md5(Code)
-     || Name <- beams(Ebin), {ok, Code, _} <- [erl_prim_loader:get_file(filename:join(Ebin, Name))]].
+     || Name <- beams(Ebin),
+        {ok, Code, _} <- [erl_prim_loader:get_file(filename:join(Ebin, Name))]].
