@@ -1,8 +1,6 @@
 # `make` builds; docs/architecture.md lists the test targets.
 
-VERSION := $(shell sed -n 's/.*{vsn, "\(.*\)"}.*/\1/p' erl_src/lfe_native.app.src)
 SYSTEM := $(shell uname -sm | tr 'A-Z ' 'a-z-')
-PACKAGE := lfe_native-$(VERSION)-$(SYSTEM)
 DIST ?= dist
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 LIBRARY := liblfe_native_nif.$(if $(findstring darwin,$(SYSTEM)),dylib,so)
@@ -94,15 +92,10 @@ fuzz:
 	done
 
 package: build
-	rm -rf _build/package
-	mkdir -p _build/package/lfe_native/priv $(DIST)
-	cp -RL _build/default/lib/lfe_native/ebin bin docs erl_src examples LICENSE README.md _build/package/lfe_native
-	cp priv/lfe_native_nif.so _build/package/lfe_native/priv
-	echo '{src_dirs, ["erl_src"]}.' >_build/package/lfe_native/rebar.config
-	tar -C _build/package -czf $(DIST)/$(PACKAGE).tar.gz lfe_native
+	sh scripts/package _build/default/lib/lfe_native/ebin "$(DIST)"
 
 clean:
-	rm -rf _build/* priv $(DIST)
+	rm -rf _build/* priv erl_src/nif/lfe_native_sources.hrl $(DIST)
 	cargo clean
 
 endif

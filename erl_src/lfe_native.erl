@@ -59,6 +59,8 @@ enable() -> lfe_native_switch:enable().
 -spec disable() -> ok | {error, lfe_native_switch:reason()}.
 disable() -> lfe_native_switch:disable().
 
+%% @doc Which evaluator is in place, the versions of lfe_native, LFE and OTP, the kind of NIF
+%% or why it is not loaded, and the figures of remembered code.
 -spec status() -> status().
 status() ->
     _ = application:load(lfe_native),
@@ -91,6 +93,7 @@ set_code_memory(Bytes) ->
 -spec prepare(unicode:chardata(), options()) -> {ok, program()} | {error, term()}.
 prepare(Text, Options) -> lfe_native_program:prepare(Text, Options).
 
+%% @doc Evaluate a prepared program, under its limits, with `Bindings' as its variables.
 -spec eval(program(), #{atom() => term()}) -> {ok, term()} | {error, term()}.
 eval(Program, Bindings) -> lfe_native_program:eval(Program, Bindings).
 

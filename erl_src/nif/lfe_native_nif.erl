@@ -13,6 +13,7 @@
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
 
 -include("lfe_native_boundary.hrl").
+-include("lfe_native_sources.hrl").
 
 -on_load(load/0).
 
@@ -121,19 +122,25 @@ load() ->
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
     _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_rare_ops,
                                     lfe_native_trace]),
-    Facts = {lfe_native_samples:all(), erlang:system_info(schedulers), first_code_memory()},
-    case lfe_native_nif_file:with_file(fun(Path) -> erlang:load_nif(Path, Facts) end) of
+    case lfe_native_nif_file:with_file(fun load/1) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
             ok;
         {error, {upgrade, _}} = StillLoaded ->
             StillLoaded;
-        {error, {load, _}} ->
-            persistent_term:put({?MODULE, load_error},
-                                "this runtime's terms are not laid out as the NIF expects; "
-                                "build it with LFE_NATIVE_FEATURES=api-only");
         {error, {_, Text}} ->
             persistent_term:put({?MODULE, load_error}, Text)
+    end.
+
+-spec load(string()) -> ok | {error, {atom(), string()}}.
+load(Path) ->
+    Facts = {?SOURCES, lfe_native_samples:all(), erlang:system_info(schedulers),
+             first_code_memory()},
+    case erlang:load_nif(Path, Facts) of
+        {error, {Kind, Text}} ->
+            {error, {Kind, lfe_native_nif_file:explain(Kind, Text, Path, ?SOURCES)}};
+        ok ->
+            ok
     end.
 
 -spec first_code_memory() -> non_neg_integer().

@@ -1,7 +1,7 @@
-%% @doc Finds the NIF's shared library.
+%% @doc Finds the NIF's shared library, and says why one does not load.
 -module(lfe_native_nif_file).
 
--export([with_file/1]).
+-export([with_file/1, explain/4]).
 
 -include_lib("kernel/include/file.hrl").
 
@@ -57,3 +57,29 @@ load_copy(Library, Dir, Load) ->
 -spec cannot_unpack(string(), term()) -> outcome().
 cannot_unpack(Dir, Why) ->
     {error, {unpack, "cannot unpack the NIF into " ++ Dir ++ ": " ++ file:format_error(Why)}}.
+
+%% @doc One line for a failure of `erlang:load_nif/2'. A library that was built beside this
+%% Erlang code has the name of its `Sources' in it.
+-spec explain(atom(), string(), string(), binary()) -> string().
+explain(Kind, Text, Path, Sources) when Kind =:= load; Kind =:= bad_lib ->
+    File = Path ++ ".so",
+    Fits = case file:read_file(File) of
+               {ok, Library} -> binary:match(Library, Sources) =/= nomatch;
+               {error, _} -> false
+           end,
+    case {Fits, Kind} of
+        {false, _} ->
+            File ++ " does not fit the Erlang code: take priv and ebin from one build of lfe_native";
+        {true, load} ->
+            "this runtime's terms are not laid out as the NIF expects; "
+            "build it with LFE_NATIVE_FEATURES=api-only";
+        {true, bad_lib} ->
+            Text
+    end;
+explain(_, Text, Path, _) ->
+    case re:run(Text, "GLIBC_([0-9.]+)' not found", [unicode, {capture, [1], list}]) of
+        {match, [Version]} ->
+            Path ++ ".so needs glibc " ++ Version ++ " or later: build lfe_native on this system";
+        nomatch ->
+            Text
+    end.

@@ -80,15 +80,25 @@ fn count(term: Term) -> Option<usize> {
     term.as_int()?.try_into().ok()
 }
 
-/// `facts` is `{Samples, Schedulers, CodeMemory}`, with what `lfe_native_samples:all/0` gives.
-/// Refuses a runtime whose tags are not the ones that this build reads.
+/// Whether the Erlang code was built beside these sources. Only `scripts/build-nif` names them.
+fn fits(sources: &[u8]) -> bool {
+    // The name must stay whole in the file, where Erlang looks for it to explain a refusal.
+    std::hint::black_box(option_env!("LFE_NATIVE_SOURCES"))
+        .is_none_or(|own| own.as_bytes() == sources)
+}
+
+/// `facts` is `{Sources, Samples, Schedulers, CodeMemory}`, with what `lfe_native_samples:all/0`
+/// gives. Refuses other Erlang code, and a runtime whose tags are not those that this build reads.
 fn load(env: rustler::Env, facts: rustler::Term) -> bool {
     type Samples<'a> = (rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>, rustler::Term<'a>);
-    let Ok(((tags, auto_imports, maps, layouts), schedulers, code_memory)) =
-        facts.decode::<(Samples, usize, usize)>()
+    let Ok((sources, (tags, auto_imports, maps, layouts), schedulers, code_memory)) =
+        facts.decode::<(rustler::Binary, Samples, usize, usize)>()
     else {
         return false;
     };
+    if !fits(&sources) {
+        return false;
+    }
     beam::load(env, || {
         beam::tags_are_as_expected(tags.into()).then_some(())?;
         code::Unit::open_kind(c"lfe_native_unit")?;
