@@ -10,7 +10,7 @@
         "IO.inspect({:lfe_native.status().evaluator, :lfe_native.eval(rule, %{price: 21})})").
 -define(PROBED, "{:native, {:ok, 42}}").
 
-all() -> [evaluates_rules, second_compile_does_nothing, docs_are_fetched, release,
+all() -> [evaluates_rules, second_compile_writes_no_code, docs_are_fetched, release,
           release_with_lfe, missing_cargo_is_named].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 20}}].
@@ -42,9 +42,10 @@ project(Config) -> proplists:get_value(project, Config).
 evaluates_rules(Config) ->
     support:assert_has(mix(project(Config), ["mix run -e '", ?PROBE, "'"]), [?PROBED]).
 
-second_compile_does_nothing(Config) ->
+second_compile_writes_no_code(Config) ->
     ?assertEqual(<<>>, mix(project(Config),
-                           "touch mark; sleep 1; mix compile; find _build -newer mark -name '*.beam'")).
+                           "touch mark; sleep 1; mix compile >&2 && "
+                           "find _build -newer mark -name '*.beam'")).
 
 docs_are_fetched(Config) ->
     Script = "{:docs_v1, _, _, _, %{\"en\" => _}, _, docs} = Code.fetch_docs(:lfe_native);"

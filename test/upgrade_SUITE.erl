@@ -26,9 +26,9 @@ upgrade_and_downgrade(Config) ->
     [edit(Package, File, "{vsn, ?\"[^\"]*", "{vsn, \"99.0.0")
      || File <- ["erl_src/lfe_native.app.src", "ebin/lfe_native.app"]],
     write_project(Dir, HasLfe, "2"),
-    succeeds(Dir, "rebar3 release && rebar3 relup -n user_app -v 2 && rebar3 tar && "
+    succeeds(Dir, "rebar3 do release, relup -n user_app -v 2, tar && "
                   "cp _build/default/rel/*/*-2.tar.gz running/releases/user_app.tar.gz"),
-    Output = succeeds(Dir, "running/bin/user_app -s user_app upgrade -s erlang halt"),
+    Output = succeeds(Dir, "timeout 120 running/bin/user_app -s user_app upgrade -s erlang halt"),
     #{lfe_native := Old} = lfe_native:status(),
     Expected = [io_lib:format("~s native -6 42 {ok,3} lfe_native-~s~n", [Version, Version])
                 || Version <- [Old, "99.0.0", Old]],

@@ -122,6 +122,8 @@ load() ->
     %% A guard may need these in the middle of a `receive', when no code can be loaded.
     _ = code:ensure_modules_loaded([lfe_native_bits, lfe_native_fun, lfe_native_rare_ops,
                                     lfe_native_trace]),
+    %% An upgrade comes to these after this module, and an embedded node loads none on demand.
+    _ = code:ensure_modules_loaded([lfe_native_nif_file, lfe_native_samples]),
     case lfe_native_nif_file:with_file(fun load/1) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
