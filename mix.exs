@@ -15,7 +15,13 @@ defmodule LfeNative.MixProject do
       language: :erlang,
       erlc_paths: ["erl_src"],
       compilers: [:erlang, :app],
-      aliases: ["compile.erlang": [&build_nif/1, "compile.erlang", &finish_ebin/1]]
+      aliases: ["compile.erlang": [&build_nif/1, "compile.erlang", &finish_ebin/1]],
+      package: [
+        files: Enum.map(@keys[:files], &to_string/1),
+        licenses: Enum.map(@keys[:licenses], &to_string/1),
+        links: Map.new(@keys[:links], fn {name, url} -> {to_string(name), to_string(url)} end),
+        build_tools: @keys[:build_tools]
+      ]
     ]
   end
 

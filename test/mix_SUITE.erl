@@ -51,7 +51,8 @@ docs_are_fetched(Config) ->
     Script = "{:docs_v1, _, _, _, %{\"en\" => _}, _, docs} = Code.fetch_docs(:lfe_native);"
              "documented = for {{:function, f, a}, _, _, %{\"en\" => _}, _} <- docs, do: {f, a};"
              "IO.inspect(Enum.sort(:lfe_native.module_info(:exports) -- documented));"
-             "Application.ensure_all_started(:iex); IEx.Introspection.h({:lfe_native, :prepare, 2})",
+             "Application.ensure_all_started(:iex);"
+             "IEx.Introspection.h({:lfe_native, :prepare, 2})",
     support:assert_has(mix(project(Config), ["elixir -pa _build/prod/lib/lfe_native/ebin -e '",
                                              Script, "'"]),
                        ["[module_info: 0, module_info: 1]", "Read, expand and compile"]).

@@ -46,8 +46,8 @@ runs_on_later_releases(Config) ->
     Dir = unpacked(Config, "later"),
     Trees = os:getenv("OTP_TREES", filename:basedir(user_cache, "lfe_native")),
     Run = fun(Release, Command) ->
-                  support:sh(Dir, [support:quoted(support:path("scripts/in-otp")), " ", Release, " ",
-                                   Command])
+                  support:sh(Dir, [support:quoted(support:path("scripts/in-otp")), " ", Release,
+                                   " ", Command])
           end,
     %% The trees have a _build of their own, so the package goes where both sides see it.
     Shared = string:trim(os:cmd("mktemp -d /tmp/lfe_native.XXXXXX")),

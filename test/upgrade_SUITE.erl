@@ -19,7 +19,8 @@ upgrade_and_downgrade(Config) ->
     HasLfe andalso succeeds(Dir, ["mkdir -p apps/lfe && cp -RL ",
                                   support:quoted(support:lfe_home()), "/ebin apps/lfe"]),
     write_project(Dir, HasLfe, "1"),
-    succeeds(Dir, "rebar3 tar && mkdir running && tar -C running -xzf _build/default/rel/*/*-1.tar.gz"),
+    succeeds(Dir, "rebar3 tar && mkdir running && "
+                  "tar -C running -xzf _build/default/rel/*/*-1.tar.gz"),
     %% Each of the two NIFs loads under its own Erlang code alone.
     [edit(Package, File, "sources-\\d", "sources-x")
      || File <- ["priv/lfe_native_nif.so", "erl_src/nif/lfe_native_sources.hrl"]],

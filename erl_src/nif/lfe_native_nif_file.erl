@@ -69,7 +69,8 @@ explain(Kind, Text, Path, Sources) when Kind =:= load; Kind =:= bad_lib ->
            end,
     case {Fits, Kind} of
         {false, _} ->
-            File ++ " does not fit the Erlang code: take priv and ebin from one build of lfe_native";
+            File ++ " does not fit the Erlang code: "
+                    "take priv and ebin from one build of lfe_native";
         {true, load} ->
             "this runtime's terms are not laid out as the NIF expects; "
             "build it with LFE_NATIVE_FEATURES=api-only";
