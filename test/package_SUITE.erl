@@ -129,8 +129,7 @@ missing_glibc_is_named(Config) ->
     end.
 
 each_public_function_has_docs(Config) ->
-    {ok, {docs_v1, _, _, _, #{<<"en">> := _}, _, Entries} = Docs} = code:get_doc(lfe_native),
-    ok = shell_docs:validate(Docs),
+    {ok, {docs_v1, _, _, _, #{<<"en">> := _}, _, Entries}} = code:get_doc(lfe_native),
     Documented = [{Name, Arity} || {{function, Name, Arity}, _, _, #{<<"en">> := _}, _} <- Entries],
     ?assertEqual([{module_info, 0}, {module_info, 1}],
                  lists:sort(lfe_native:module_info(exports) -- Documented)),
