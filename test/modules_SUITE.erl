@@ -40,6 +40,17 @@ functions_of_any_arity(Config) ->
     [?assertEqual(lists:seq(1, N), apply(M, f, lists:seq(1, N))) || N <- Arities],
     ?assertEqual([999, 2100], [M:g999(), M:g2100()]).
 
+functions_may_be_named_as_forms(Config) ->
+    M = loaded(Config, "naming", "(export all)) (defun map (a b) 'mine) (defun cond (a) 'mine)"
+               "(defun + (a b c) 'mine) (defun eval (a) 'mine) (defun f () (list (map 1 2) (eval 3)))"),
+    ?assertEqual([mine, mine, mine, mine], [M:map(1, 2), M:'cond'(1), M:'+'(1, 2, 3), M:eval(1)]),
+    ?assertEqual([#{1 => 2}, 3], M:f()).
+
+only_a_fun_can_be_called(Config) ->
+    M = loaded(Config, "calling", "(export all)) (defun f (g) (list (funcall g 1)))"),
+    ?assertEqual([-1], M:f(fun erlang:'-'/1)),
+    [?assertError({badfun, G}, M:f(G)) || G <- [0, [lambda, [x], x]]].
+
 scope_is_lexical(Config) ->
     M = loaded(Config, "lexical", "(export all)) (defun f () (let ((x 1)) (g))) (defun g () x)"),
     ?assertError({unbound_symbol, x}, M:f()).

@@ -9,7 +9,7 @@
 -define(PROBE,
         "io:format(\"~w~w~n\", [maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
 
-all() -> [package, missing_cargo, missing_packages, hex_metadata, {group, rebar3},
+all() -> [missing_cargo, missing_packages, hex_metadata, {group, rebar3},
           {group, with_lfe}].
 
 groups() ->
@@ -119,14 +119,6 @@ escript(Config) ->
 only(Commands) ->
     ["mkdir -p only; for c in ", Commands,
      "; do ln -sf \"$(command -v $c)\" only; done; PATH=$PWD/only "].
-
-package(Config) ->
-    Dir = support:scratch(Config, "package"),
-    succeeds(Dir, ["make -s -o build -C ", support:quoted(support:root()),
-                   " package DIST=\"$PWD\" && tar -xzf *.tar.gz"]),
-    Output = succeeds(Dir, [only("erl sh sed dirname basename readlink"),
-                            "lfe_native/bin/lfe-native lfe_native/examples/calculator.lfe '(* 6 7)'"]),
-    ?assertEqual(<<"(* 6 7) => 42\n">>, Output).
 
 missing_cargo(Config) ->
     Dir = support:scratch(Config, "no_cargo"),

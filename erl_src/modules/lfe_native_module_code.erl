@@ -28,7 +28,7 @@
 make(#module{name = Name} = Module, Outer) ->
     lfe_native_module_attributes:check(Module),
     Imports = lfe_native_module_attributes:imports(Module),
-    check_unique(Module#module.functions, [{Local, Arity} || {Local, Arity, _, _} <- Imports]),
+    _ = check_unique(Module#module.functions, [{F, Arity} || {F, Arity, _, _} <- Imports]),
     Aliases = lfe_native_module_attributes:aliases(Module),
     Own = [{{F, Arity, unaliased(Def, Aliases)}, Place}
            || {{F, Arity, Def}, Place} <- Module#module.functions],
@@ -84,11 +84,12 @@ unaliased_each(End, _) ->
 
 %% One with too many arguments for a fun takes them as a list.
 -spec entry(key()) -> term().
-entry({Name, Arity}) when Arity =< ?MAX_FUN_ARITY ->
-    [function, Name, Arity];
 entry({Name, Arity}) ->
     Names = [list_to_atom("a" ++ integer_to_list(N)) || N <- lists:seq(1, Arity)],
-    ['match-lambda', [[[list | Names]], [Name | Names]]].
+    Call = ['-named-call-', Name | Names],
+    if Arity =< ?MAX_FUN_ARITY -> [lambda, Names, Call];
+       true -> ['match-lambda', [[[list | Names]], Call]]
+    end.
 
 -spec struct_functions(#module{}) -> [lfe_native_env:function_def()].
 struct_functions(#module{struct = none}) ->

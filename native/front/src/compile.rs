@@ -55,6 +55,8 @@ pub struct Settings<'a, T> {
     /// Every call but an operator's or a guard function's must reach the driver,
     /// which decides whether it is allowed.
     pub restricted: bool,
+    /// Calls mean what LFE's compiler makes of them, where its evaluator differs.
+    pub in_module: bool,
 }
 
 /// What the code wants of its environment.

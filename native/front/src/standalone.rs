@@ -71,6 +71,7 @@ impl Bindings<Value> for NoBindings {
 
 pub fn compile(entry: Entry<Value>) -> Result<Vec<Function<Value>>, Error> {
     let (positions, budget) = (&Positions::default(), &Budget::new(BUDGET));
-    let settings = Settings { bindings: &NoBindings, positions, budget, restricted: false };
+    let settings =
+        Settings { bindings: &NoBindings, positions, budget, restricted: false, in_module: false };
     Ok(compile::compile(entry, &settings)?.functions)
 }

@@ -17,6 +17,13 @@ impl<'a, T: Term> Lowerer<'a, T> {
         if !proper {
             return self.fault(Sym::Badarg);
         }
+        // How a module's entry reaches a function that is named as a core form, such as `map`.
+        if let (true, [name, forms @ ..]) = (name.is(Sym::NamedCall), &forms[..])
+            && name.is_atom()
+        {
+            let args = self.exprs(forms);
+            return self.resolved_call(*name, args);
+        }
         let mode = if self.mode == Mode::Guard { Mode::GuardOperand } else { self.mode };
         let args = self.in_mode(mode, |this| this.exprs(&forms));
         match (name.symbol().and_then(Variadic::of), args) {
@@ -84,10 +91,15 @@ impl<'a, T: Term> Lowerer<'a, T> {
             return self.call(Callee::Local(function), args, false);
         }
         self.wants.functions.push(name);
+        let is_lfe_function = name.symbol().is_some_and(|name| name.is_lfe_function(arity));
         match self.settings.bindings.function(name, arity) {
             Some(Binding::Imported { module, name }) => {
                 self.uses_definition();
                 self.remote_call(module, name, args)
+            }
+            // The compiler lets no definition hide `eval` and its kin.
+            Some(_) if is_lfe_function && self.settings.in_module => {
+                self.remote_call(Sym::Lfe.term(), name, args)
             }
             Some(Binding::Dynamic { .. }) => {
                 self.wants.dynamic.push((name, arity));
@@ -97,9 +109,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 self.scopes.need(CONTEXT);
                 self.call(Callee::Env(name), args, false)
             }
-            None if name.symbol().is_some_and(|name| name.is_lfe_function(arity)) => {
-                self.remote_call(Sym::Lfe.term(), name, args)
-            }
+            None if is_lfe_function => self.remote_call(Sym::Lfe.term(), name, args),
             None if name.auto_import(arity).is_some() => {
                 self.remote_call(Sym::Erlang.term(), name, args)
             }
@@ -187,9 +197,12 @@ impl<'a, T: Term> Lowerer<'a, T> {
         })
     }
 
-    /// The function may turn out to be a quoted `lambda`, which sees this scope.
+    /// Outside a module, the function may turn out to be a quoted `lambda`, which sees this scope.
     pub(super) fn funcall(&mut self, parts: T) -> Expr<'a, T> {
         self.with_operands(parts, |this, operands| match operands {
+            [fun, args @ ..] if this.settings.in_module => {
+                this.call(Callee::Fun(*fun), args, false)
+            }
             [fun, args @ ..] if matches!(fun.bare(), Expr::Const(_) | Expr::List(..)) => {
                 this.exposed_call(Callee::Fun(*fun), args)
             }

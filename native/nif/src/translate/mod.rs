@@ -73,7 +73,8 @@ pub fn unresolved(
     let (def, source) = source::detach(def, budget)?;
     let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
     let bindings = &Surroundings::new(env, None, false);
-    let settings = Settings { bindings, positions: &positions, budget, restricted: false };
+    let settings =
+        Settings { bindings, positions: &positions, budget, restricted: false, in_module: false };
     let entry = Entry::Function { name: Sym::Lambda.term(), def };
     Ok(compile::compile(entry, &settings)?.wants.unresolved)
 }
@@ -90,6 +91,12 @@ fn compile(
         Some([origin, marks]) => (Positions::from_marks(marks, budget)?, Origin::from_term(origin)),
         None => Default::default(),
     };
-    let settings = Settings { bindings, positions: &positions, budget, restricted };
+    let settings = Settings {
+        bindings,
+        positions: &positions,
+        budget,
+        restricted,
+        in_module: origin.module.is_some(),
+    };
     Ok(Arc::new(Template::new(compile::compile(entry, &settings)?, origin, keeper)?))
 }

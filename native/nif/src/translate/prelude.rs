@@ -31,7 +31,8 @@ pub fn load() -> Option<()> {
         }
     };
     let (bindings, positions) = (&Surroundings::new(env, None, false), &Positions::default());
-    let settings = Settings { bindings, positions, budget: &budget, restricted: false };
+    let settings =
+        Settings { bindings, positions, budget: &budget, restricted: false, in_module: false };
     let mut compiled = compile(Entry::Expr(core), &settings).ok()?;
     // It runs in its callers' contexts, so it must keep its constants itself.
     compiled.functions.iter_mut().for_each(|function| function.code.has_context = false);
