@@ -150,7 +150,8 @@ gives_what_the_compiler_gives(Config) ->
             Skip;
         _ ->
             File = support:write(support:scratch(Config, "modules"), "whole.lfe", whole(Config)),
-            {ok, [{ok, whole, Beam, _}], _} = lfe_comp:file(File, [binary, return]),
+            {ok, [{ok, whole, Beam, _}], _} =
+                lfe_native_installed_lfe:call(lfe_comp, file, [File, [binary, return]]),
             {module, whole} = code:load_binary(whole, File, Beam),
             Compiled = observed(whole),
             {ok, whole} = lfe_native:load_file(File),
