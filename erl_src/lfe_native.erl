@@ -4,7 +4,7 @@
 
 -export([read/1, run/1, run/2, new_env/0, load_file/1]).
 -export([enable/0, disable/0, status/0, set_code_memory/1]).
--export([prepare/2, eval/2]).
+-export([prepare/2, check/1, eval/2, eval/3, call/3, run/3]).
 -export([restore/1, format_error/1]).
 -export_type([env/0, program/0, options/0, status/0]).
 
@@ -101,6 +101,27 @@ prepare(Text, Options) -> lfe_native_program:prepare(Text, Options).
 %% @doc Evaluate a prepared program, under its limits, with `Bindings' as its variables.
 -spec eval(program(), #{atom() => term()}) -> {ok, term()} | {error, term()}.
 eval(Program, Bindings) -> lfe_native_program:eval(Program, Bindings).
+
+%% @doc As `eval/2', with `Options' on top of the program's for this run. Also gives the steps
+%% that it took and, with `output => capture', what it printed.
+-spec eval(program(), #{atom() => term()}, options()) ->
+          {{ok, term()} | {error, term()}, #{steps := non_neg_integer(), output => binary()}}.
+eval(Program, Bindings, Options) -> lfe_native_program:eval(Program, Bindings, Options).
+
+%% @doc Call a function that a prepared program defines, under the program's limits.
+-spec call(program(), atom(), [term()]) -> {ok, term()} | {error, term()}.
+call(Program, Name, Args) -> lfe_native_program:call(Program, Name, Args).
+
+%% @doc A program's free variables, its remote calls and its problems. Nothing is run.
+-spec check(program()) ->
+          #{variables := [atom()], calls := [mfa()],
+            problems := [{{pos_integer(), pos_integer()}, term()}]}
+              | {error, term()}.
+check(Program) -> lfe_native_program:check(Program).
+
+%% @doc As `run/2', under the limits of `Options', and with every failure as a value.
+-spec run(unicode:chardata(), env(), options()) -> {ok, term(), env()} | {error, term()}.
+run(Text, Env, Options) -> lfe_native_rule_text:run(Text, Env, Options).
 
 %% @doc `Term' with every interpreted closure in it made callable on this node, whichever
 %% OTP release stored it. All else is left as it is.

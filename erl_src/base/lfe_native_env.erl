@@ -4,7 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
--export([merge/2]).
+-export([merge/2, redefined/2, dynamic_definitions/2, parameters/1]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -50,6 +50,24 @@ macro(Name, #env{funs = Funs}) ->
 %% @doc The names of all functions and macros.
 -spec names(env()) -> [atom()].
 names(#env{funs = Funs}) -> maps:keys(Funs).
+
+%% @doc In every arity.
+-spec dynamic_definitions(atom(), env()) -> [term()].
+dynamic_definitions(Name, #env{funs = Funs}) ->
+    [Def || {function, Entries} <- [maps:get(Name, Funs, none)], {_, {dynamic_expr, Def}} <- Entries].
+
+%% @doc The dynamic functions of `Before' that `After' has otherwise, as `[Name, Definition]'.
+-spec redefined(env(), env()) -> [[term()]].
+redefined(#env{funs = Funs}, #env{funs = Funs}) ->
+    [];
+redefined(#env{funs = Funs}, After) ->
+    [[Name, Def] || {Name, {function, Entries}} <- maps:to_list(Funs),
+                    {Arity, {dynamic_expr, Def}} = Entry <- Entries,
+                    function(Name, Arity, After) =/= Entry].
+
+%% @doc Names for the parameters of a definition that we make.
+-spec parameters(arity()) -> [atom()].
+parameters(Arity) -> [list_to_atom("$" ++ integer_to_list(N)) || N <- lists:seq(1, Arity)].
 
 -spec add_dynamic(atom(), non_neg_integer(), term(), env()) -> env().
 add_dynamic(Name, Arity, Def, Env) ->

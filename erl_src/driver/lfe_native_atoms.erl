@@ -2,14 +2,20 @@
 %% because a full atom table stops the node and only Erlang can see how full it is.
 -module(lfe_native_atoms).
 
--export([make/2]).
+-export([make/2, make_for_macro/2]).
 
 %% The part of the table that is left for the rest of the node.
 -define(RESERVE_DIVISOR, 10).
 
 -spec make([binary()], lfe_native_limiter:limiter()) -> ok.
-make(Names, Limiter) ->
-    lfe_native_limiter:add_atoms(length(Names), Limiter),
+make(Names, Limiter) -> make(text, Names, Limiter).
+
+-spec make_for_macro([binary()], lfe_native_limiter:limiter()) -> ok.
+make_for_macro(Names, Limiter) -> make(macro, Names, Limiter).
+
+-spec make(text | macro, [binary()], lfe_native_limiter:limiter()) -> ok.
+make(Kind, Names, Limiter) ->
+    lfe_native_limiter:add_atoms(Kind, length(Names), Limiter),
     check_room(length(Names)),
     %% Others may be filling the table too, so each atom is checked again.
     lists:foreach(fun(Name) -> check_room(1), binary_to_atom(Name, utf8) end, Names).

@@ -20,7 +20,22 @@
 enter(Contents, Args) ->
     case lfe_native_nif:enter(Contents, Args) of
         #done{value = Value} -> Value;
-        Reply -> drive(Reply, lfe_native_closure:limiter(Contents))
+        Reply -> go_on(Reply, lfe_native_closure:limiter(Contents), Contents, Args)
+    end.
+
+%% A stay in the VM has no effects, so one under limits that have lapsed is thrown away.
+-spec go_on(reply(), limiter(), lfe_native_closure:contents(), [term()]) -> term().
+go_on(Reply, none, _, _) ->
+    drive(Reply, none);
+go_on(Reply, Limiter, Contents, Args) ->
+    Under = fun(New) ->
+                    drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(New, Contents), Args),
+                          New)
+            end,
+    case lfe_native_limiter:standing(Limiter) of
+        running -> lfe_native_limiter:pass_back(fun() -> drive(Reply, Limiter) end, Limiter);
+        {joins, Current} -> Under(Current);
+        over -> lfe_native_run:afresh(Under, lfe_native_limiter:limits(Limiter))
     end.
 
 -spec drive(reply(), limiter()) -> term().
@@ -55,6 +70,7 @@ unwrap(Reply, _) ->
 step(#yield{state = State, value = Value}, Limiter) ->
     lfe_native_nif:resume(State, Value, Limiter);
 step(#heavy{state = State}, Limiter) ->
+    lfe_native_limiter:leave_trial(Limiter),
     lfe_native_nif:perform_dirty(#resume{state = State, limiter = Limiter});
 step(#unwind{state = State, class = Class, reason = Reason, trace = Trace}, Limiter) ->
     lfe_native_nif:raise(State, Class, Reason, Trace, Limiter);
@@ -85,10 +101,12 @@ perform(#call{module = Module, name = Name, args = Args}, Limiter) ->
 perform(#builtin{module = Module, name = Name, args = Args}, none) ->
     apply(Module, Name, Args);
 perform(#builtin{module = Module, name = Name, args = Args}, Limiter) ->
-    lfe_native_limiter:check_size(Module, Name, Args, Limiter),
+    lfe_native_limiter:check_builtin(Module, Name, Args, Limiter),
     apply(Module, Name, Args);
-perform(#call_fun{function = Fun, args = Args}, _) ->
+perform(#call_fun{function = Fun, args = Args}, none) ->
     apply(Fun, Args);
+perform(#call_fun{function = Fun, args = Args}, Limiter) ->
+    lfe_native_limiter:call_fun(Fun, Args, Limiter);
 perform(#'receive'{state = State, timeout = Timeout, filter = Filter}, Limiter) ->
     lfe_native_limiter:check({erlang, 'receive', 0}, Limiter),
     Offer = fun(Message) -> match(lfe_native_nif:offer(State, Message, Limiter), Limiter) end,

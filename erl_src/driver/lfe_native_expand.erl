@@ -52,7 +52,7 @@ drive(#macro_call{state = State} = Call, Missing, Options, Limiter) ->
     Answer = #answer{state = State, expansion = Expansion, limiter = Limiter},
     drive(lfe_native_nif:task(Answer), NowMissing, Options, Limiter);
 drive(#need_atoms{state = State, names = Names}, Missing, Options, Limiter) ->
-    lfe_native_atoms:make(Names, Limiter),
+    lfe_native_atoms:make_for_macro(Names, Limiter),
     drive(#paused{state = State}, Missing, Options, Limiter);
 drive(#paused{state = State}, Missing, Options, Limiter) ->
     lfe_native_limiter:account(0, Limiter),

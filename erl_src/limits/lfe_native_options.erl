@@ -1,16 +1,18 @@
-%% @doc Checks the options of `lfe_native:prepare/2'.
+%% @doc Checks the options of `lfe_native:prepare/2' and its kin.
 -module(lfe_native_options).
 
--export([parse/1]).
--export_type([options/0, limits/0]).
+-export([parse/2, or_unlimited/1]).
+-export_type([options/0, limits/0, functions/0]).
 
 -type limit() :: non_neg_integer() | infinity.
 -type allow() :: all | pure | [module() | mfa() | pure].
+-type functions() :: #{atom() => function()}.
 -type options() :: #{max_steps => limit(), timeout => limit(), max_memory => limit(),
-                     allow => allow()}
+                     allow => allow(), functions => functions(), output => capture}
                  | [{atom(), term()}].
 -type limits() :: #{max_steps := limit(), timeout := limit(), max_memory := limit(),
-                    allow := lfe_native_policy:policy()}.
+                    allow := lfe_native_policy:policy(), output => capture,
+                    time_used => non_neg_integer()}.
 
 -define(DEFAULTS,
         #{max_steps => infinity, timeout => infinity, max_memory => infinity, allow => all}).
@@ -18,32 +20,48 @@
 -define(MAX_TIMEOUT, 16#FFFFFFFF).
 -define(MAX_COUNT, 1 bsl 56).
 
-%% @doc `none' when the options set no limit at all.
--spec parse(term()) -> {ok, limits() | none} | {error, term()}.
-parse(Options) when is_map(Options) ->
-    parse(maps:to_list(Options), ?DEFAULTS);
-parse(Options) when length(Options) >= 0 ->
-    parse(Options, ?DEFAULTS);
-parse(Other) ->
+%% @doc `Options' on top of `Before'. The limits are `none' when none is set at all.
+-spec parse(term(), Before :: limits() | none) ->
+          {ok, limits() | none, functions()} | {error, term()}.
+parse(Options, Before) when is_map(Options) ->
+    parse(maps:to_list(Options), Before);
+parse(Options, Before) when length(Options) >= 0 ->
+    parse(Options, or_unlimited(Before), #{});
+parse(Other, _) ->
     {error, {bad_options, Other}}.
 
--spec parse([term()], limits()) -> {ok, limits() | none} | {error, term()}.
-parse([{Name, Value} | Options], Limits) when is_map_key(Name, Limits) ->
+-spec or_unlimited(limits() | none) -> limits().
+or_unlimited(none) -> ?DEFAULTS;
+or_unlimited(Limits) -> Limits.
+
+-spec parse([term()], limits(), functions()) ->
+          {ok, limits() | none, functions()} | {error, term()}.
+parse([{Name, Value} | Options], Limits, Functions)
+  when is_map_key(Name, Limits); Name =:= output; Name =:= functions ->
     case value(Name, Value) of
-        {ok, Checked} -> parse(Options, Limits#{Name := Checked});
+        {ok, Given} when Name =:= functions -> parse(Options, Limits, Given);
+        {ok, Checked} -> parse(Options, Limits#{Name => Checked}, Functions);
         error -> {error, {bad_option, {Name, Value}}}
     end;
-parse([{Name, _} | _], _) ->
+parse([{Name, _} | _], _, _) ->
     {error, {unknown_option, Name}};
-parse([Other | _], _) ->
+parse([Other | _], _, _) ->
     {error, {unknown_option, Other}};
-parse([], Limits) when Limits =:= ?DEFAULTS ->
-    {ok, none};
-parse([], Limits) ->
-    {ok, Limits}.
+parse([], Limits, Functions) when Limits =:= ?DEFAULTS ->
+    {ok, none, Functions};
+parse([], Limits, Functions) ->
+    {ok, Limits, Functions}.
 
 -spec value(atom(), term()) -> {ok, term()} | error.
 value(allow, Allow) -> lfe_native_policy:new(Allow);
+value(output, capture) -> {ok, capture};
+value(functions, Functions) when is_map(Functions) ->
+    IsEntry = fun({Name, Fun}) -> is_atom(Name) andalso is_function(Fun) end,
+    case lists:all(IsEntry, maps:to_list(Functions)) of
+        true -> {ok, Functions};
+        false -> error
+    end;
+value(Name, _) when Name =:= output; Name =:= functions -> error;
 value(_, infinity) -> {ok, infinity};
 value(timeout, Ms) when is_integer(Ms), Ms >= 0 -> {ok, min(Ms, ?MAX_TIMEOUT)};
 value(_, Count) when is_integer(Count), Count >= 0 -> {ok, min(Count, ?MAX_COUNT)};

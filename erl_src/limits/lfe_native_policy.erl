@@ -1,7 +1,7 @@
 %% @doc Which functions the option `allow' lets a program call.
 -module(lfe_native_policy).
 
--export([new/1, allows/2, pure_modules/0, pure_functions/0]).
+-export([new/1, allows/2, is_pure/1, is_operator/1, pure_modules/0, pure_functions/0]).
 -export_type([policy/0]).
 
 -type policy() :: all | #{module() | mfa() | pure => []}.
@@ -68,3 +68,7 @@ pure_functions() ->
                  list_to_existing_atom, list_to_float, list_to_integer, list_to_tuple, make_tuple,
                  max, md5, min, phash2, setelement, split_binary, tuple_to_list],
       io_lib => [format]}.
+
+-spec is_operator({term(), term(), arity()}) -> boolean().
+is_operator({erlang, _, _} = Function) -> is_language(Function);
+is_operator(_) -> false.

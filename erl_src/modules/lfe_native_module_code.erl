@@ -85,7 +85,7 @@ unaliased_each(End, _) ->
 %% One with too many arguments for a fun takes them as a list.
 -spec entry(key()) -> term().
 entry({Name, Arity}) ->
-    Names = [list_to_atom("a" ++ integer_to_list(N)) || N <- lists:seq(1, Arity)],
+    Names = lfe_native_env:parameters(Arity),
     Call = ['-named-call-', Name | Names],
     if Arity =< ?MAX_FUN_ARITY -> [lambda, Names, Call];
        true -> ['match-lambda', [[[list | Names]], Call]]

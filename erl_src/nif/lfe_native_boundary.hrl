@@ -109,7 +109,7 @@
 -record(detach, {definition :: term()}).
 -record(detached, {definition :: term(), source :: lfe_native_nif:source()}).
 
--record(weigh, {term :: term(), words :: non_neg_integer()}).
+-record(weigh, {term :: term(), words :: non_neg_integer(), opens_funs = true :: boolean()}).
 %% `opaque' has the parts that only Erlang can look into.
 -record(weight, {words :: non_neg_integer(), opaque :: [term()]}).
 

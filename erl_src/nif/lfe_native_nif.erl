@@ -31,9 +31,8 @@
 -type state() :: tuple() | [].
 %% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
 -type scope() :: [nonempty_maybe_improper_list() | {atom(), list()}].
-%% The NIF only hands it on. `guarded' stands for one on a trial run, which is thrown away
-%% if it leaves the VM.
--type limiter() :: lfe_native_limiter:limiter() | guarded.
+%% The NIF hands it on, and reads only its level.
+-type limiter() :: lfe_native_limiter:limiter().
 
 -type request() :: #yield{} | #heavy{} | #unwind{} | #stacktrace{} | #call{} | #builtin{}
                  | #call_fun{} | #'receive'{} | #compare{} | #make_closure{} | #read_bits{}

@@ -1,7 +1,7 @@
 %% @doc How large a term is once it is copied or flattened, when nothing in it is shared.
 -module(lfe_native_weight).
 
--export([is_larger/2]).
+-export([is_larger/2, of_plain/2]).
 
 -include("lfe_native_boundary.hrl").
 
@@ -11,6 +11,14 @@ is_larger(Term, Bytes) when Bytes =:= infinity; is_atom(Term); is_number(Term) -
     false;
 is_larger(Term, Bytes) ->
     exceeds(Term, Bytes div erlang:system_info(wordsize)).
+
+%% @doc Its bytes, if it has no fun in it and no more than `Words'.
+-spec of_plain(term(), non_neg_integer()) -> non_neg_integer() | none.
+of_plain(Term, Words) ->
+    case lfe_native_nif:task(#weigh{term = Term, words = Words, opens_funs = false}) of
+        #weight{words = Weight, opaque = []} -> Weight * erlang:system_info(wordsize);
+        _ -> none
+    end.
 
 -spec exceeds(term(), integer()) -> boolean().
 exceeds(_, Words) when Words < 0 ->

@@ -1,116 +1,157 @@
 %% @doc Programs that are prepared once and evaluated many times.
 %%
 %% A program is a closure of no arguments. Each evaluation gives it a context with
-%% other variables, and a limiter of its own.
+%% other variables.
 -module(lfe_native_program).
 
--export([prepare/2, eval/2]).
+-export([prepare/2, eval/2, eval/3, call/3, check/1]).
 -export_type([program/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
+%% A storage format, version 2. Version 1 has no `parts'.
 -record(lfe_native_program, {closure :: lfe_native_closure:contents(),
-                             limits :: lfe_native_options:limits() | none}).
+                             limits :: limits() | none,
+                             parts :: lfe_native_rule_text:parts()}).
 
 -opaque program() :: #lfe_native_program{}.
--type env() :: lfe_native_env:env().
+-type limits() :: lfe_native_options:limits().
 -type limiter() :: lfe_native_limiter:limiter().
 -type result() :: {ok, term()} | {error, term()}.
 
-%% The most that the VM allocates for one step.
--define(BYTES_PER_STEP, 128).
-
 -spec prepare(term(), term()) -> {ok, program()} | {error, term()}.
 prepare(Text, Options) ->
-    case lfe_native_options:parse(Options) of
-        {ok, Limits} -> under(Limits, fun(Limiter) -> compile(Text, Limits, Limiter) end);
-        Error -> Error
-    end.
-
--spec eval(program(), #{atom() => term()}) -> result().
-eval(#lfe_native_program{closure = Closure, limits = none}, Bindings) when is_map(Bindings) ->
-    case lfe_native_nif:enter(lfe_native_closure:with_variables(Bindings, Closure), []) of
-        #done{value = Value} -> {ok, Value};
-        Reply -> under(none, fun(Limiter) -> {ok, lfe_native_driver:drive(Reply, Limiter)} end)
-    end;
-eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
-    #{max_steps := MaxSteps, max_memory := MaxMemory} = Limits,
-    Bound = lfe_native_closure:with_variables(Bindings, Closure),
-    %% One stay in the VM is short and has no effects, and most rules need no more.
-    case lfe_native_nif:enter(Bound, []) of
-        #steps{count = Steps} when Steps > MaxSteps ->
-            {error, {limit, max_steps}};
-        #steps{count = Steps, reply = #done{value = Value}}
-          when Steps * ?BYTES_PER_STEP =< MaxMemory ->
-            case lfe_native_weight:is_larger(Value, MaxMemory) of
-                true -> {error, {limit, max_memory}};
-                false -> {ok, Value}
-            end;
-        _ ->
-            under(Limits, fun(Limiter) ->
-                                  Limited = lfe_native_closure:with_limiter(Limiter, Bound),
-                                  {ok, lfe_native_driver:enter(Limited, [])}
-                          end)
-    end;
-eval(#lfe_native_program{}, Bindings) ->
-    {error, {bad_bindings, Bindings}};
-eval(Other, _) ->
-    {error, {bad_program, Other}}.
-
--spec under(lfe_native_options:limits() | none, fun((limiter()) -> result())) -> result().
-under(Limits, Work) ->
-    Caught = fun(Limiter) ->
-                     try Work(Limiter)
-                     catch Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
-                     end
-             end,
-    case Limits of
-        none -> Caught(none);
-        _ -> lfe_native_warden:run(Caught, Limits)
-    end.
-
--spec compile(term(), lfe_native_options:limits() | none, limiter()) -> result().
-compile(Text, Limits, Limiter) ->
-    case lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), true, Limiter) of
-        {ok, Forms} ->
-            {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end,
-                                       {[], lfe_native_env:new()}, Forms),
-            Body = lists:foldl(fun({Step, _}, Rest) -> in_front(Step, Rest) end, [], Steps),
-            Source = {<<"nofile">>, lists:append([Marks || {_, {_, Marks}} <- Steps])},
-            Fun = lfe_native_eval:core(#toplevel{source = Source}, [lambda, [] | Body], Env, Limiter),
-            Mark = if Limits =:= none -> none; true -> guarded end,
-            Closure = lfe_native_closure:with_limiter(Mark, lfe_native_closure:of_fun(Fun)),
-            {ok, #lfe_native_program{closure = Closure, limits = Limits}};
+    case lfe_native_options:parse(Options, none) of
+        {ok, Limits, Functions} ->
+            Env = lfe_native_host:bind(Functions, lfe_native_env:new()),
+            lfe_native_rule_text:read(
+              Text, Limits, fun(Forms, Limiter) -> compile(Forms, Env, Limits, Limiter) end);
         Error ->
             Error
     end.
 
-%% An expanded expression or `set', and where it came from.
--type step() :: {{value | set, term()}, lfe_native_nif:source()}.
+-spec compile([lfe_native_reader:top_form()], lfe_native_env:env(), limits() | none, limiter()) ->
+          program().
+compile(Forms, Start, Limits, Limiter) ->
+    #{body := Body, env := Env} = Parts = lfe_native_rule_text:parts(Forms, Start, Limiter),
+    {Lambda, Source} = detached(Body),
+    Fun = lfe_native_eval:core(#toplevel{source = Source}, Lambda, Env, Limiter),
+    program(lfe_native_closure:of_fun(Fun), Limits, Parts).
 
--spec add_form(lfe_native_reader:top_form(), {[step()], env()}, limiter()) -> {[step()], env()}.
-add_form(Form, {Steps, Env}, Limiter) ->
-    {Items, Prepared} = lfe_native_toplevel:items(lfe_native_toplevel:item(Form, none), Env, Limiter),
-    lists:foldl(fun(Item, Acc) -> add_item(Item, Acc, Limiter) end, {Steps, Prepared}, Items).
+-spec program(lfe_native_closure:contents(), limits() | none, lfe_native_rule_text:parts()) ->
+          program().
+program(Closure, Limits, Parts) ->
+    Limiter = lfe_native_limiter:for_trial(Limits),
+    #lfe_native_program{closure = lfe_native_closure:with_limiter(Limiter, Closure),
+                        limits = Limits, parts = Parts}.
 
--spec add_item(lfe_native_toplevel:item(), {[step()], env()}, limiter()) -> {[step()], env()}.
-add_item({['define-function', _, _, _], _} = Item, {Steps, Env}, Limiter) ->
-    {Name, Arity, Def} = lfe_native_toplevel:function(Item, Env, Limiter),
-    {[{{value, [quote, Name]}, none} | Steps], lfe_native_env:add_dynamic(Name, Arity, Def, Env)};
-add_item({[set | Binding], Options}, {Steps, Env}, Limiter) when length(Binding) >= 2 ->
-    {[_, [Core]], Source, _} = lfe_native_expand:expand(['let', [Binding]], Env, Options, Limiter),
-    {[{{set, Core}, Source} | Steps], Env};
-add_item({Form, Options} = Item, {Steps, Env}, Limiter) ->
-    case lfe_native_toplevel:is_definition(Form) of
-        true ->
-            {Value, Defined} = lfe_native_toplevel:run_item(Item, Env, Limiter),
-            {[{{value, [quote, Value]}, none} | Steps], Defined};
-        false ->
-            {Core, Source, _} = lfe_native_expand:expand(Form, Env, Options, Limiter),
-            {[{{value, Core}, Source} | Steps], Env}
+-spec detached(term()) -> {term(), lfe_native_nif:source()}.
+detached(Body) ->
+    #detached{definition = Lambda, source = Source} = lfe_native_nif:task(#detach{definition = Body}),
+    {Lambda, Source}.
+
+%% Has `Use' work on a program of any stored version.
+-spec opened(term(), fun((program()) -> Result)) -> Result | {error, term()}.
+opened(#lfe_native_program{} = Program, Use) ->
+    Use(Program);
+opened({lfe_native_program, Closure, Limits}, Use) when tuple_size(Closure) =:= 5 ->
+    #closure{source = Body, context = Context} = lfe_native_closure:open(Closure),
+    #context{env = Env} = lfe_native_closure:open_context(Context),
+    Use(program(Closure, Limits, #{body => Body, env => Env, sets => sets(tl(tl(Body)), [])}));
+opened(Other, _) ->
+    {error, {bad_program, Other}}.
+
+%% Each `set' became a `let' around all that follows it.
+-spec sets([term()], [term()]) -> [term()].
+sets([['let', [Binding] | Rest]], Found) -> sets(Rest, [Binding | Found]);
+sets([_ | Rest], Found) -> sets(Rest, Found);
+sets(_, Found) -> Found.
+
+-spec eval(program(), #{atom() => term()}) -> result().
+eval(#lfe_native_program{closure = Closure, limits = Limits}, Bindings) when is_map(Bindings) ->
+    Bound = lfe_native_closure:with_variables(Bindings, Closure),
+    %% Most rules need no more than one stay in the VM.
+    case lfe_native_nif:enter(Bound, []) of
+        #done{value = Value} ->
+            {ok, Value};
+        #steps{count = Steps, reply = #done{value = Value}} = Reply ->
+            case lfe_native_trial:is_short(Steps, Limits)
+                andalso not lfe_native_weight:is_larger(Value, map_get(max_memory, Limits)) of
+                true -> {ok, Value};
+                false -> go_on(Reply, Bound, Limits)
+            end;
+        Reply ->
+            go_on(Reply, Bound, Limits)
+    end;
+eval(#lfe_native_program{}, Bindings) ->
+    {error, {bad_bindings, Bindings}};
+eval(Other, Bindings) ->
+    opened(Other, fun(Program) -> eval(Program, Bindings) end).
+
+-spec go_on(lfe_native_nif:reply(), lfe_native_closure:contents(), limits() | none) -> result().
+go_on(Reply, Bound, Limits) ->
+    Trial = fun(_) -> lfe_native_driver:drive(Reply, lfe_native_closure:limiter(Bound)) end,
+    element(1, lfe_native_run:run(Trial, entering(Bound), Limits)).
+
+-spec entering(lfe_native_closure:contents()) -> fun((limiter()) -> term()).
+entering(Closure) ->
+    fun(Limiter) ->
+            Limited = lfe_native_closure:with_limiter(Limiter, Closure),
+            lfe_native_driver:drive(lfe_native_nif:enter(Limited, []), Limiter)
     end.
 
--spec in_front({value | set, term()}, [term()]) -> [term()].
-in_front({value, Form}, Body) -> [Form | Body];
-in_front({set, [Pattern | Rest]}, []) -> [['let', [[['=', '$VALUE', Pattern] | Rest]], '$VALUE']];
-in_front({set, Binding}, Body) -> [['let', [Binding] | Body]].
+-spec eval(program(), #{atom() => term()}, term()) -> {result(), map()}.
+eval(Program, Bindings, Options) ->
+    case opened(Program, fun(Opened) -> eval_with(Opened, Bindings, Options) end) of
+        {error, _} = Error -> {Error, #{steps => 0}};
+        Outcome -> Outcome
+    end.
+
+-spec eval_with(program(), term(), term()) -> {result(), map()} | {error, term()}.
+eval_with(#lfe_native_program{limits = Own} = Program, Bindings, Options) when is_map(Bindings) ->
+    case lfe_native_options:parse(Options, Own) of
+        {ok, Given, Functions} ->
+            %% Only a run under limits counts its steps.
+            Limits = lfe_native_options:or_unlimited(Given),
+            {Result, Steps, Output} =
+                lfe_native_run:run(work(Program, Bindings, Limits, Functions), Limits),
+            {Result, case Limits of
+                         #{output := capture} -> #{steps => Steps, output => Output};
+                         #{} -> #{steps => Steps}
+                     end};
+        Error ->
+            Error
+    end;
+eval_with(_, Bindings, _) ->
+    {error, {bad_bindings, Bindings}}.
+
+%% The prepared code serves unless it would skip a check, or call other functions.
+-spec work(program(), map(), limits(), lfe_native_options:functions()) -> fun((limiter()) -> term()).
+work(#lfe_native_program{closure = Closure, limits = Own, parts = #{body := Body, env := Env}},
+     Bindings, Limits, Functions) ->
+    case lfe_native_limiter:level(Own) =:= lfe_native_limiter:level(Limits)
+        andalso map_size(Functions) =:= 0 of
+        true ->
+            entering(lfe_native_closure:with_variables(Bindings, Closure));
+        false ->
+            Whole = lfe_native_env:with_vars(Bindings, lfe_native_host:bind(Functions, Env)),
+            fun(Limiter) ->
+                    {Lambda, Source} = detached(Body),
+                    lfe_native_eval:apply_core(#function{name = lambda, source = Source}, Lambda, [],
+                                               Whole, Limiter)
+            end
+    end.
+
+-spec call(program(), atom(), [term()]) -> result().
+call(Program, Name, Args) when length(Args) >= 0 ->
+    opened(Program, fun(#lfe_native_program{limits = Limits, parts = Parts}) ->
+                            lfe_native_rule_call:call(Parts, Name, Args, Limits)
+                    end);
+call(_, _, Args) ->
+    {error, {bad_arguments, Args}}.
+
+-spec check(program()) -> map() | {error, term()}.
+check(Program) ->
+    opened(Program, fun(#lfe_native_program{limits = Limits, parts = Parts}) ->
+                            lfe_native_check:parts(Parts, Limits)
+                    end).

@@ -1,6 +1,7 @@
 %% @doc Drives the reader: makes the atoms it needs, and evaluates `#.' and `#B(' for it.
 -module(lfe_native_reader).
 
+-export([fits/1]).
 -export([read/3, read_decoded/3, is_incomplete/1]).
 -export_type([top_form/0, fault/0]).
 
@@ -62,3 +63,6 @@ is_incomplete(Text) ->
         #bad_text{is_incomplete = Incomplete} -> Incomplete;
         _ -> false
     end.
+
+-spec fits(term()) -> true.
+fits(_) -> true.

@@ -4,8 +4,8 @@
 %% `progn's and includes, and defines macros. The second runs the resulting items.
 -module(lfe_native_toplevel).
 
--export([items/3, run/2, run/3, run_item/3, run_forms/3, function/3, item/2, is_definition/1]).
--export([imports/1]).
+-export([items/3, run/2, run/3, run_limited/3, run_item/3, run_forms/3, function/3]).
+-export([item/2, is_definition/1, imports/1]).
 -export_type([item/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -30,14 +30,21 @@ run_forms(Forms, File, Env) ->
 
 %% @doc Both passes over one form. It sees the environment before it as `$ENV'.
 -spec run(item(), env()) -> {term(), env()}.
-run(Item, Env) ->
-    run(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, none) end).
+run(Item, Env) -> run_limited(Item, Env, none).
+
+-spec run_limited(item(), env(), limiter()) -> {term(), env()}.
+run_limited(Item, Env, Limiter) ->
+    both_passes(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, Limiter) end, Limiter).
 
 %% @doc As `run/2', with a second pass of the caller's.
 -spec run(item(), env(), fun((item(), env()) -> {term(), env()})) -> {term(), env()}.
-run(Item, Env, RunItem) ->
+run(Item, Env, RunItem) -> both_passes(Item, Env, RunItem, none).
+
+-spec both_passes(item(), env(), fun((item(), env()) -> {term(), env()}), limiter()) ->
+          {term(), env()}.
+both_passes(Item, Env, RunItem, Limiter) ->
     Plain = without_self(Env),
-    {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), none),
+    {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), Limiter),
     {Value, Final} = lists:foldl(fun(Next, {_, Acc}) -> RunItem(Next, Acc) end,
                                  {[], Prepared}, Items),
     {Value, without_self(Final)}.

@@ -103,6 +103,16 @@ impl Builtin {
         }))
     }
 
+    /// A pure library function that makes little. Under limits the others are left to
+    /// Erlang, where their work takes no steps.
+    #[rustfmt::skip]
+    pub fn is_small(self) -> bool {
+        use Builtin::*;
+        matches!(self, Sqrt | Sin | Cos | Exp | Log | Pow | Min | Max | Member | Nth | Keyfind
+            | MapsGet | MapsGetOr | MapsFind | MapsIsKey | MapsPut | MapsUpdate | MapsRemove
+            | IntegerToList | IntegerToBinary)
+    }
+
     pub fn is_arithmetic(self) -> bool {
         (Self::Add as u8..=Self::Bsr as u8).contains(&(self as u8))
     }

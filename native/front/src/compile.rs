@@ -48,13 +48,22 @@ pub enum Entry<T> {
     },
 }
 
+/// Which calls must reach the driver, which decides whether they are allowed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Restricted {
+    /// The run has no limits.
+    Nothing,
+    /// Its limits allow every pure function.
+    Effects,
+    /// All but those of operators and guard functions.
+    Functions,
+}
+
 pub struct Settings<'a, T> {
     pub bindings: &'a dyn Bindings<T>,
     pub positions: &'a Positions,
     pub budget: &'a Budget,
-    /// Every call but an operator's or a guard function's must reach the driver,
-    /// which decides whether it is allowed.
-    pub restricted: bool,
+    pub restricted: Restricted,
     /// Calls mean what LFE's compiler makes of them, where its evaluator differs.
     pub in_module: bool,
 }

@@ -5,6 +5,7 @@ use crate::Term;
 use crate::arena::Value;
 use crate::budget::Budget;
 use crate::bytecode::Function;
+use crate::compile::Restricted;
 use crate::compile::{self, Bindings, CompileError, Entry, Settings};
 use crate::env::{Binding, Env};
 use crate::expand::{Expander, Options, Stop};
@@ -71,7 +72,12 @@ impl Bindings<Value> for NoBindings {
 
 pub fn compile(entry: Entry<Value>) -> Result<Vec<Function<Value>>, Error> {
     let (positions, budget) = (&Positions::default(), &Budget::new(BUDGET));
-    let settings =
-        Settings { bindings: &NoBindings, positions, budget, restricted: false, in_module: false };
+    let settings = Settings {
+        bindings: &NoBindings,
+        positions,
+        budget,
+        restricted: Restricted::Nothing,
+        in_module: false,
+    };
     Ok(compile::compile(entry, &settings)?.functions)
 }

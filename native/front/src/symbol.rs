@@ -122,7 +122,7 @@ symbols! {
     Frame "frame", Target "target", Failed "failed", NeedAtoms "need_atoms", Hole "hole",
     NeedValues "need_values", BadText "bad_text", Paused "paused", Continue "continue",
     MacroCall "macro_call", Answer "answer", Expanded "expanded", GiveUp "give_up",
-    Detached "detached", Weigh "weigh", Weight "weight", TooLarge "too_large",
+    Detached "detached", Pure "pure", Weigh "weigh", Weight "weight", TooLarge "too_large",
     Context "context", Closure "closure", SavedFrame "saved_frame", Assuming "assuming", Recall "recall", Walk "walk",
     MakeClosure "make_closure", Link "link", Revive "revive",
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",

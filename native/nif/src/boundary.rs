@@ -94,7 +94,7 @@ records! {
     Check { definition, env }
     Detach { definition }
     Detached { definition, source }
-    Weigh { term, words }
+    Weigh { term, words, opens_funs }
     Weight { words, opaque }
     Render { report }
 }

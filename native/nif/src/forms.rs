@@ -172,11 +172,11 @@ pub fn check(Check { definition, env }: Check, is_dirty: bool) -> Option<Term> {
 }
 
 /// How many words a copy of `term` would take, with nothing shared, unless more than `words`.
-pub fn weigh(Weigh { term, words }: Weigh, is_dirty: bool) -> Option<Term> {
+pub fn weigh(Weigh { term, words, opens_funs }: Weigh, is_dirty: bool) -> Option<Term> {
     let words = usize::try_from(words.as_int()?).ok()?;
     let limit = if is_dirty { words } else { words.min(crate::ops::MAX_WORDS) };
     let mut opaque = Term::nil();
-    let weight = term.weight_around(limit, &mut |part| {
+    let weight = term.weight_around(limit, opens_funs.is(Sym::True), &mut |part| {
         opaque = Term::cons(part, opaque);
         Some(())
     });

@@ -12,6 +12,7 @@ use crate::stress::is_stressed;
 use crate::translate::{self, Expansion, Failure, Form, Ready, Surroundings};
 use crate::vm::Machine;
 use lfe_front::budget::Budget;
+use lfe_front::compile::Restricted;
 use lfe_front::compile::{CompileError, Entry};
 use lfe_front::env::Env;
 use lfe_front::expand::{Options, is_macro_free};
@@ -155,12 +156,22 @@ impl Evaluation {
         !self.task.limiter.is(Sym::Nothing)
     }
 
+    /// A limiter that allows every pure function has `pure` as its last field.
+    #[inline]
+    fn restricted(&self) -> Restricted {
+        match self.task.limiter.as_tuple() {
+            _ if !self.is_limited() => Restricted::Nothing,
+            Some([.., last]) if last.is(Sym::Pure) => Restricted::Effects,
+            _ => Restricted::Functions,
+        }
+    }
+
     fn has_positions(&self) -> bool {
         self.source.as_tuple().is_some()
     }
 
     fn place(&self) -> Surroundings {
-        Surroundings::new(self.env, None, self.is_limited())
+        Surroundings::new(self.env, None, self.restricted())
     }
 
     #[inline]
@@ -208,7 +219,7 @@ impl Evaluation {
     #[inline(never)]
     fn run(&mut self, form: Form) -> (Term, bool) {
         let place = self.place();
-        let shape = if self.has_positions() { None } else { form.shape(place.is_limited) };
+        let shape = if self.has_positions() { None } else { form.shape(place.restricted) };
         let Some(shape) = shape else { return self.run_unknown(form, &place, None) };
         self.spent += shape.words().len() / 8;
         match memory::look_up(&shape, &place) {
@@ -258,7 +269,7 @@ impl Evaluation {
     #[inline]
     fn begin_remembered(&mut self, code: Arc<Remembered>, form: Form, shape: &Shape) -> Term {
         let modules = code.assumptions.modules();
-        match Ready::recalled(code, form.term, shape, self.is_limited()) {
+        match Ready::recalled(code, form.term, shape, self.restricted()) {
             Some(ready) => assuming(modules, self.begin(&ready)),
             None => raised(Sym::SystemLimit.term()),
         }

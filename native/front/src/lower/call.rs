@@ -4,6 +4,7 @@
 use super::{Lowerer, Mode};
 use crate::budget::Items;
 use crate::builtin::{Builtin, Variadic};
+use crate::compile::Restricted;
 use crate::env::Binding;
 use crate::ir::{CONTEXT, Call, Callee, Expr};
 use crate::term::AutoImport;
@@ -145,18 +146,20 @@ impl<'a, T: Term> Lowerer<'a, T> {
             let callee = Callee::Computed(self.constant(module), self.constant(name));
             return self.call(callee, args, false);
         }
+        let is_unlimited = self.settings.restricted == Restricted::Nothing;
         let symbols = module.symbol().zip(name.symbol());
         match (symbols, args) {
             (Some((Sym::Erlang, class @ (Sym::Error | Sym::Exit | Sym::Throw))), [reason]) => {
                 return Expr::Raise(class, reason);
             }
-            (Some((Sym::Erlang, Sym::Apply)), &[fun, list]) if !self.settings.restricted => {
+            (Some((Sym::Erlang, Sym::Apply)), &[fun, list]) if is_unlimited => {
                 return self.call(Callee::Apply(fun, list), &[], false);
             }
             _ => {}
         }
         let is_free = |builtin: &Builtin| match builtin {
-            _ if !self.settings.restricted => true,
+            _ if is_unlimited => true,
+            _ if self.settings.restricted == Restricted::Effects && builtin.is_small() => true,
             Builtin::SelfPid => false,
             Builtin::Append => true,
             _ => {

@@ -12,13 +12,14 @@ impl Term {
     /// that is more than `limit` or cannot be told. Takes no longer than `limit` allows.
     #[inline(always)]
     pub fn weight(self, limit: usize) -> Option<usize> {
-        if self.is_immediate() { Some(0) } else { self.weight_around(limit, &mut |_| None) }
+        if self.is_immediate() { Some(0) } else { self.weight_around(limit, true, &mut |_| None) }
     }
 
     /// As [`Self::weight`], but for the parts that we cannot look into: `opaque` gets those.
     pub fn weight_around(
         self,
         limit: usize,
+        opens_funs: bool,
         opaque: &mut dyn FnMut(Term) -> Option<()>,
     ) -> Option<usize> {
         let mut pending = SmallVec::<[Term; 16]>::new();
@@ -34,7 +35,9 @@ impl Term {
                 next = Some(tail);
             } else if term.is_immediate() || term.as_int().is_some() || term.is_nil() {
                 continue;
-            } else if let Some(parts) = term.as_tuple().or_else(|| term.fun_variables()) {
+            } else if let Some(parts) =
+                term.as_tuple().or_else(|| term.fun_variables().filter(|_| opens_funs))
+            {
                 add(1 + parts.len())?;
                 pending.extend(parts.iter().copied().filter(|part| !part.is_immediate()));
             } else if let Some((_, digits)) = term.as_digits() {

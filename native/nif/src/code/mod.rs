@@ -25,6 +25,7 @@ use crate::beam::{Kept, Kind, Resource};
 use functions::Functions;
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::Callee;
+use lfe_front::compile::Restricted;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A unit that alone holds more bytes of code than this is freed off the schedulers.
@@ -37,8 +38,7 @@ pub struct Unit {
     changing: Mutex<Changing>,
     /// The integers that the entry's template leaves open, where a closure needs them.
     pub parameters: Box<[i64]>,
-    /// Compiled for a run under limits: see `lfe_front::compile::Settings`.
-    pub restricted: bool,
+    pub restricted: Restricted,
 }
 
 #[derive(Default)]
@@ -70,7 +70,11 @@ pub enum InstallError {
 
 impl Unit {
     /// A unit whose first function is the entry of `template`.
-    pub fn new(template: &Arc<Template>, parameters: Box<[i64]>, restricted: bool) -> Kept<Self> {
+    pub fn new(
+        template: &Arc<Template>,
+        parameters: Box<[i64]>,
+        restricted: Restricted,
+    ) -> Kept<Self> {
         let is_heavy = template.bytes >= HEAVY_CODE && Arc::strong_count(template) == 1;
         let unit = Kept::new(if is_heavy { template.bytes } else { 0 }, |_| Self {
             functions: Functions::default(),
@@ -120,7 +124,7 @@ impl Unit {
             for (site, link) in function.code.sites.iter().zip(&function.links) {
                 match site.callee {
                     Callee::Local(id) => link.bind(function.sibling(id)?),
-                    Callee::Remote { module, name } if !self.restricted => {
+                    Callee::Remote { module, name } if self.restricted != Restricted::Functions => {
                         let [module, name] = [module, name].map(|id| function.atoms[id.index()]);
                         prelude::find(module, name, site.arity)
                             .map(|found| link.settle(Route::Library(found)));

@@ -68,7 +68,7 @@ impl Definition<'_> {
             Sym::DefineFunction.term(),
             name,
             arity,
-            self.unit.restricted.into(),
+            Term::int(self.unit.restricted as i64),
             def,
             core,
         ])

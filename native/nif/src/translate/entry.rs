@@ -6,6 +6,7 @@ use crate::code::{Keeper, Keeping, Unit};
 use crate::memory::{self, Remembered, Shape};
 use lfe_front::budget::Budget;
 use lfe_front::compile::Entry;
+use lfe_front::compile::Restricted;
 use lfe_front::expand::Options;
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -48,7 +49,7 @@ impl Ready {
         code: Arc<Remembered>,
         form: Term,
         shape: &Shape,
-        is_limited: bool,
+        restricted: Restricted,
     ) -> Option<Self> {
         let literals = || shape.holes.iter().map(|hole| hole.value);
         let (mut large, mut own) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 8]>::new());
@@ -66,7 +67,7 @@ impl Ready {
             None => {
                 let integers = literals().filter(|_| code.needs_parameters);
                 let parameters = integers.map(|value| value.as_int().unwrap_or(0)).collect();
-                Holder::Own(Unit::new(&code.template, parameters, is_limited))
+                Holder::Own(Unit::new(&code.template, parameters, restricted))
             }
         };
         Some(Self { unit, constants: constants(&large, &own) })
@@ -100,8 +101,9 @@ impl Form {
     }
 
     #[inline]
-    pub fn shape(self, is_limited: bool) -> Option<Shape> {
-        let heading = [self.role.term(), self.name, self.is_expanded.into(), is_limited.into()];
+    pub fn shape(self, restricted: Restricted) -> Option<Shape> {
+        let heading =
+            [self.role.term(), self.name, self.is_expanded.into(), Term::int(restricted as i64)];
         Shape::of_form(&heading, self.term)
     }
 
@@ -114,7 +116,7 @@ impl Form {
     ) -> Result<Ready, Failure> {
         let mut keeper = Keeper::new(Keeping::Once, budget);
         let template = compile(self.entry().ok_or(Failure::BadTerm)?, source, place, &mut keeper)?;
-        let unit = Holder::Own(Unit::new(&template, Box::default(), place.is_limited));
+        let unit = Holder::Own(Unit::new(&template, Box::default(), place.restricted));
         Ok(Ready { unit, constants: constants(&keeper.large, &keeper.own) })
     }
 
@@ -173,7 +175,7 @@ impl Form {
             std::mem::take(&mut keeper.large).into_iter().map(|term| keeper.pack(term).ok());
         let large = large.collect::<Option<_>>().ok_or(open)?;
         let unit = (template.is_closed() && !needs_parameters)
-            .then(|| Unit::new(&template, Box::default(), place.is_limited));
+            .then(|| Unit::new(&template, Box::default(), place.restricted));
         let sources = keeper.sources.into();
         Ok(Remembered { literals, assumptions, template, large, sources, needs_parameters, unit })
     }

@@ -13,6 +13,7 @@ pub use surroundings::{Expansion, Surroundings};
 use crate::beam::Term;
 use crate::code::{InstallError, Keeper, Origin, Template};
 use lfe_front::budget::{Budget, Heavy};
+use lfe_front::compile::Restricted;
 use lfe_front::compile::{self, CompileError, Entry, Settings};
 use lfe_front::env::Env;
 use lfe_front::source::{self, Position, Positions};
@@ -72,9 +73,14 @@ pub fn unresolved(
 ) -> Result<Vec<(Position, Term)>, Failure> {
     let (def, source) = source::detach(def, budget)?;
     let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
-    let bindings = &Surroundings::new(env, None, false);
-    let settings =
-        Settings { bindings, positions: &positions, budget, restricted: false, in_module: false };
+    let bindings = &Surroundings::new(env, None, Restricted::Nothing);
+    let settings = Settings {
+        bindings,
+        positions: &positions,
+        budget,
+        restricted: Restricted::Nothing,
+        in_module: false,
+    };
     let entry = Entry::Function { name: Sym::Lambda.term(), def };
     Ok(compile::compile(entry, &settings)?.wants.unresolved)
 }
@@ -86,7 +92,7 @@ fn compile(
     bindings: &Surroundings,
     keeper: &mut Keeper,
 ) -> Result<Arc<Template>, Failure> {
-    let (budget, restricted) = (keeper.budget, bindings.is_limited);
+    let (budget, restricted) = (keeper.budget, bindings.restricted);
     let (positions, origin) = match source.fields() {
         Some([origin, marks]) => (Positions::from_marks(marks, budget)?, Origin::from_term(origin)),
         None => Default::default(),

@@ -5,6 +5,7 @@ use crate::beam::{Atom, Term};
 use crate::code::{Keeper, Keeping, Template, Unit, prelude};
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
+use lfe_front::compile::Restricted;
 use lfe_front::compile::{Entry, Settings, compile};
 use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
@@ -30,15 +31,21 @@ pub fn load() -> Option<()> {
             outcome => break outcome.ok()?,
         }
     };
-    let (bindings, positions) = (&Surroundings::new(env, None, false), &Positions::default());
-    let settings =
-        Settings { bindings, positions, budget: &budget, restricted: false, in_module: false };
+    let (bindings, positions) =
+        (&Surroundings::new(env, None, Restricted::Nothing), &Positions::default());
+    let settings = Settings {
+        bindings,
+        positions,
+        budget: &budget,
+        restricted: Restricted::Nothing,
+        in_module: false,
+    };
     let mut compiled = compile(Entry::Expr(core), &settings).ok()?;
     // It runs in its callers' contexts, so it must keep its constants itself.
     compiled.functions.iter_mut().for_each(|function| function.code.has_context = false);
     let template =
         Template::new(compiled, Default::default(), &mut Keeper::new(Keeping::Once, &budget))
             .ok()?;
-    prelude::set(Unit::new(&Arc::new(template), Box::default(), false));
+    prelude::set(Unit::new(&Arc::new(template), Box::default(), Restricted::Nothing));
     Some(())
 }

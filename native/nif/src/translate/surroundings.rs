@@ -7,6 +7,7 @@ use crate::memory::{Assumptions, Facts, Meaning};
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
 use lfe_front::compile::Bindings;
+use lfe_front::compile::Restricted;
 use lfe_front::env::{Binding, Env};
 use lfe_front::expand::{Expander, Options, Stop, is_macro_free};
 use std::cell::RefCell;
@@ -15,7 +16,7 @@ use std::cell::RefCell;
 pub struct Surroundings {
     env: Env<Term>,
     members: Members,
-    pub is_limited: bool,
+    pub restricted: Restricted,
     /// What is asked is noted here, until something is that cannot be checked later.
     record: RefCell<Option<Assumptions>>,
 }
@@ -40,8 +41,8 @@ impl Expansion {
 
 impl Surroundings {
     #[inline]
-    pub fn new(env: Env<Term>, members: Members, is_limited: bool) -> Self {
-        Self { env, members, is_limited, record: RefCell::new(None) }
+    pub fn new(env: Env<Term>, members: Members, restricted: Restricted) -> Self {
+        Self { env, members, restricted, record: RefCell::new(None) }
     }
 
     /// Gives what `work` assumed too, unless that cannot be checked later.
@@ -73,7 +74,9 @@ impl Surroundings {
         let mut expander = Expander::new(form, self.env, options);
         expander.plain_names = self.record.borrow().as_ref().map(|_| Vec::new());
         // Run here, a macro would miss the group or the limits.
-        let apply = super::macros::applier(self.is_limited || self.members.is_some());
+        let apply = super::macros::applier(
+            self.restricted != Restricted::Nothing || self.members.is_some(),
+        );
         let (last_unit, mut modules) = (budget.left().saturating_sub(EXPANSION_FUEL), Term::nil());
         let core = loop {
             match expander.run(budget.left().saturating_sub(last_unit), budget, apply) {

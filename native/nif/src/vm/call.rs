@@ -138,7 +138,7 @@ impl Machine {
     }
 
     fn call_foreign(&mut self, call: Call, fun: Term) -> Flow {
-        if fun.is_fun() {
+        if fun.is_fun() || call.at.function.template.origin.module.is_some() {
             let args = Term::list(call.arguments());
             return Err(CallFun { state: self.leave_for(call), function: fun, args }.term());
         }

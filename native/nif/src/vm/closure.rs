@@ -53,9 +53,7 @@ impl Machine {
         let arity = function.code.arity as usize;
         let contents =
             Closure { tag, source, scope, context, limiter: self.limiter, captured }.term();
-        // Under the stand-in limiter of a trial run, no closure may come to be.
-        let is_trial = self.is_limited() && self.limiter.is_atom();
-        match Term::closure(arity, contents).filter(|_| !is_trial) {
+        match Term::closure(arity, contents) {
             Some(closure) => at.set(dst, closure),
             None => {
                 let (state, arity) = (self.save_waiting(at), Term::count(arity));

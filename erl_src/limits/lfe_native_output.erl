@@ -1,0 +1,33 @@
+%% @doc What a rule prints under `output => capture'.
+-module(lfe_native_output).
+
+-export([takes/2, format/2, serve/1]).
+
+%% @doc Whether capturing allows this function, and does it by `format/2'.
+-spec takes({term(), term(), arity()}, lfe_native_options:limits()) -> boolean().
+takes({io, format, Arity}, #{output := capture}) -> Arity =:= 1 orelse Arity =:= 2;
+takes(_, _) -> false.
+
+%% @doc `io:format/2' would have the group leader do the work, where no limit holds.
+-spec format(io:format(), [term()]) -> ok.
+format(Format, Args) -> io:put_chars(io_lib:format(Format, Args)).
+
+%% @doc The reply to a request of the I/O protocol, and the text that it prints.
+-spec serve(term()) -> {term(), binary()}.
+serve({put_chars, Encoding, Module, Name, Args}) ->
+    try apply(Module, Name, Args) of
+        Text -> serve({put_chars, Encoding, Text})
+    catch
+        _:_ -> {{error, Name}, <<>>}
+    end;
+serve({put_chars, Encoding, Text}) ->
+    try
+        <<_/binary>> = Bytes = unicode:characters_to_binary(Text, Encoding),
+        {ok, Bytes}
+    catch
+        error:_ -> {{error, put_chars}, <<>>}
+    end;
+serve(getopts) ->
+    {[{encoding, unicode}], <<>>};
+serve(_) ->
+    {{error, enotsup}, <<>>}.
