@@ -76,6 +76,7 @@ test-api-only: tools
 	$(call test_build,api_only,api-only,corpus_SUITE$(comma)language_SUITE)
 
 bench: tools build
+	@sh scripts/require bench
 	@rebar3 as test compile
 	@$(BENCH) bench_speed main $(ROUNDS) $(CHART) $(ONLY)
 

@@ -58,19 +58,7 @@ batch(apply_lambda) ->
 batch(closure_in_map) ->
     {5000, fun(I) -> I end, lfe_eval:expr(read("(let ((k 3)) (lambda (v) (+ (* v k) 1)))"))};
 batch(#{form := _} = Call) ->
-    bench_everyday:batch(Call);
-batch({prepared, Options}) ->
-    {ok, Program} = lfe_native:prepare(?RULE, Options),
-    {2000, fun bindings/1, fun(Bindings) -> element(2, lfe_native:eval(Program, Bindings)) end};
-batch({prepared_calling, Options}) ->
-    {ok, Program} = lfe_native:prepare("(if (> x 10) (* y z) (lists:sum (list z (- y))))", Options),
-    {2000, fun(I) -> (bindings(I))#{x := 0} end,
-     fun(Bindings) -> {ok, _} = lfe_native:eval(Program, Bindings) end};
-batch(rule_in_erl_eval) ->
-    {ok, Tokens, _} = erl_scan:string("if X > 10 -> Y * Z; true -> Z - Y end."),
-    {ok, [Rule]} = erl_parse:parse_exprs(Tokens),
-    {2000, fun(I) -> #{'X' => I rem 100, 'Y' => I rem 7, 'Z' => 40} end,
-     fun(Bindings) -> element(2, erl_eval:expr(Rule, Bindings)) end}.
+    bench_everyday:batch(Call).
 
 bindings(I) -> #{x => I rem 100, y => I rem 7, z => 40}.
 

@@ -23,7 +23,7 @@ main([Rounds, Chart | Sections]) ->
     All = [{"workloads", fun() -> workloads(Nodes, list_to_integer(Rounds), Chart) end},
            {"calls", fun() -> HasLfe andalso calls(Nodes) end},
            {"everyday", fun() -> HasLfe andalso everyday(Nodes) end},
-           {"embedding", fun() -> embedding(Nodes) end},
+           {"embedding", fun bench_rules:report/0},
            {"memory", fun() -> HasLfe andalso memory(Nodes) end},
            {"modules", fun() -> bench_modules:report(HasLfe) end},
            {"commands", fun() -> HasLfe andalso bench_commands:report() end}],
@@ -123,26 +123,11 @@ everyday(Nodes) ->
             row(["each makes them all", One, Two, ratio(One / Two)])
     end.
 
-latencies(Contenders, Nodes) -> latencies(Contenders, ?CALL_ROUNDS, Nodes).
-
 %% All must give the same results.
 latencies(Contenders, Rounds, Nodes) ->
     Batch = fun({Who, Case}, Round) -> on(Who, Nodes, bench_calls, latency, [Case, Round]) end,
     [_] = lists:usort([element(2, Batch(Contender, 0)) || Contender <- Contenders]),
     medians([fun(Round) -> element(1, Batch(C, Round)) end || C <- Contenders], Rounds).
-
-embedding(Nodes) ->
-    Limits = #{max_steps => 100000, timeout => 1000, max_memory => 1000000, allow => pure},
-    Baselines = [{"the original's expr/2", {original, rule}} || is_map_key(original, Nodes)]
-        ++ [{"erl_eval", {native, rule_in_erl_eval}}],
-    Ways = Baselines ++ [{"eval/2, no limits", {native, {prepared, #{}}}},
-                         {"eval/2, all limits", {native, {prepared, Limits}}}],
-    heading("A rule of ten nodes: microseconds"),
-    header(["way", "time", "faster"]),
-    [Baseline | _] = Times = latencies([Contender || {_, Contender} <- Ways], Nodes),
-    [row([Name, Time, ratio(Baseline / Time)]) || {{Name, _}, Time} <- lists:zip(Ways, Times)],
-    [Calling] = latencies([{native, {prepared_calling, Limits}}], Nodes),
-    row(["eval/2, all limits, and a call to Erlang", Calling, ratio(Baseline / Calling)]).
 
 %%% Memory.
 

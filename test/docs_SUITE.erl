@@ -7,8 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [commands_run, make_targets_exist, erlang_snippets_run, links_lead_somewhere,
-          the_report_is_a_real_one, pure_is_as_documented].
+all() -> [commands_run, make_targets_exist, erlang_snippets_run, elixir_snippets_run,
+          links_lead_somewhere, the_report_is_a_real_one, pure_is_as_documented].
 
 pages() -> [support:path("README.md") | filelib:wildcard(support:path("docs/*.md"))].
 
@@ -41,6 +41,14 @@ erlang_snippets_run(_) ->
          {ok, Exprs} = erl_parse:parse_exprs(Tokens),
          ?assertMatch({value, _, _}, erl_eval:exprs(Exprs, []))
      end || Block <- blocks("erlang")].
+
+elixir_snippets_run(Config) ->
+    Dir = support:scratch(Config, "elixir"),
+    Ebin = support:quoted(filename:dirname(code:which(lfe_native))),
+    [begin
+         support:write(Dir, "snippet.exs", Block),
+         ?assertMatch({0, _, _}, support:sh(Dir, ["elixir -pa ", Ebin, " snippet.exs"]))
+     end || Block <- blocks("elixir"), binary:match(Block, <<":lfe_native.">>) =/= nomatch].
 
 links_lead_somewhere(_) ->
     ?assertEqual([], [{Page, Link} || Page <- pages(), Link <- found(Page, "\\]\\(([^):#]+)[)#]"),

@@ -149,7 +149,7 @@ output_is_captured(_) ->
     ?assertEqual({error, {not_allowed, {io, format, 1}}}, run("(io:format \"a\")")).
 
 text_runs_in_an_environment(_) ->
-    Options = ?LIMITS#{functions => #{one => fun() -> 1 end}},
+    Options = maps:put(functions, #{one => fun() -> 1 end}, ?LIMITS),
     {ok, 1, First} = lfe_native:run("(defmacro m () 2) (defun f () (m)) (set x (one))",
                                     lfe_native:new_env(), Options),
     ?assertMatch({ok, 3, _}, lfe_native:run("(+ x (f))", First, ?LIMITS)),

@@ -28,4 +28,10 @@ samples() ->
       env => Env,
       program => Prepare("(funcall '#.(let ((k 9)) (lambda (y) (+ y k))) x)", #{}),
       limited => Prepare("(defun count ((0) 'done) ((n) (count (- n 1)))) (count x)",
-                         #{max_steps => 10000, timeout => 60000})}.
+                         #{max_steps => 10000, timeout => 60000}),
+      with_host => Prepare("(set k 2) (defun f (x) (* k (negate x))) (f y)",
+                           #{allow => pure, functions => #{negate => fun erlang:'-'/1}}),
+      limited_closures =>
+          [element(2, lfe_native:eval(Prepare([Before, "(lambda (m) (call m 'abs -2))"],
+                                              #{allow => pure}), #{}))
+           || Before <- ["", "(lists:sum (lists:seq 1 500000))"]]}.

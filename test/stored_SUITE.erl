@@ -7,7 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [first_release_on_otp_25, first_release_on_otp_27, first_release_on_otp_29, stored_here,
+all() -> [first_release_on_otp_25, first_release_on_otp_27, first_release_on_otp_29,
+          second_release, stored_here,
           other_terms_are_not_copied, untouched_parts_are_shared, long_and_deep_terms,
           native_records].
 
@@ -44,8 +45,21 @@ first_release_on_otp_27(_) ->
 first_release_on_otp_29(_) ->
     lists:foreach(fun check_samples/1, openings("format_1_otp_29.etf", "29")).
 
+second_release(_) ->
+    [check_all_samples(Samples) || Release <- ["25", "27", "29"],
+                                   Samples <- openings("format_2_otp_" ++ Release ++ ".etf", Release)].
+
 stored_here(_) ->
-    check_samples(lfe_native:restore(binary_to_term(term_to_binary(stored:samples())))).
+    check_all_samples(lfe_native:restore(binary_to_term(term_to_binary(stored:samples())))).
+
+check_all_samples(#{with_host := Program, limited_closures := [_, _] = Closures} = Samples) ->
+    check_samples(Samples),
+    ?assertEqual({{ok, -6}, {ok, -8}},
+                 {lfe_native:eval(Program, #{y => 3}), lfe_native:call(Program, f, [4])}),
+    [begin
+         ?assertEqual(2, Closure(erlang)),
+         ?assertError({not_allowed, _}, Closure(os))
+     end || Closure <- Closures].
 
 check_samples(#{captures := Captures, variables := Variables, quoted := Quoted, arities := Arities,
                 containers := [{ok, InTuple}, Map | Tail], large_map := LargeMap, env := Env,
@@ -60,6 +74,8 @@ check_samples(#{captures := Captures, variables := Variables, quoted := Quoted, 
     ?assertMatch({28, _}, lfe_native:run("(twice (add-4 10))", Env)),
     ?assertEqual({ok, 19}, lfe_native:eval(Program, #{x => 10})),
     ?assertEqual({ok, done}, lfe_native:eval(Limited, #{x => 10})),
+    ?assertEqual({ok, done}, lfe_native:call(Limited, count, [10])),
+    ?assertMatch({{ok, done}, #{steps := _}}, lfe_native:eval(Limited, #{x => 1}, #{allow => []})),
     ?assertEqual({error, {limit, max_steps}}, lfe_native:eval(Limited, #{x => -1})).
 
 other_terms_are_not_copied(_) ->

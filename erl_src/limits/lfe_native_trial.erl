@@ -16,7 +16,7 @@
               %% How much more it may allocate. Garbage counts, since nothing is measured.
               room :: number(),
               host_calls = [] :: [lfe_native_host:outcome()],
-              host_microseconds = 0 :: integer(),
+              host_time = 0 :: integer(),
               stop = none :: none | needs_process | {error, term()}}).
 
 -define(KEY, '$lfe_native_trial').
@@ -44,7 +44,7 @@ run(Work, #{max_memory := MaxMemory} = Limits) ->
         orelse Run#run.stop of
         true -> {done, Result, Run#run.steps};
         {error, _} = Violation -> {done, Violation, Run#run.steps};
-        _ -> {needs_process, lists:reverse(Run#run.host_calls), Run#run.host_microseconds div 1000}
+        _ -> {needs_process, lists:reverse(Run#run.host_calls), milliseconds(Run#run.host_time)}
     end.
 
 -spec is_running(limits()) -> boolean().
@@ -103,12 +103,15 @@ charge(Bytes) ->
 call_host([Fun, Args]) ->
     _ = weight(Args),
     #run{limits = #{timeout := Timeout}, host_calls = Calls} = Run = erase(?KEY),
-    Start = os:perf_counter(microsecond),
+    Start = os:perf_counter(),
     Outcome = lfe_native_host:outcome(Fun, Args),
-    Used = Run#run.host_microseconds + os:perf_counter(microsecond) - Start,
-    put(?KEY, Run#run{host_calls = [Outcome | Calls], host_microseconds = Used}),
-    Used div 1000 =< Timeout orelse stop({error, {limit, timeout}}),
+    Used = Run#run.host_time + os:perf_counter() - Start,
+    put(?KEY, Run#run{host_calls = [Outcome | Calls], host_time = Used}),
+    milliseconds(Used) =< Timeout orelse stop({error, {limit, timeout}}),
     lfe_native_host:deliver(Outcome).
+
+-spec milliseconds(integer()) -> integer().
+milliseconds(Time) -> erlang:convert_time_unit(Time, perf_counter, millisecond).
 
 -spec stop(needs_process | {error, term()}) -> no_return().
 stop(Why) ->
