@@ -128,29 +128,7 @@ run(Text, Env, Options) -> lfe_native_rule_text:run(Text, Env, Options).
 -spec restore(term()) -> term().
 restore(Term) -> lfe_native_restore:term(Term).
 
-%% @doc Words for the reason in any `{error, Reason}' of this module.
+%% @doc One message for any `{error, Reason}' of this module, for its reason alone, or for a
+%% problem of `check/1'.
 -spec format_error(term()) -> unicode:chardata().
-format_error({syntax, {Line, Column}, Message}) ->
-    io_lib:format("line ~b, column ~b: ~ts", [Line, Column, Message]);
-format_error({exception, Class, Reason, _Stack}) ->
-    lfe_native_error:in_words(Class, Reason);
-format_error({limit, Option}) ->
-    io_lib:format("the program went over its limit ~w", [Option]);
-format_error({not_allowed, {Module, Name, Arity}}) ->
-    io_lib:format("the program may not call ~tw:~tw/~w", [Module, Name, Arity]);
-format_error({unknown_option, Name}) ->
-    io_lib:format("unknown option ~tp", [Name]);
-format_error({bad_option, {Name, Value}}) ->
-    io_lib:format("the option ~w cannot be ~tP", [Name, Value, 10]);
-format_error({in_use, Pids}) ->
-    io_lib:format("cannot switch while ~w still run the evaluator of before the last switch",
-                  [Pids]);
-format_error({unknown_environments, Version}) ->
-    io_lib:format("the environments of the installed LFE (~ts) are not those of LFE 2.2.1",
-                  [Version]);
-format_error(lfe_not_installed) ->
-    "no LFE was found: set LFE_HOME, or put it on the code path or lfe on PATH";
-format_error({cannot_load, File, Why}) ->
-    io_lib:format("cannot load ~ts: ~w", [File, Why]);
-format_error(Reason) ->
-    lfe_native_error:in_words(Reason).
+format_error(Reason) -> lfe_native_message:of_error(Reason).

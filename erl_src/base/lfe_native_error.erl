@@ -1,13 +1,36 @@
 %% @doc Error reasons in words.
 -module(lfe_native_error).
 
--export([in_words/1, in_words/2, as_lfe_does/1]).
+-export([in_words/1, in_words/2, in_words/3, as_lfe_does/1]).
 
 %% A format with `~w' for a term, `~P' for one that may be large, and `~s' for text.
 -type wording() :: {string(), [term()]} | binary() | none.
 
 -define(ROOM, 30).
 -define(LFE_DEPTH, 10).
+
+%% @doc Some reasons need the top of the stack to make sense.
+-spec in_words(error | exit | throw, term(), [tuple()]) -> unicode:chardata().
+in_words(error, undef, [{Module, Name, Args, _} | _]) when is_list(Args) ->
+    io_lib:format("function ~ts:~ts/~b undefined", [Module, Name, length(Args)]);
+in_words(error, function_clause, [{Module, Name, Args, Location} | _])
+  when is_list(Args), Module =:= interpreted orelse length(Location) >= 3 ->
+    io_lib:format("no function clause of ~ts/~b matching", [Name, length(Args)]);
+in_words(error, Reason, [{Module, _, _, Location} | _])
+  when Module =:= interpreted; length(Location) >= 3 ->
+    case {proplists:get_value(malformed, Location), Reason} of
+        {'else', _} ->
+            "bad else in maybe: each clause begins with a list of one pattern, as ((pattern) ...)";
+        {size, _} ->
+            "bad size in a binary pattern: it must be an integer or a variable";
+        %% LFE has no other reason for most forms with a part missing or out of place.
+        {_, function_clause} ->
+            "malformed form (function_clause)";
+        _ ->
+            in_words(Reason)
+    end;
+in_words(Class, Reason, _) ->
+    in_words(Class, Reason).
 
 -spec in_words(error | exit | throw, term()) -> unicode:chardata().
 in_words(error, Reason) -> in_words(Reason);
@@ -109,6 +132,8 @@ own({bad_function_binding, {Name, Arity}}) ->
     {"~w/~w is bound to something that is no function definition", [Name, Arity]};
 own({bad_include, Path, {syntax, {Line, Column}, Message}}) when is_binary(Message) ->
     {"cannot include ~w: line ~w, column ~w: ~s", [Path, Line, Column, Message]};
+own({bad_include, Path, {limit, digits}}) ->
+    {"cannot include ~w: a number in it has too many digits", [Path]};
 own({bad_include, Path, {file, Why}}) ->
     {"cannot include ~w: ~s", [Path, file:format_error(Why)]};
 own({bad_module, {File, Line, Column}, Reason}) ->

@@ -39,29 +39,8 @@ exception(Class, Reason, Stack, Sources, Names) ->
         hd([place(F) || {_, _, _, [{file, _} | _]} = F <- Frames, is_interpreted(F)] ++ [?NOWHERE]),
     Text = text_of(File, Sources),
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
-    show(message(Class, Reason, Stack), Place, Text, suspect(Reason, Stack, Text, Names), Calls).
-
--spec message(error | exit | throw, term(), [tuple()]) -> unicode:chardata().
-message(error, undef, [{Module, Name, Args, _} | _]) when is_list(Args) ->
-    io_lib:format("function ~ts:~ts/~b undefined", [Module, Name, length(Args)]);
-message(error, function_clause, [{Module, Name, Args, Location} | _])
-  when is_list(Args), Module =:= interpreted orelse length(Location) >= 3 ->
-    io_lib:format("no function clause of ~ts/~b matching", [Name, length(Args)]);
-message(error, Reason, [{Module, _, _, Location} | _])
-  when Module =:= interpreted; length(Location) >= 3 ->
-    case {proplists:get_value(malformed, Location), Reason} of
-        {'else', _} ->
-            "bad else in maybe: each clause begins with a list of one pattern, as ((pattern) ...)";
-        {size, _} ->
-            "bad size in a binary pattern: it must be an integer or a variable";
-        %% LFE has no other reason for most forms with a part missing or out of place.
-        {_, function_clause} ->
-            "malformed form (function_clause)";
-        _ ->
-            lfe_native_error:in_words(Reason)
-    end;
-message(Class, Reason, _) ->
-    lfe_native_error:in_words(Class, Reason).
+    show(lfe_native_error:in_words(Class, Reason, Stack), Place, Text,
+         suspect(Reason, Stack, Text, Names), Calls).
 
 -spec place(tuple()) -> place().
 place({_, _, _, Location}) ->
@@ -103,10 +82,7 @@ suspect({Unbound, Name}, _, Text, Names)
     {atom_to_list(Name), words(Text, "(?<![^\\s(\\[,@])[^\\s()\\[\\]\"',;`]+") ++ texts(Names)};
 suspect({undefined_function, {Name, _}}, _, Text, Names) when is_atom(Name) ->
     Defined = words(Text, "\\((?:def(?:un|macro)\\s+|\\()\\K[^\\s()\\[\\]\"',;`]+"),
-    Builtin = [F || {F, Arity} <- erlang:module_info(exports), erl_internal:bif(F, Arity)],
-    Forms = ['case', car, cdr, 'cond', cons, defmacro, defrecord, defun, flet, fletrec, funcall, lambda,
-             'let', 'let*', list, 'list-comp', 'match-lambda', progn, 'receive', tuple],
-    {atom_to_list(Name), Defined ++ texts(Names ++ Builtin ++ Forms)};
+    {atom_to_list(Name), Defined ++ texts(Names ++ lfe_native_near_name:built_in())};
 suspect(undef, [{Module, Name, _, _} | _], _, _) when is_atom(Module), is_atom(Name) ->
     Exports = [F || erlang:module_loaded(Module), {F, _} <- Module:module_info(exports)],
     Qualified = fun(F) -> io_lib:format("~ts:~ts", [Module, F]) end,

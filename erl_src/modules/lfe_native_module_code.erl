@@ -139,12 +139,17 @@ info(struct, _, _, Fields) when is_list(Fields) ->
 -spec warnings({lfe_native_env:function_def(), place()}, env()) -> [{place(), term()}].
 warnings({{_, _, Def}, {File, _, _} = Place}, Env) ->
     Vars = lfe_native_env:vars(Env),
-    IsBound = fun({Tag, Name}) ->
-                      Tag =/= undefined_record andalso is_map_key(Name, Vars)
-              end,
+    IsMissing = fun({Tag, Name}) when Tag =:= unbound_symbol; Tag =:= unbound_symb ->
+                        not is_map_key(Name, Vars);
+                   ({Tag, _}) ->
+                        Tag =:= undefined_function orelse Tag =:= undefined_record;
+                   (_) ->
+                        false
+                end,
     case lfe_native_nif:task(#check{definition = Def, env = Env}) of
         #done{value = Found} ->
-            [{{File, Line, Column}, Why} || {{Line, Column}, Why} <- Found, not IsBound(Why)];
+            [{{File, Line, Column}, Why}
+             || {{Line, Column}, {error, Why}} <- Found, Line > 0, IsMissing(Why)];
         #failed{reason = badarg} ->
             lfe_native_module_text:fault(Place, {bad_form, 'define-function'});
         #failed{reason = Reason} ->

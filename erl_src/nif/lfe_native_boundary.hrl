@@ -77,8 +77,9 @@
                 limiter :: lfe_native_nif:limiter()}).
 -record(resume, {state :: lfe_native_nif:state(), limiter :: lfe_native_nif:limiter()}).
 
+%% The reply for a number of more digits is `too_large'.
 -record(read, {text :: binary(), values :: #{non_neg_integer() => term()},
-               with_marks :: boolean()}).
+               with_marks :: boolean(), max_digits = infinity :: pos_integer() | infinity}).
 -record(need_atoms, {state :: lfe_native_nif:state(), names :: [binary()]}).
 -record(hole, {index :: non_neg_integer(), form :: term(), at :: lfe_native_nif:position()}).
 -record(need_values, {holes :: [#hole{}]}).
@@ -105,6 +106,7 @@
 -record(give_up, {target :: #target{}}).
 
 -record(attach, {definition :: term(), file :: lfe_native_nif:origin(), marks :: list()}).
+%% Its value is a list of `lfe_native_survey:finding()', each after its position or `{0, 0}'.
 -record(check, {definition :: term(), env :: lfe_native_env:env()}).
 -record(detach, {definition :: term()}).
 -record(detached, {definition :: term(), source :: lfe_native_nif:source()}).
@@ -114,6 +116,8 @@
 -record(weight, {words :: non_neg_integer(), opaque :: [term()]}).
 
 -record(render, {report :: map()}).
+%% Its value is the one of `known' that `name' may be a misspelling of, or `none'.
+-record(nearest, {name :: binary(), known :: [binary()]}).
 
 %%% These have no tag, and a last field that is a list is the rest of the tuple.
 

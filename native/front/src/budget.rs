@@ -14,25 +14,38 @@ pub struct Heavy;
 pub type Items<T> = SmallVec<[T; 8]>;
 
 /// Work left, in units of roughly one list element visited.
-pub struct Budget(Cell<usize>);
+pub struct Budget {
+    left: Cell<usize>,
+    is_wanted: fn() -> bool,
+}
+
+/// How much is spent between two looks at whether the work is still wanted.
+const STRETCH: usize = 1 << 14;
 
 impl Budget {
     pub fn new(units: usize) -> Self {
-        Self(Cell::new(units))
+        Self { left: Cell::new(units), is_wanted: || true }
     }
 
     pub fn unlimited() -> Self {
         Self::new(usize::MAX)
     }
 
+    /// Has no end until `is_wanted` says no.
+    pub fn as_long_as(is_wanted: fn() -> bool) -> Self {
+        Self { left: Cell::new(usize::MAX / 4), is_wanted }
+    }
+
     pub fn left(&self) -> usize {
-        self.0.get()
+        self.left.get()
     }
 
     #[inline]
     pub fn spend(&self, units: usize) -> Result<(), Heavy> {
-        let left = self.0.get().checked_sub(units);
-        self.0.set(left.unwrap_or(0));
+        let before = self.left.get();
+        let goes_on = |&after: &usize| (after ^ before) < STRETCH || (self.is_wanted)();
+        let left = before.checked_sub(units).filter(goes_on);
+        self.left.set(left.unwrap_or(0));
         left.map(drop).ok_or(Heavy)
     }
 

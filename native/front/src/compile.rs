@@ -7,10 +7,12 @@
 use crate::budget::{Budget, Heavy};
 use crate::bytecode::Function;
 use crate::env::Binding;
-use crate::source::{Position, Positions};
+use crate::source::Positions;
 use crate::{NESTING_LIMIT, Term, codegen, lower};
 use bumpalo::Bump;
 use std::cell::Cell;
+
+pub use crate::lower::{Finding, survey};
 
 const SPARE_ARENA_BYTES: usize = 64 * 1024;
 
@@ -79,9 +81,6 @@ pub struct Wants<T> {
     pub anything: bool,
     /// It uses a record or an import, without which it could not be compiled again.
     pub definitions: bool,
-    /// In code with positions: each use of a name that it does not bind itself, as the
-    /// reason that it raises unless the environment has that variable.
-    pub unresolved: Vec<(Position, T)>,
 }
 
 pub struct Compiled<T> {
@@ -98,6 +97,8 @@ pub enum CompileError {
     TooDeep,
     #[error("the definition is not a well-formed lambda or match-lambda")]
     NotAFunction,
+    #[error("the code is too large for a run under limits")]
+    TooLarge,
 }
 
 pub fn compile<T: Term>(

@@ -28,7 +28,7 @@ pub enum Error {
 }
 
 pub fn read(text: &str) -> Result<Vec<Value>, Error> {
-    match reader::read(text, Value::empty_map(), true) {
+    match reader::read(text, Value::empty_map(), true, usize::MAX) {
         Ok(Reading::Forms(forms)) => Ok(forms.into_iter().map(|top| top.form).collect()),
         Ok(_) => Err(Error::NeedsVm),
         Err(reader::ReadError { at, fault }) => {

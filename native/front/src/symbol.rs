@@ -128,7 +128,7 @@ symbols! {
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
     Stacktrace "stacktrace", Compare "compare", BuildBits "build_bits", ReadBits "read_bits", Start "start",
     Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
-    Detach "detach", Check "check", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
+    Detach "detach", Check "check", Nearest "nearest", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
 }
 

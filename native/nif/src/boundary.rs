@@ -76,7 +76,7 @@ records! {
     Failed { reason }
     Start { kind, form, args, env, limiter }
     Resume { state, limiter }
-    Read { text, values, with_marks }
+    Read { text, values, with_marks, max_digits }
     NeedAtoms { state, names }
     Hole { index, form, at }
     NeedValues { holes }
@@ -97,6 +97,7 @@ records! {
     Weigh { term, words, opens_funs }
     Weight { words, opaque }
     Render { report }
+    Nearest { name, known }
 }
 
 /// Declares a tuple with no tag, which may end in any number of further terms.

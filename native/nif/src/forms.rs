@@ -10,9 +10,10 @@ use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
 use crate::ops::charged;
 use crate::stress::is_stressed;
 use crate::translate::{self, Definition, Failure};
+use lfe_front::compile::Finding;
 use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
-use lfe_front::reader::{self, Reading};
+use lfe_front::reader::{self, Fault, Reading};
 use lfe_front::source::{self, Position};
 use lfe_front::{Sym, Term as _};
 
@@ -35,36 +36,42 @@ fn position(at: Position) -> Term {
     Term::tuple(&[Term::int(at.line.into()), Term::int(at.column.into())])
 }
 
-pub fn read(Read { text, values, with_marks }: Read, is_dirty: bool) -> Option<Term> {
+pub fn read(task: Read, is_dirty: bool) -> Option<Term> {
+    let Read { text, values, with_marks, max_digits } = task;
+    let max_digits = max_digits.as_u32().map_or(usize::MAX, |max| max as usize);
     let size = text.byte_size().or_else(|| Some(text.contents()?.as_slice().len()))?;
     if size > SHORT_TEXT && !is_dirty {
         return heavy();
     }
     let bytes = text.contents()?;
-    let reply =
-        match reader::read(str::from_utf8(bytes.as_slice()).ok()?, values, with_marks.as_bool()?) {
-            Ok(Reading::Forms(forms)) => {
-                let top_form = |top: reader::TopForm<Term>| {
-                    Term::tuple(&[top.form, position(top.at), top.marks])
-                };
-                Done { value: list_of(forms, top_form) }.term()
-            }
-            Ok(Reading::NeedsAtoms(wanted)) => {
-                NeedAtoms { state: Term::nil(), names: names(wanted) }.term()
-            }
-            Ok(Reading::NeedsValues(holes)) => {
-                let holes = list_of(holes, |hole| {
-                    let index = Term::count(hole.index);
-                    Hole { index, form: hole.expression, at: position(hole.at) }.term()
-                });
-                NeedValues { holes }.term()
-            }
-            Err(error) => {
-                let message = Term::binary(error.fault.to_string().as_bytes());
-                let is_incomplete = error.is_incomplete().into();
-                BadText { at: position(error.at), message, is_incomplete }.term()
-            }
-        };
+    let reply = match reader::read(
+        str::from_utf8(bytes.as_slice()).ok()?,
+        values,
+        with_marks.as_bool()?,
+        max_digits,
+    ) {
+        Ok(Reading::Forms(forms)) => {
+            let top_form =
+                |top: reader::TopForm<Term>| Term::tuple(&[top.form, position(top.at), top.marks]);
+            Done { value: list_of(forms, top_form) }.term()
+        }
+        Ok(Reading::NeedsAtoms(wanted)) => {
+            NeedAtoms { state: Term::nil(), names: names(wanted) }.term()
+        }
+        Ok(Reading::NeedsValues(holes)) => {
+            let holes = list_of(holes, |hole| {
+                let index = Term::count(hole.index);
+                Hole { index, form: hole.expression, at: position(hole.at) }.term()
+            });
+            NeedValues { holes }.term()
+        }
+        Err(error) if error.fault == Fault::LongNumber => Sym::TooLarge.term(),
+        Err(error) => {
+            let message = Term::binary(error.fault.to_string().as_bytes());
+            let is_incomplete = error.is_incomplete().into();
+            BadText { at: position(error.at), message, is_incomplete }.term()
+        }
+    };
     Some(charged(reply, 4 * size, is_dirty))
 }
 
@@ -159,15 +166,30 @@ pub fn detach(Detach { definition }: Detach, is_dirty: bool) -> Option<Term> {
     Some(charged(Detached { definition, source }.term(), 100, is_dirty))
 }
 
-/// The names that a located function uses and does not bind, each as `{Position, Reason}`.
+/// What a function uses and what is wrong with it, each as `{Position, Finding}`.
 pub fn check(Check { definition, env }: Check, is_dirty: bool) -> Option<Term> {
-    match translate::unresolved(definition, Env::from_term(env)?, &translate::budget(is_dirty)) {
+    match translate::survey(definition, Env::from_term(env)?, &translate::budget(is_dirty)) {
         Ok(found) => {
-            let value = list_of(found, |(at, reason)| Term::tuple(&[position(at), reason]));
+            let value = list_of(found, |(at, what)| Term::tuple(&[position(at), finding(what)]));
             Some(charged(Done { value }.term(), 2000, is_dirty))
         }
         Err(failure) if failure.is_heavy() => heavy(),
         Err(failure) => Some(Failed { reason: failure.reason() }.term()),
+    }
+}
+
+fn finding(finding: Finding<Term>) -> Term {
+    match finding {
+        Finding::Raise(reason) => reason.tagged(Sym::Error),
+        Finding::Remote(module, name, arity) => {
+            Term::tuple(&[module, name, Term::count(arity)]).tagged(Sym::Call)
+        }
+        Finding::Dynamic { name, arity, scope } => {
+            Term::tuple(&[Sym::Dynamic.term(), Term::tuple(&[name, Term::count(arity)]), scope])
+        }
+        Finding::Deferred { form, scope } => {
+            Term::tuple(&[Sym::Dynamic.term(), Term::tuple(&[form]), scope])
+        }
     }
 }
 

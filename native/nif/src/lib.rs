@@ -15,7 +15,7 @@ mod translate;
 mod vm;
 
 use beam::{Resource, Term};
-use boundary::{Done, Record, Render, Resume, Start, Walk};
+use boundary::{Done, Nearest, Record, Render, Resume, Start, Walk};
 use lfe_front::{Sym, Term as _};
 use vm::Machine;
 
@@ -64,10 +64,16 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
         Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
         Sym::Check => forms::check(Record::from_term(task)?, is_dirty),
         Sym::Weigh => forms::weigh(Record::from_term(task)?, is_dirty),
-        Sym::Render if !is_dirty => Some(Sym::Heavy.term()),
+        Sym::Render | Sym::Nearest if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {
             let report: report::Report = Render::from_term(task)?.report.deserialize()?;
             Some(Done { value: Term::binary(report.render().as_bytes()) }.term())
+        }
+        Sym::Nearest => {
+            let Nearest { name, known } = Record::from_term(task)?;
+            let (name, known): (String, Vec<String>) = (name.deserialize()?, known.deserialize()?);
+            let near = report::near_name(&name, &known).map(|near| Term::binary(near.as_bytes()));
+            Some(Done { value: near.unwrap_or(Sym::Nothing.term()) }.term())
         }
         _ => None,
     }

@@ -28,19 +28,12 @@ impl Report {
             let snippet = Snippet::source(&self.source).path(&self.file);
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(span)));
         }
-        let help = self.near_name().map(|name| format!("did you mean `{name}`?"));
+        let help = near_name(&self.symbol, &self.known_names)
+            .map(|name| format!("did you mean `{name}`?"));
         group = group.elements(help.map(|help| Level::HELP.message(help)));
         group = group.elements(self.calls.iter().map(|call| Level::NOTE.no_name().message(call)));
         let renderer = if self.colour { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
-    }
-
-    fn near_name(&self) -> Option<&str> {
-        let most = self.symbol.chars().count().div_ceil(3);
-        let others = self.known_names.iter().filter(|name| **name != self.symbol);
-        let distances = others.map(|name| (strsim::damerau_levenshtein(name, &self.symbol), name));
-        let (distance, name) = distances.min()?;
-        (distance <= most && distance < self.symbol.chars().count()).then_some(name)
     }
 
     fn span(&self) -> Option<Range<usize>> {
@@ -56,6 +49,15 @@ impl Report {
             find_symbol(form, &self.symbol).unwrap_or(0..form.find('\n').unwrap_or(form.len()));
         Some(start + from..start + to)
     }
+}
+
+/// Which of the `known` names `symbol` is most likely a misspelling of.
+pub fn near_name<'a>(symbol: &str, known: &'a [String]) -> Option<&'a str> {
+    let length = symbol.chars().count();
+    let others = known.iter().filter(|name| *name != symbol);
+    let (distance, name) =
+        others.map(|name| (strsim::damerau_levenshtein(name, symbol), name)).min()?;
+    (distance <= length.div_ceil(3) && distance < length).then_some(name)
 }
 
 fn is_delimiter(c: char) -> bool {

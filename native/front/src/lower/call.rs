@@ -1,7 +1,7 @@
 //! Calls and operators. A name means a local function first, then the
 //! environment's, then one of LFE's, then one of Erlang's.
 
-use super::{Lowerer, Mode};
+use super::{Finding, Lowerer, Mode};
 use crate::budget::Items;
 use crate::builtin::{Builtin, Variadic};
 use crate::compile::Restricted;
@@ -85,7 +85,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             let is_legal = is_operator || name.auto_import(arity) == Some(AutoImport::Anywhere);
             return match is_legal && !self.is_bound(name, arity) {
                 true => self.remote_call(Sym::Erlang.term(), name, args),
-                false => self.sequence(args, Expr::IllegalGuard),
+                false => self.sequence(args, self.illegal_guard()),
             };
         }
         if let Some(function) = self.scopes.use_function(name, arity) {
@@ -104,6 +104,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             }
             Some(Binding::Dynamic { .. }) => {
                 self.wants.dynamic.push((name, arity));
+                self.found(|| Finding::Dynamic { name, arity, scope: self.scopes.innermost() });
                 self.exposed_call(Callee::Env(name), args)
             }
             Some(_) => {
@@ -116,7 +117,6 @@ impl<'a, T: Term> Lowerer<'a, T> {
             }
             None => {
                 let missing = T::tuple(&[name, T::count(arity)]).tagged(Sym::UndefinedFunction);
-                self.unresolved(|| missing);
                 self.sequence(args, self.error(missing))
             }
         }
@@ -146,6 +146,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             let callee = Callee::Computed(self.constant(module), self.constant(name));
             return self.call(callee, args, false);
         }
+        self.found_call(module, name, args);
         let is_unlimited = self.settings.restricted == Restricted::Nothing;
         let symbols = module.symbol().zip(name.symbol());
         match (symbols, args) {
@@ -179,7 +180,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
     pub(super) fn call_form(&mut self, parts: T) -> Expr<'a, T> {
         let in_guard = self.mode != Mode::Expr;
         let Some(([module, name], args)) = parts.split() else {
-            return if in_guard { Expr::IllegalGuard } else { self.fault(Sym::FunctionClause) };
+            return if in_guard { self.illegal_guard() } else { self.fault(Sym::FunctionClause) };
         };
         let quoted = module.quoted().zip(name.quoted());
         if in_guard {
@@ -188,7 +189,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 module.is(Sym::Erlang) && name.auto_import(arity) == Some(AutoImport::Anywhere)
             };
             if !quoted.is_some_and(is_legal) {
-                return Expr::IllegalGuard;
+                return self.illegal_guard();
             }
         }
         self.with_operands(parts, |this, operands| match (quoted, operands) {

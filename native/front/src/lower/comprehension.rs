@@ -16,7 +16,9 @@ impl<'a, T: Term> Lowerer<'a, T> {
     pub(super) fn binary_comprehension(&mut self, [qualifiers, element]: [T; 2]) -> Expr<'a, T> {
         let pieces = self.comprehension(qualifiers, |this| {
             let piece = this.expr(element);
-            this.bitstring_or(piece, |this, _| this.fault(Sym::Badarg))
+            this.bitstring_or(piece, |this, _| {
+                Expr::Raise(Sym::Error, this.alloc(this.atom(Sym::Badarg)))
+            })
         });
         self.builtin(Builtin::ListToBitstring, &[pieces])
     }

@@ -1,6 +1,6 @@
 //! Sequencing, binding and branching.
 
-use super::{Lowerer, Mode};
+use super::{Finding, Lowerer, Mode};
 use crate::budget::Items;
 use crate::ir::{BoundKind, Case, Clause, Expr, Guarded, Pattern, Stmt, Var};
 use crate::term::not_a_list;
@@ -162,8 +162,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let forms: Items<T> = forms.iter().copied().chain((!proper).then(T::nil)).collect();
         self.each(&forms, |this, clause| match clause.as_cons() {
             Some((pattern, rest)) => this.clause(&[pattern], rest),
-            None => this
-                .unguarded(&[Pattern::Raise(Sym::FunctionClause.term())], this.atom(Sym::Nothing)),
+            None => {
+                let reason = Sym::FunctionClause.term();
+                this.found(|| Finding::Raise(reason));
+                this.unguarded(&[Pattern::Raise(reason)], this.atom(Sym::Nothing))
+            }
         })
     }
 

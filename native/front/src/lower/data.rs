@@ -52,7 +52,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                         let maps = held.iter().copied();
                         let removed =
                             maps.reduce(|map, key| this.builtin(Builtin::MapsRemove, &[key, map]));
-                        removed.unwrap_or(this.fault(Sym::Badarg))
+                        removed.unwrap_or_else(|| this.fault(Sym::Badarg))
                     })
                 })
             }

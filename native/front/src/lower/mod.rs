@@ -15,19 +15,25 @@ mod pattern;
 mod receive;
 mod record;
 mod scope;
+mod survey;
 
 use crate::budget::Items;
 use crate::builtin::Builtin;
-use crate::compile::{CompileError, Entry, Settings, Wants};
+use crate::compile::{CompileError, Entry, Restricted, Settings, Wants};
 use crate::ir::{CONTEXT, Expr, If, Program, Stmt, Var};
 use crate::source::Position;
 use crate::{NESTING_LIMIT, Sym, Term, recurse};
 use bumpalo::Bump;
 use scope::Scopes;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+
+pub use survey::{Finding, survey};
 
 /// A constant above this size is fetched through the context, not copied.
 pub const LARGE_CONSTANT_WORDS: usize = 256;
+
+/// Records and their defaults let a short text stand for any amount of code.
+const MAX_LIMITED_TREE_BYTES: usize = 128 << 20;
 
 /// Which sublanguage a form belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +62,8 @@ struct Lowerer<'a, T> {
     raises_large: Cell<bool>,
     /// Once set, lowering winds down and its result is thrown away.
     failure: Option<CompileError>,
+    /// Only a survey gathers these.
+    findings: Option<RefCell<survey::Findings<T, Var>>>,
 }
 
 pub fn lower<'a, T: Term>(
@@ -63,36 +71,42 @@ pub fn lower<'a, T: Term>(
     settings: &'a Settings<'a, T>,
     arena: &'a Bump,
 ) -> Result<(Program<'a, T>, Wants<T>), CompileError> {
-    let wants = Wants {
-        variables: vec![],
-        functions: vec![],
-        dynamic: vec![],
-        anything: false,
-        definitions: false,
-        unresolved: vec![],
-    };
-    let mut lowerer = Lowerer {
-        arena,
-        settings,
-        scopes: Scopes::new(),
-        wants,
-        mode: Mode::Expr,
-        depth: 0,
-        place: None,
-        defaults_open: 0,
-        faulty_patterns: 0,
-        raises_large: Cell::new(false),
-        failure: None,
-    };
-    lowerer.entry(entry);
-    lowerer.spend(1);
-    match lowerer.failure {
-        Some(failure) => Err(failure),
-        None => Ok((lowerer.scopes.finish(settings.budget)?, lowerer.wants)),
-    }
+    let mut lowerer = Lowerer::new(settings, arena);
+    lowerer.lower(entry)?;
+    Ok((lowerer.scopes.finish(settings.budget)?, lowerer.wants))
 }
 
 impl<'a, T: Term> Lowerer<'a, T> {
+    fn new(settings: &'a Settings<'a, T>, arena: &'a Bump) -> Self {
+        let wants = Wants {
+            variables: vec![],
+            functions: vec![],
+            dynamic: vec![],
+            anything: false,
+            definitions: false,
+        };
+        Self {
+            arena,
+            settings,
+            scopes: Scopes::new(),
+            wants,
+            mode: Mode::Expr,
+            depth: 0,
+            place: None,
+            defaults_open: 0,
+            faulty_patterns: 0,
+            raises_large: Cell::new(false),
+            failure: None,
+            findings: None,
+        }
+    }
+
+    fn lower(&mut self, entry: Entry<T>) -> Result<(), CompileError> {
+        self.entry(entry);
+        self.spend(1);
+        self.failure.map_or(Ok(()), Err)
+    }
+
     fn expr(&mut self, form: T) -> Expr<'a, T> {
         let Some((head, args)) = form.as_cons() else {
             return if form.is_atom() {
@@ -123,10 +137,10 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         match self.mode {
             Mode::Literal => self.error(form.tagged(Sym::IllegalLiteral)),
-            Mode::Guard if head.is(Sym::Call) => Expr::IllegalGuard,
+            Mode::Guard if head.is(Sym::Call) => self.illegal_guard(),
             _ if head.is_atom() => self.named_call(head, args),
             _ if self.is_string(form) => self.constant(form),
-            Mode::Guard => Expr::IllegalGuard,
+            Mode::Guard => self.illegal_guard(),
             _ => self.bad_form(Sym::Application),
         }
     }
@@ -135,6 +149,11 @@ impl<'a, T: Term> Lowerer<'a, T> {
     fn nested<R>(&mut self, stopped: R, level: impl FnOnce(&mut Self) -> R) -> R {
         if self.depth >= NESTING_LIMIT {
             self.failure.get_or_insert(CompileError::TooDeep);
+        }
+        if self.settings.restricted != Restricted::Nothing
+            && self.arena.allocated_bytes() > MAX_LIMITED_TREE_BYTES
+        {
+            self.failure.get_or_insert(CompileError::TooLarge);
         }
         if !self.spend(1) {
             return stopped;
@@ -216,12 +235,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         self.scopes.need(CONTEXT);
         self.wants.variables.push(name);
-        self.unresolved(|| name.tagged(missing));
+        self.found(|| Finding::Raise(name.tagged(missing)));
         Expr::EnvVar { name, missing }
-    }
-
-    fn unresolved(&mut self, reason: impl FnOnce() -> T) {
-        self.wants.unresolved.extend(self.place.map(|place| (place, reason())));
     }
 
     fn uses_definition(&mut self) {
@@ -257,11 +272,18 @@ impl<'a, T: Term> Lowerer<'a, T> {
         Expr::Builtin(builtin, self.slice(args))
     }
 
+    /// For a fault of the form itself, whatever values it meets.
     fn error(&self, reason: T) -> Expr<'a, T> {
+        self.found(|| Finding::Raise(reason));
         if reason.is_larger_than(LARGE_CONSTANT_WORDS) {
             self.raises_large.set(true);
         }
         Expr::Raise(Sym::Error, self.alloc(Expr::Const(reason)))
+    }
+
+    fn illegal_guard(&self) -> Expr<'a, T> {
+        self.found(|| Finding::Raise(Sym::IllegalGuard.term()));
+        Expr::IllegalGuard
     }
 
     fn fault(&self, reason: Sym) -> Expr<'a, T> {

@@ -1,6 +1,6 @@
 //! Patterns. Every variable in one is new; a repeated one must match the same value.
 
-use super::Lowerer;
+use super::{Finding, Lowerer};
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::ir::{BoundKind, Guarded, Pattern, Var};
@@ -54,7 +54,9 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     pub(super) fn pattern(&mut self, form: T, names: &mut Names<T>) -> Pattern<'a, T> {
         if let Some((head, args)) = form.as_cons() {
-            return self.nested(Pattern::Never, |this| {
+            let outer = self.place;
+            self.place = self.settings.positions.of(form).or(outer);
+            let pattern = self.nested(Pattern::Never, |this| {
                 let constructor =
                     head.symbol().and_then(|head| this.constructor(head, args, names));
                 constructor.unwrap_or_else(|| match this.is_string(form) {
@@ -62,6 +64,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
                     false => this.faulty(form.tagged(Sym::IllegalPattern)),
                 })
             });
+            self.place = outer;
+            return pattern;
         }
         if !form.is_atom() {
             return self.literal_pattern(form);
@@ -84,6 +88,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     pub(super) fn faulty(&mut self, reason: T) -> Pattern<'a, T> {
         self.faulty_patterns += 1;
+        self.found(|| Finding::Raise(reason));
         Pattern::Raise(self.kept(reason))
     }
 

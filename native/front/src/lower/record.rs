@@ -1,7 +1,7 @@
 //! Records, which are tuples laid out at compile time, and structs, which are maps.
 
 use super::pattern::Names;
-use super::{Lowerer, Mode};
+use super::{Finding, Lowerer, Mode};
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::ir::{Callee, Expr, Pattern, Var};
@@ -22,6 +22,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Sym::RecordIndex => self.record_index(args.exactly()?).map(Expr::Const),
             Sym::Struct => Ok(self.with_struct_fields(rest, |this, pairs| {
                 let fields = Expr::List(pairs, this.alloc(Expr::Const(T::nil())));
+                this.found(|| Finding::Remote(first, Sym::StructKey.term(), 1));
                 let name = this.constant(first);
                 this.rare_op(Sym::MakeStruct, &[name, fields])
             })),
@@ -101,9 +102,6 @@ impl<'a, T: Term> Lowerer<'a, T> {
         self.uses_definition();
         let known =
             Some(name).filter(|name| name.is_atom()).and_then(|n| self.settings.bindings.record(n));
-        if known.is_none() {
-            self.unresolved(|| name.tagged(Sym::UndefinedRecord));
-        }
         let defs = self.items(known.ok_or_else(|| name.tagged(Sym::UndefinedRecord))?).0;
         Ok(defs.iter().map(|def| (def.iter().next().unwrap_or(*def), def.iter().nth(1))).collect())
     }
@@ -136,6 +134,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let for_the_rest = self.given(Sym::Underscore.term(), pairs)?;
         let given: Items<_> =
             fields.iter().map(|f| self.given(f.0, pairs)).collect::<Result<_, _>>()?;
+        self.found_strays(name, &fields, pairs);
         let mut elements = vec![Expr::Const(name)];
         for (value, (_, default)) in given.into_iter().zip(fields) {
             elements.push(match (value.or(for_the_rest), default) {
@@ -160,15 +159,17 @@ impl<'a, T: Term> Lowerer<'a, T> {
         }
         // A guard may run in the middle of a `receive`, where a macro must not.
         if self.mode != Mode::Expr {
-            return Expr::IllegalGuard;
+            return self.illegal_guard();
         }
         self.wants.anything = true;
+        self.found(|| Finding::Deferred { form, scope: self.scopes.innermost() });
         let form = [self.constant(form)];
         self.exposed_call(Callee::Eval, self.slice(&form))
     }
 
     fn update_record(&mut self, record: Var, name: T, changes: T) -> Outcome<Expr<'a, T>, T> {
         let fields = self.fields(name)?;
+        self.found_strays(name, &fields, changes);
         let mut elements = vec![Expr::Const(name)];
         for (&(field, _), index) in fields.iter().zip(1..) {
             elements.push(match self.given(field, changes) {
@@ -271,6 +272,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn field_patterns(&mut self, name: T, pairs: T) -> Outcome<Vec<T>, T> {
         let fields = self.fields(name)?;
+        self.found_strays(name, &fields, pairs);
         let blank = Sym::Underscore.term();
         let for_the_rest = self.given(blank, pairs)?.unwrap_or(blank);
         let patterns = fields.iter().map(|f| Ok(self.given(f.0, pairs)?.unwrap_or(for_the_rest)));

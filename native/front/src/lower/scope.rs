@@ -140,6 +140,23 @@ impl<'a, T: Term> Scopes<'a, T> {
         }
     }
 
+    pub fn innermost(&self) -> Var {
+        self.innermost
+    }
+
+    /// For each binding, a list of the names and the groups of functions that are in scope with it.
+    pub fn listings(&self) -> Vec<T> {
+        let mut listings = Vec::new();
+        for bound in &self.program.bindings {
+            let outer = listings.get(bound.outer as usize).copied().unwrap_or(T::nil());
+            listings.push(match bound.kind {
+                BoundKind::Hidden => outer,
+                BoundKind::Variable(what) | BoundKind::Functions(what) => T::cons(what, outer),
+            });
+        }
+        listings
+    }
+
     /// The innermost binding, for a call whose callee may look at the scope.
     pub fn reveal(&mut self) -> Var {
         self.program.functions[self.current as usize].is_visible = true;

@@ -41,6 +41,7 @@ pub enum Token<'t> {
 pub struct Lexer<'t> {
     pub(super) rest: &'t str,
     at: Position,
+    max_digits: usize,
 }
 
 fn is_symbol_char(c: char) -> bool {
@@ -49,8 +50,8 @@ fn is_symbol_char(c: char) -> bool {
 }
 
 impl<'t> Lexer<'t> {
-    pub fn new(text: &'t str) -> Self {
-        Self { rest: text, at: Position { line: 1, column: 1 } }
+    pub fn new(text: &'t str, max_digits: usize) -> Self {
+        Self { rest: text, at: Position { line: 1, column: 1 }, max_digits }
     }
 
     pub(super) fn advance(&mut self, bytes: usize) -> &'t str {
@@ -110,6 +111,7 @@ impl<'t> Lexer<'t> {
             self.rest.strip_prefix("...").is_some_and(|after| !after.starts_with(is_symbol_char));
         if is_ellipsis || (is_symbol_char(first) && !"#`',|.".contains(first)) {
             let word = self.take_while(is_symbol_char);
+            self.check_digits(word, 10)?;
             return Ok(number::decimal(word).unwrap_or(Token::Symbol(word.into())));
         }
         self.next_char();
@@ -153,7 +155,16 @@ impl<'t> Lexer<'t> {
             }
             _ => return Err(Fault::Unexpected(format!("#{digits}{letter}"))),
         };
-        number::integer(self.take_while(is_symbol_char), radix).ok_or(Fault::Bad("based number"))
+        let word = self.take_while(is_symbol_char);
+        self.check_digits(word, radix)?;
+        number::integer(word, radix).ok_or(Fault::Bad("based number"))
+    }
+
+    fn check_digits(&self, word: &str, radix: u32) -> Result<(), Fault> {
+        if word.len() > self.max_digits && number::digits(word, radix) > self.max_digits {
+            return Err(Fault::LongNumber);
+        }
+        Ok(())
     }
 }
 

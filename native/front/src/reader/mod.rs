@@ -39,6 +39,8 @@ pub enum Fault {
     LongSymbol,
     #[error("`#.` and `#B(` may nest at most {HOLE_NESTING_LIMIT} deep")]
     DeepHoles,
+    #[error("this number has too many digits")]
+    LongNumber,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -76,7 +78,12 @@ pub enum Reading<T> {
 }
 
 /// Reads all of `text`. `values` maps the index of each hole filled so far to its value.
-pub fn read<T: Term>(text: &str, values: T, with_marks: bool) -> Result<Reading<T>, ReadError> {
+pub fn read<T: Term>(
+    text: &str,
+    values: T,
+    with_marks: bool,
+    max_digits: usize,
+) -> Result<Reading<T>, ReadError> {
     let mut parser = Parser {
         open: Vec::new(),
         items: Vec::new(),
@@ -89,7 +96,7 @@ pub fn read<T: Term>(text: &str, values: T, with_marks: bool) -> Result<Reading<
         holes_unfilled: 0,
         holes_open: 0,
     };
-    let mut lexer = Lexer::new(text);
+    let mut lexer = Lexer::new(text, max_digits);
     while let Some((token, at)) = lexer.next_token()? {
         parser.take(token, at).map_err(|fault| ReadError { at, fault })?;
     }
@@ -144,10 +151,11 @@ impl<T: Term> Parser<T> {
             Token::Binary(text) => T::binary(text.as_bytes()),
             Token::Function { module, name, arity } => {
                 let local = form![self.atom(name)?, T::int(arity)];
-                match module {
+                let reference = match module {
                     Some(module) => form![Sym::Function, self.atom(module)?; local],
                     None => form![Sym::Function; local],
-                }
+                };
+                self.marked(reference, at)
             }
         };
         self.deliver(datum, at)

@@ -59,11 +59,21 @@ pub fn decimal(word: &str) -> Option<Token<'static>> {
     integer(word, 10).or_else(|| float(word))
 }
 
-fn float(word: &str) -> Option<Token<'static>> {
+/// How many digits `word` has, if it is spelt as a number; else 0.
+pub fn digits(word: &str, radix: u32) -> usize {
+    let is_number = is_digits(unsigned(word), radix) || (radix == 10 && is_float(word));
+    word.chars().filter(|c| is_number && c.is_digit(radix)).count()
+}
+
+fn is_float(word: &str) -> bool {
     // `list_to_float/1` takes a comma for the point as well.
-    let (whole, rest) = unsigned(word).split_once(['.', ','])?;
+    let Some((whole, rest)) = unsigned(word).split_once(['.', ',']) else { return false };
     let (fraction, exponent) = rest.split_once(['e', 'E']).unwrap_or((rest, "0"));
-    if ![whole, fraction, unsigned(exponent)].iter().all(|part| is_digits(part, 10)) {
+    [whole, fraction, unsigned(exponent)].iter().all(|part| is_digits(part, 10))
+}
+
+fn float(word: &str) -> Option<Token<'static>> {
+    if !is_float(word) {
         return None;
     }
     word.replace(',', ".").parse().ok().filter(|value: &f64| value.is_finite()).map(Token::Float)

@@ -10,11 +10,11 @@ pub use definition::{Definition, Shortcut};
 pub use entry::{Form, Ready};
 pub use surroundings::{Expansion, Surroundings};
 
-use crate::beam::Term;
+use crate::beam::{Term, caller_is_alive};
 use crate::code::{InstallError, Keeper, Origin, Template};
 use lfe_front::budget::{Budget, Heavy};
 use lfe_front::compile::Restricted;
-use lfe_front::compile::{self, CompileError, Entry, Settings};
+use lfe_front::compile::{self, CompileError, Entry, Finding, Settings};
 use lfe_front::env::Env;
 use lfe_front::source::{self, Position, Positions};
 use lfe_front::{NESTING_LIMIT, Sym, Term as _};
@@ -27,7 +27,7 @@ const NORMAL_BUDGET: usize = 6000;
 pub const EXPANSION_FUEL: usize = NORMAL_BUDGET / 2;
 
 pub fn budget(is_dirty: bool) -> Budget {
-    if is_dirty { Budget::unlimited() } else { Budget::new(NORMAL_BUDGET) }
+    if is_dirty { Budget::as_long_as(caller_is_alive) } else { Budget::new(NORMAL_BUDGET) }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -59,30 +59,32 @@ impl Failure {
             Self::Compile(CompileError::TooDeep) => {
                 Term::int(NESTING_LIMIT.into()).tagged(Sym::NestingLimit)
             }
-            Self::Install(InstallError::TooLarge) => Sym::SystemLimit.term(),
+            Self::Compile(CompileError::TooLarge) | Self::Install(InstallError::TooLarge) => {
+                Sym::SystemLimit.term()
+            }
             _ => Sym::Badarg.term(),
         }
     }
 }
 
-/// See [`compile::Wants::unresolved`]. `def` has its macros expanded.
-pub fn unresolved(
+/// `def` has its macros expanded. None of the user's is run here, where no limit would hold.
+pub fn survey(
     def: Term,
     env: Env<Term>,
     budget: &Budget,
-) -> Result<Vec<(Position, Term)>, Failure> {
+) -> Result<Vec<(Position, Finding<Term>)>, Failure> {
     let (def, source) = source::detach(def, budget)?;
     let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
-    let bindings = &Surroundings::new(env, None, Restricted::Nothing);
+    let bindings = &Surroundings::new(env, None, Restricted::Functions);
     let settings = Settings {
         bindings,
         positions: &positions,
         budget,
-        restricted: Restricted::Nothing,
+        restricted: Restricted::Functions,
         in_module: false,
     };
     let entry = Entry::Function { name: Sym::Lambda.term(), def };
-    Ok(compile::compile(entry, &settings)?.wants.unresolved)
+    Ok(compile::survey(entry, &settings)?)
 }
 
 /// `source` is `{Origin, Marks}`, or anything else for code with no positions.

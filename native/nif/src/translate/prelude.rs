@@ -17,7 +17,7 @@ pub fn load() -> Option<()> {
     let make_atoms =
         |names: &[String]| names.iter().try_for_each(|name| Atom::make(name).map(drop));
     let form = loop {
-        match read(include_str!("prelude.lfe"), Term::nil(), false).ok()? {
+        match read(include_str!("prelude.lfe"), Term::nil(), false, usize::MAX).ok()? {
             Reading::NeedsAtoms(names) => make_atoms(&names)?,
             Reading::Forms(forms) => break forms.first()?.form,
             Reading::NeedsValues(_) => return None,
