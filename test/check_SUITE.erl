@@ -79,7 +79,7 @@ problems_have_places_and_come_in_order(_) ->
             {"(defrecord r a) (make-r b 1)", [{{1, 17}, {undefined_record_field, r, b}}]},
             {"(defun f () (m)) (defmacro m () (error 'no))", [{{1, 13}, {expand_macro, [m], no}}]},
             {"(defun f () (m)) (defmacro m () (throw 'no))",
-             [{{1, 1}, {exception, throw, no, []}}]}]),
+             [{{1, 13}, {exception, throw, no, []}}]}]),
     expect(problems, #{}, [{"(no-such:f) (! p 1) (receive (x x))",
                             [{{1, 1}, {undefined_function, {'no-such', f, 0}}}]}]).
 
@@ -94,9 +94,10 @@ reasons_are_those_of_a_run(_) ->
 
 nothing_runs_and_the_host_shows_no_plumbing(_) ->
     Test = self(),
+    Tell = fun(X) -> Test ! X end,
     ?assertEqual(#{variables => [], calls => [],
                    problems => [{{1, 10}, {undefined_function, {tell, 0}}}]},
-                 check("(tell 1) (tell)", ?LIMITS#{functions => #{tell => fun(X) -> Test ! X end}})),
+                 check("(tell 1) (tell)", maps:put(functions, #{tell => Tell}, ?LIMITS))),
     ?assertEqual(none, receive Told -> Told after 0 -> none end).
 
 macros_run_under_the_limits(_) ->

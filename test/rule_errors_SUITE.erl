@@ -80,16 +80,19 @@ any_term_is_cut_short(_) ->
      || T <- Terms,
         Error <- [T, {bad_options, T}, {unknown_option, T}, {bad_option, {T, T}}, {limit, T},
                   {not_allowed, {T, T, T}}, {syntax, {T, T}, T}, {{1, 1}, T}, {exception, T, T, T},
-                  {exception, error, T, [{m, f, [T], []}]}, {exception, error, undef, [{T, T, T, T}]},
+                  {exception, error, T, [{m, f, [T], []}]},
+                  {exception, error, undef, [{T, T, T, T}]},
                   {exception, throw, T, [{m, f, 1, [{file, T}, {line, T}, {column, T}]}]}]].
 
 text_has_a_size_limit(_) ->
     Full = <<"1", (binary:copy(<<" ">>, ?MIB - 1))/binary>>,
-    [?assertEqual({ok, 1}, run(Text, ?LIMITS)) || Text <- [Full, binary_to_list(Full), [[], [Full]]]],
+    [?assertEqual({ok, 1}, run(Text, ?LIMITS))
+     || Text <- [Full, binary_to_list(Full), [[], [Full]]]],
     [?assertEqual({error, {limit, text}}, run(Text, ?LIMITS))
      || Text <- [<<Full/binary, " ">>, [Full, $\s], [$\s | Full], lists:duplicate(?MIB div 2, $€),
                  doubled(fun(X) -> [X, X] end, " "), doubled(fun(X) -> [X | X] end, [])]],
-    ?assertEqual({error, {limit, text}}, lfe_native:run([Full, " "], lfe_native:new_env(), ?LIMITS)),
+    ?assertEqual({error, {limit, text}},
+                 lfe_native:run([Full, " "], lfe_native:new_env(), ?LIMITS)),
     ?assertMatch({error, {syntax, _, _}}, run([a | b], ?LIMITS)),
     ?assertEqual({ok, 1}, run([Full, " "], #{})).
 

@@ -49,7 +49,8 @@ unplaced({exception, Class, Whole, Stack}) ->
     Reason = lfe_native_excerpt:term(Whole),
     Top = [{Module, Name, blank(Args), Location}
            || {Module, Name, Args, Location} <- lists:sublist(Stack, 1), is_atom(Name)],
-    [lfe_native_error:in_words(Class, Reason, Top) | [[culprit(Top), hint(Reason)] || Class =:= error]];
+    [lfe_native_error:in_words(Class, Reason, Top)
+     | [[culprit(Top), hint(Reason)] || Class =:= error]];
 unplaced(Whole) ->
     Reason = lfe_native_excerpt:term(Whole),
     [words(Reason), hint(Reason)].

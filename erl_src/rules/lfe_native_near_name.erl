@@ -43,8 +43,9 @@ exports(Module) ->
 -spec among(atom(), [atom()]) -> [atom()].
 among(Name, Known) ->
     Task = #nearest{name = atom_to_binary(Name), known = [atom_to_binary(K) || K <- Known]},
-    [binary_to_existing_atom(Near) || lfe_native_nif:load_error() =:= none,
-                                      #done{value = <<Near/binary>>} <- [lfe_native_nif:task(Task)]].
+    [binary_to_existing_atom(Near)
+     || lfe_native_nif:load_error() =:= none,
+        #done{value = <<Near/binary>>} <- [lfe_native_nif:task(Task)]].
 
 %% @doc The functions that need no module, and the commonest forms.
 -spec built_in() -> [atom()].
