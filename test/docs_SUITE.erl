@@ -54,7 +54,7 @@ the_report_is_a_real_one(_) ->
 pure_is_as_documented(_) ->
     [List] = found(support:path("docs/embedding.md"), "`pure` adds:(.*?)\n## "),
     {match, Named} = re:run(List, "\\w+(?=[:`])", [global, {capture, first, list}]),
-    Pure = lfe_native_policy:pure_modules()
-        ++ [Name || {Module, Names} <- maps:to_list(lfe_native_policy:pure_functions()),
-            Name <- [Module | Names]],
+    Pure = [Name || {Module, Names} <- maps:to_list(lfe_native_pure:functions()),
+                    Name <- [Module | [Each || not lfe_native_pure:is_whole(Module),
+                                               Each <- maps:keys(Names)]]],
     ?assertEqual(lists:sort(Pure), lists:sort([list_to_atom(Name) || [Name] <- Named])).

@@ -1,32 +1,137 @@
-%% @doc What a call would allocate in one go.
+%% @doc What a call would allocate, beyond a small multiple of its arguments' own size.
+%%
+%% More than `Max' refuses the call. `Max' itself is the answer for a call that cannot be sized,
+%% but can only grow on the heap, a little at a time: it is too much for a trial, and passes in a
+%% worker, where the heap has a limit and the warden keeps the time.
 -module(lfe_native_cost).
 
--export([bytes/4]).
+-export([bytes/4, guarded/4]).
 
--spec bytes(term(), term(), [term()], non_neg_integer()) -> number().
-bytes(Module, Name, Args, Max) -> try result_bytes(Module, Name, Args, Max) catch error:_ -> 0 end.
+-import(lfe_native_measure, [cells/1, integer_bytes/1]).
 
--spec result_bytes(term(), term(), [term()], non_neg_integer()) -> number().
-result_bytes(binary, copy, [Binary, Times], _) -> byte_size(Binary) * Times;
-result_bytes(binary, replace, [Subject, Pattern, New, Options], _) ->
-    Matches = [Match || lists:member(global, Options), Match <- binary:matches(Subject, Pattern)],
-    byte_size(New) * length(Matches);
-result_bytes(erlang, 'bsl', [Value, Bits], _) when Value =/= 0 -> Bits div 8;
-result_bytes(erlang, 'bsr', [Value, Bits], _) when Value =/= 0 -> -Bits div 8;
-result_bytes(erlang, make_tuple, [Size | _], _) -> Size * erlang:system_info(wordsize);
-result_bytes(_, Name, [Term | _], Max)
-  when Name =:= iolist_to_binary; Name =:= list_to_binary; Name =:= list_to_bitstring;
-       Name =:= list_to_bin; Name =:= characters_to_binary; Name =:= characters_to_list;
-       Name =:= term_to_binary ->
-    flattened_bytes(Term, Max);
-result_bytes(erlang, Name, [_, Message | _], Max) when Name =:= '!'; Name =:= send ->
-    flattened_bytes(Message, Max);
-result_bytes(_, _, _, _) ->
+-type bytes() :: non_neg_integer().
+
+-define(MODULE_INFO_BYTES, 16000).
+-define(MAX_FLOAT_CHARACTERS, 256).
+
+-spec bytes(term(), term(), [term()], bytes()) -> number().
+bytes(Module, Name, Args, Max) -> try estimate(Module, Name, Args, Max) catch error:_ -> Max end.
+
+%% @doc The arguments for a call whose size is known only as it goes. `Charge' is told the
+%% total so far.
+-spec guarded(term(), term(), [term()], Charge :: fun((bytes()) -> term())) -> [term()].
+guarded(binary, replace, [Subject, Pattern, Replace | Options], Charge)
+  when is_function(Replace, 1) ->
+    Total = atomics:new(1, [{signed, false}]),
+    Counted = fun(Match) ->
+                      New = Replace(Match),
+                      _ = Charge(atomics:add_get(Total, 1, iolist_size(New))),
+                      New
+              end,
+    [Subject, Pattern, Counted | Options];
+guarded(_, _, Args, _) ->
+    Args.
+
+-spec estimate(term(), term(), [term()], bytes()) -> number().
+estimate(_, module_info, _, Max) -> min(?MODULE_INFO_BYTES, Max);
+estimate(erlang, Name, Args, Max) -> erlang_bytes(Name, Args, Max);
+estimate(lists, Name, Args, Max) -> lists_bytes(Name, Args, Max);
+estimate(binary, Name, Args, Max) -> lfe_native_binary_cost:bytes(Name, Args, Max);
+estimate(string, Name, Args, Max) -> lfe_native_text_cost:string(Name, Args, Max);
+estimate(unicode, Name, Args, Max) -> lfe_native_text_cost:unicode(Name, Args, Max);
+estimate(base64, Name, Args, Max) -> lfe_native_text_cost:base64(Name, Args, Max);
+estimate(io_lib, format, [Format, Args | Options], Max) ->
+    lfe_native_text_cost:format(Format, Args, Options =/= [] andalso Options =/= [[]], Max);
+estimate(array, to_list, [Array], Max) -> max(Max, cells(array:size(Array)));
+estimate(array, to_orddict, [Array], Max) -> max(Max, cells(2 * array:size(Array)));
+%% A few words can stand for any number of entries, and a forged array for an endless loop.
+estimate(array, _, _, Max) -> Max;
+estimate(proplists, Name, [_, _], Max) when Name =:= expand; Name =:= normalize; Name =:= to_map ->
+    Max;
+estimate(Module, Name, Args, Max)
+  when Module =:= dict; Module =:= sets; Module =:= gb_sets; Module =:= gb_trees ->
+    Collections = case Args of
+                      [List] when Name =:= union; Name =:= intersection -> List;
+                      _ -> Args
+                  end,
+    case lists:any(fun(Each) -> may_be_forged(Module, Each) end, Collections) of
+        true -> Max;
+        false -> 0
+    end;
+estimate(_, _, _, _) ->
     0.
 
--spec flattened_bytes(term(), non_neg_integer()) -> non_neg_integer().
-flattened_bytes(Term, Max) ->
+%% These modules trust the sizes that a collection states.
+-spec may_be_forged(dict | sets | gb_sets | gb_trees, term()) -> boolean().
+may_be_forged(Module, {Size, Tree}) when Module =:= gb_sets; Module =:= gb_trees ->
+    is_number(Size) andalso (is_tuple(Tree) orelse Tree =:= nil) andalso not is_count(Size);
+may_be_forged(_, {Tag, Size, Slots, MaxSlots, Offset, Expand, Contract, _, Segments})
+  when Tag =:= dict; Tag =:= set ->
+    not (lists:all(fun is_count/1, [Size, Slots, MaxSlots, Offset, Expand, Contract])
+         andalso Slots =< MaxSlots andalso MaxSlots =< 16 * tuple_size(Segments));
+may_be_forged(_, _) ->
+    false.
+
+-spec is_count(term()) -> boolean().
+is_count(Term) -> is_integer(Term) andalso Term >= 0 andalso Term < 1 bsl 32.
+
+-spec erlang_bytes(term(), [term()], bytes()) -> number().
+erlang_bytes('bsl', [Value, Bits], _) when Value =/= 0 -> max(0, Bits div 8);
+erlang_bytes('bsr', [Value, Bits], _) when Value =/= 0 -> max(0, -Bits div 8);
+erlang_bytes(make_tuple, [Size | _], _) -> max(0, Size * erlang:system_info(wordsize));
+erlang_bytes(atom_to_list, [Atom], Max) -> lfe_native_measure:text_cells(Atom, Max);
+erlang_bytes(float_to_list, [_, _], Max) -> min(cells(?MAX_FLOAT_CHARACTERS), Max);
+erlang_bytes(binary_to_list, [Binary], _) -> cells(byte_size(Binary));
+erlang_bytes(binary_to_list, [Binary, From, To], _) when To =< byte_size(Binary) ->
+    cells(To - From + 1);
+erlang_bytes(bitstring_to_list, [Bits], _) -> cells(byte_size(Bits));
+erlang_bytes(integer_to_list, [Integer | Base], _) -> cells(digits(Integer, Base));
+erlang_bytes(integer_to_binary, [Integer | Base], _) -> digits(Integer, Base);
+erlang_bytes(Name, [List], Max)
+  when is_list(List),
+       Name =:= iolist_to_binary orelse Name =:= list_to_binary orelse Name =:= list_to_bitstring ->
+    lfe_native_measure:text_bytes(List, Max);
+erlang_bytes(term_to_binary, [Term | _], Max) -> copied_bytes(Term, Max);
+erlang_bytes(Name, [_, Message | _], Max) when Name =:= '!'; Name =:= send ->
+    copied_bytes(Message, Max);
+erlang_bytes(_, _, _) ->
+    0.
+
+-spec digits(integer(), [2..36]) -> non_neg_integer().
+digits(Integer, []) -> digits(Integer, [10]);
+digits(Integer, [Base]) -> max(0, ceil(8 * integer_bytes(Integer) / math:log2(Base))).
+
+-spec copied_bytes(term(), bytes()) -> bytes().
+copied_bytes(Term, Max) ->
     case lfe_native_weight:is_larger(Term, Max) of
         true -> Max + 1;
         false -> 0
     end.
+
+-spec lists_bytes(term(), [term()], bytes()) -> number().
+lists_bytes(duplicate, [Times, _], _) ->
+    cells(Times);
+lists_bytes(seq, [From, To], Max) ->
+    lists_bytes(seq, [From, To, 1], Max);
+lists_bytes(seq, [From, To, Step], _) ->
+    max(0, (To - From + Step) div Step) * (cells(1) + max(integer_bytes(From), integer_bytes(To)));
+lists_bytes(enumerate, [From, List], Max) ->
+    lists_bytes(enumerate, [From, 1, List], Max);
+lists_bytes(enumerate, [From, Step, List], _) ->
+    length(List) * max(integer_bytes(From), integer_bytes(Step));
+lists_bytes(append, [Lists], Max) ->
+    appended_bytes(Lists, 0, Max);
+lists_bytes(flatten, [List | _], Max) ->
+    lfe_native_measure:flattened_cells(List, Max);
+lists_bytes(concat, [Things], Max) ->
+    Printed = [Thing || Thing <- Things, not is_list(Thing)],
+    lfe_native_measure:printed_cells(Printed, Max) + appended_bytes(Things, 0, Max);
+lists_bytes(_, _, _) ->
+    0.
+
+%% The last list is not copied.
+-spec appended_bytes(term(), number(), bytes()) -> number().
+appended_bytes([List | [_ | _] = Rest], Bytes, Max) when Bytes =< Max ->
+    appended_bytes(Rest, if is_list(List) -> Bytes + cells(length(List)); true -> Bytes end, Max);
+appended_bytes(_, Bytes, _) ->
+    Bytes.

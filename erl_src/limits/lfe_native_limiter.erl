@@ -174,6 +174,9 @@ admitted(erlang, make_fun, [Module, Name, Arity], Limiter)
 admitted(lfe_native_rare_ops, make_struct, [Struct, _] = Args, Limiter) ->
     check({Struct, '__struct__', 1}, Limiter),
     {call, lfe_native_rare_ops, make_struct, Args};
+admitted(binary, Name, Args, Limiter) ->
+    Charge = fun(Bytes) -> check_bytes(Bytes, Limiter) end,
+    {call, binary, Name, lfe_native_cost:guarded(binary, Name, Args, Charge)};
 admitted(Module, Name, Args, _) ->
     Spawns = (Module =:= erlang orelse Module =:= proc_lib) andalso is_atom(Name)
         andalso (lists:prefix("spawn", atom_to_list(Name)) orelse Name =:= hibernate),

@@ -1,7 +1,7 @@
 %% @doc Which functions the option `allow' lets a program call.
 -module(lfe_native_policy).
 
--export([new/1, allows/2, is_pure/1, is_operator/1, pure_modules/0, pure_functions/0]).
+-export([new/1, allows/2, is_pure/1, is_operator/1]).
 -export_type([policy/0]).
 
 -type policy() :: all | #{module() | mfa() | pure => []}.
@@ -27,48 +27,48 @@ is_entry(Module) -> is_atom(Module) andalso Module =/= all.
 -spec allows({term(), term(), arity()}, policy()) -> boolean().
 allows(_, all) ->
     true;
-allows({Module, _, _} = Function, Policy) ->
-    is_map_key(Function, Policy)
+allows({Module, Name, _} = Function, Policy) when is_atom(Module), is_atom(Name) ->
+    (is_map_key(pure, Policy) andalso is_pure(Function))
+        orelse is_language(Function)
+        orelse is_map_key(Function, Policy)
         orelse (Module =/= pure andalso is_map_key(Module, Policy))
-        orelse (is_map_key(pure, Policy) andalso is_pure(Function))
-        orelse is_language(Function).
+        orelse (is_map_key(pure, Policy) andalso is_misspelt(Function));
+allows(_, _) ->
+    false.
 
 %% Operators, guard functions and the ways to call or evaluate are the language
 %% itself. Whatever they go on to call is checked in its turn.
--spec is_language({term(), term(), arity()}) -> boolean().
-is_language({erlang, Name, _}) when Name =:= self; Name =:= node ->
-    false;
-is_language({erlang, Name, Arity}) when is_atom(Name) ->
-    lists:member({Name, Arity}, [{apply, 2}, {apply, 3}, {make_fun, 3}, {error, 1}, {error, 2},
-                                 {exit, 1}, {throw, 1}, {raise, 3}])
-        orelse lists:any(fun(Class) -> erl_internal:Class(Name, Arity) end,
-                         [guard_bif, arith_op, bool_op, comp_op, list_op]);
-is_language({lfe_native_rare_ops, Name, 2}) ->
-    Name =:= all_different orelse Name =:= make_struct;
-is_language(Function) ->
-    lfe_native_installed_lfe:is_replaced(Function).
+-spec is_language({module(), atom(), arity()}) -> boolean().
+is_language({erlang, apply, Arity}) -> Arity =:= 2 orelse Arity =:= 3;
+is_language({erlang, error, Arity}) -> Arity =:= 1 orelse Arity =:= 2;
+is_language({erlang, Name, 1}) when Name =:= exit; Name =:= throw -> true;
+is_language({erlang, Name, 3}) when Name =:= make_fun; Name =:= raise -> true;
+is_language({erlang, _, _} = Function) -> is_operator(Function);
+is_language({lfe_native_rare_ops, Name, 2}) -> Name =:= all_different orelse Name =:= make_struct;
+is_language(Function) -> lfe_native_installed_lfe:is_replaced(Function).
+
+%% A call of what a pure module does not have goes ahead, to raise `undef'.
+-spec is_misspelt({module(), atom(), arity()}) -> boolean().
+is_misspelt({Module, Name, Arity}) ->
+    (lfe_native_pure:is_whole(Module)
+     orelse is_map_key(Name, maps:get(Module, lfe_native_pure:functions(), #{})))
+        andalso code:ensure_loaded(Module) =:= {module, Module}
+        andalso not lists:member({Name, Arity}, Module:module_info(exports)).
 
 -spec is_pure({term(), term(), arity()}) -> boolean().
-is_pure({Module, Name, _}) ->
-    lists:member(Module, pure_modules())
-        orelse lists:member(Name, maps:get(Module, pure_functions(), [])).
-
--spec pure_modules() -> [module()].
-pure_modules() ->
-    [array, base64, binary, dict, gb_sets, gb_trees, lists, maps, math, orddict, ordsets,
-     proplists, queue, sets, string, unicode].
-
-%% @doc In every arity.
--spec pure_functions() -> #{module() => [atom()]}.
-pure_functions() ->
-    #{erlang => [adler32, append_element, atom_to_binary, atom_to_list, binary_to_existing_atom,
-                 binary_to_float, binary_to_integer, binary_to_list, bitstring_to_list, crc32,
-                 delete_element, float_to_binary, float_to_list, insert_element, integer_to_binary,
-                 integer_to_list, iolist_size, iolist_to_binary, list_to_binary, list_to_bitstring,
-                 list_to_existing_atom, list_to_float, list_to_integer, list_to_tuple, make_tuple,
-                 max, md5, min, phash2, setelement, split_binary, tuple_to_list],
-      io_lib => [format]}.
+is_pure({Module, Name, Arity}) when is_atom(Module), is_atom(Name) ->
+    case lfe_native_pure:functions() of
+        #{Module := #{Name := Arities}} -> lists:member(Arity, Arities);
+        #{} -> false
+    end;
+is_pure(_) ->
+    false.
 
 -spec is_operator({term(), term(), arity()}) -> boolean().
-is_operator({erlang, _, _} = Function) -> is_language(Function);
-is_operator(_) -> false.
+is_operator({erlang, Name, Arity}) when is_atom(Name) ->
+    case lfe_native_pure:operators() of
+        #{Name := Arities} -> lists:member(Arity, Arities);
+        #{} -> false
+    end;
+is_operator(_) ->
+    false.
