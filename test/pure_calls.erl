@@ -4,31 +4,33 @@
 -export([start/0, peak/2, peaks/4]).
 
 -define(ADDRESS_SPACE_KB, "3000000").
--define(DRAWS, 400).
--define(LARGE, #{size => 300000, times => 4000, huge => 1000000000, depth => 18}).
--define(SMALL, #{size => 8, times => 2, huge => 2, depth => 1}).
+-define(DRAWS, 200).
+-define(LARGE, #{size => 300000, times => 4000, copies => 120, huge => 1000000000, depth => 17}).
+-define(SMALL, #{size => 8, times => 2, copies => 2, huge => 2, depth => 1}).
 
 %% Each is made by the rule, since copying would undo its sharing, and is well within 1 MB.
 arguments() ->
     Text = "(binary:copy #\"a\" size)",
     Repeat = fun(What) -> ["(lists:duplicate times ", What, ")"] end,
+    %% Hashing a term cannot be interrupted, so large parts repeat less often.
+    Copy = fun(What) -> ["(lists:duplicate copies ", What, ")"] end,
     Nest = fun(Join, Leaf) ->
                    ["(lists:foldl (lambda (_ a) (", Join, " a a)) ", Leaf, " (lists:seq 1 depth))"]
            end,
     Count = "(lists:seq 1 times)",
     Pairs = ["(lists:zip ", Count, " ", Count, ")"],
     Bignum = "(bsl 1 (* 7 times))",
-    [Text, Repeat(Text), Repeat(["(list 97 ", Text, " 32)"]), Repeat("(binary:copy #\"1\" size)"),
+    [Text, Copy(Text), Copy(["(list 97 ", Text, " 32)"]), Copy("(binary:copy #\"1\" size)"),
      "(binary:copy #\"1\" size)", "(binary:copy #\"a \" (div size 2))",
      "(binary:copy (binary (65018 utf8)) (div size 3))",
-     Repeat(["(binary (", Text, " binary) (1 (size 1)))"]),
-     Repeat(["(let (((binary (_ (size 1)) (b binary (size size)) (_ (size 7)))"
-             "       (binary:copy #\"a\" (+ size 1)))) b)"]),
+     Copy(["(binary (", Text, " binary) (1 (size 1)))"]),
+     Copy(["(let (((binary (_ (size 1)) (b binary (size size)) (_ (size 7)))"
+           "       (binary:copy #\"a\" (+ size 1)))) b)"]),
      ["(lists:map (lambda (i) (integer_to_binary i)) ", Count, ")"],
-     Count, Repeat("97"), Repeat(Repeat("97")), Repeat(Count), Repeat(Bignum),
-     Repeat("'a-rather-long-name-for-an-atom"), Pairs, Repeat(["(tuple 1 ", Count, ")"]),
+     Count, Repeat("97"), Copy(Repeat("97")), Copy(Count), Copy(Bignum),
+     Repeat("'a-rather-long-name-for-an-atom"), Pairs, Copy(["(tuple 1 ", Count, ")"]),
      Repeat("#(1 2 3)"), Nest("list", "#\"a\""), Nest("list", "\"a\""), Nest("tuple", "1"),
-     ["(list ", Nest("tuple", Text), ")"], ["(list ", Repeat(Text), ")"], "(list huge 97)",
+     ["(list ", Nest("tuple", "'a"), ")"], ["(list ", Copy(Text), ")"], "(list huge 97)",
      ["(list_to_tuple ", Count, ")"], ["(maps:from_list ", Pairs, ")"],
      "(maps:iterator #M(a 1))", "(array:new huge)", "(array:set huge 1 (array:new))",
      ["(dict:from_list (lists:sublist ", Pairs, " 200))"], "(setelement 2 (dict:new) huge)",

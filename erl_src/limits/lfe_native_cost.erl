@@ -44,6 +44,8 @@ estimate(io_lib, format, [Format, Args | Options], Max) ->
     lfe_native_text_cost:format(Format, Args, Options =/= [] andalso Options =/= [[]], Max);
 estimate(array, to_list, [Array], Max) -> max(Max, cells(array:size(Array)));
 estimate(array, to_orddict, [Array], Max) -> max(Max, cells(2 * array:size(Array)));
+estimate(array, Name, [Index | _], Max) when is_integer(Index), Name =/= get ->
+    max(Max, halving_bytes(Index));
 %% A few words can stand for any number of entries, and a forged array for an endless loop.
 estimate(array, _, _, Max) -> Max;
 estimate(proplists, Name, [_, _], Max) when Name =:= expand; Name =:= normalize; Name =:= to_map ->
@@ -54,23 +56,32 @@ estimate(Module, Name, Args, Max)
                       [List] when Name =:= union; Name =:= intersection -> List;
                       _ -> Args
                   end,
-    case lists:any(fun(Each) -> may_be_forged(Module, Each) end, Collections) of
-        true -> Max;
-        false -> 0
-    end;
+    lists:max([0 | [forged_bytes(Module, Each, Max) || Each <- Collections]]);
 estimate(_, _, _, _) ->
     0.
 
 %% These modules trust the sizes that a collection states.
--spec may_be_forged(dict | sets | gb_sets | gb_trees, term()) -> boolean().
-may_be_forged(Module, {Size, Tree}) when Module =:= gb_sets; Module =:= gb_trees ->
-    is_number(Size) andalso (is_tuple(Tree) orelse Tree =:= nil) andalso not is_count(Size);
-may_be_forged(_, {Tag, Size, Slots, MaxSlots, Offset, Expand, Contract, _, Segments})
+-spec forged_bytes(dict | sets | gb_sets | gb_trees, term(), bytes()) -> bytes().
+forged_bytes(Module, {Size, Tree}, Max)
+  when Module =:= gb_sets orelse Module =:= gb_trees, is_number(Size),
+       is_tuple(Tree) orelse Tree =:= nil ->
+    case is_count(Size) of
+        true -> 0;
+        false -> max(Max, halving_bytes(Size))
+    end;
+forged_bytes(_, {Tag, Size, Slots, MaxSlots, Offset, Expand, Contract, _, Segments}, Max)
   when Tag =:= dict; Tag =:= set ->
-    not (lists:all(fun is_count/1, [Size, Slots, MaxSlots, Offset, Expand, Contract])
-         andalso Slots =< MaxSlots andalso MaxSlots =< 16 * tuple_size(Segments));
-may_be_forged(_, _) ->
-    false.
+    case lists:all(fun is_count/1, [Size, Slots, MaxSlots, Offset, Expand, Contract])
+        andalso Slots =< MaxSlots andalso MaxSlots =< 16 * tuple_size(Segments) of
+        true -> 0;
+        false -> Max
+    end;
+forged_bytes(_, _, _) ->
+    0.
+
+%% A recursion that halves a bignum holds a smaller one for each of its bits.
+-spec halving_bytes(number()) -> bytes().
+halving_bytes(Size) -> 8 * integer_bytes(Size) * integer_bytes(Size).
 
 -spec is_count(term()) -> boolean().
 is_count(Term) -> is_integer(Term) andalso Term >= 0 andalso Term < 1 bsl 32.

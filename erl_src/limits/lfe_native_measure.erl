@@ -32,7 +32,7 @@ most_scratch(Max) -> ?SCRATCH_FACTOR * Max + ?SCRATCH_SLACK.
 -spec cells(number()) -> number().
 cells(Count) -> ?CELL_BYTES * max(0, Count + 0).
 
--spec integer_bytes(integer()) -> bytes().
+-spec integer_bytes(number()) -> bytes().
 integer_bytes(Integer) -> erts_debug:flat_size(Integer + 0) * erlang:system_info(wordsize).
 
 %% @doc Of iodata or chardata, as one binary.
