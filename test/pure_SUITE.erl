@@ -8,7 +8,7 @@
 -define(MAX_MEMORY, 1000000).
 %% As docs/pure.md states it.
 -define(MULTIPLE, 16).
--define(CALLS_OF_EACH, 8).
+-define(CALLS_OF_EACH, 14).
 
 suite() -> [{ct_hooks, [failures]}].
 
