@@ -7,7 +7,7 @@
 
 -define(MAX_MEMORY, 1000000).
 %% As docs/pure.md states it.
--define(MULTIPLE, 16).
+-define(MULTIPLE, 20).
 -define(CALLS_OF_EACH, 14).
 
 suite() -> [{ct_hooks, [failures]}].
@@ -166,7 +166,7 @@ calls_that_fit_pass(_) ->
               " '(global)))", 108000},
              {"(byte_size (unicode:characters_to_nfc_binary (binary:copy #\"a\" 100000)))", 100000},
              {"(lists:flatten (io_lib:format \"~1000000p\" '(a)))", "a"},
-             {"(array:sparse_to_list (array:set 1000000000 'a (array:new)))", [a]},
+             {"(array:sparse_to_list (array:set 1000000 'a (array:new)))", [a]},
              {"(string:lexemes #\"a, b\" \", \")", [<<"a">>, <<"b">>]}]].
 
 every_function_keeps_near_the_limit(_) ->

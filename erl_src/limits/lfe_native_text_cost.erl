@@ -159,7 +159,8 @@ format(Format, Args, IsLimited, Max) ->
     end.
 
 -spec has_depth(io_lib:format_spec()) -> boolean().
-has_depth(#{control_char := Letter}) -> Letter =:= $P orelse Letter =:= $W.
+has_depth(#{control_char := Letter, args := Args}) ->
+    (Letter =:= $P orelse Letter =:= $W) andalso lists:last(Args) >= 0.
 
 %% For `~p' the width is that of the page, and the precision is an indent.
 -spec padding_bytes(io_lib:format_spec()) -> number().
