@@ -105,6 +105,9 @@ large_calls() ->
              "(unicode:characters_to_nfkd_binary (binary:copy (binary (65018 utf8)) 100000))",
              "(base64:encode many)", "(base64:encode_to_string b)",
              "(io_lib:format \"~ts\" (list many))", "(io_lib:format \"~p\" (list many))",
+             "(lists:sum (cons (bsl 1 400000) (lists:seq 1 20000)))",
+             "(lists:sublist (lists:seq 1 20000) (bsl 1 400000))",
+             "(string:slice b (bsl 1 400000))",
              "(lists:append (lists:duplicate 4000 (lists:seq 1 4000)))",
              "(lists:flatten (lists:duplicate 4000 (lists:seq 1 4000)))",
              "(string:join (lists:duplicate 4000 \"\") (lists:seq 1 4000))"]]

@@ -13,6 +13,13 @@
 
 -define(MODULE_INFO_BYTES, 16000).
 -define(MAX_FLOAT_CHARACTERS, 256).
+%% A loop may leave a bignum behind at each turn, which nothing collects until it yields.
+-define(SUMS_PER_COLLECTION, 4000).
+-define(COUNTS_DOWN(Module, Name),
+        (Module =:= lists orelse Module =:= queue orelse Module =:= string)
+        andalso (Name =:= nth orelse Name =:= nthtail orelse Name =:= sublist
+                 orelse Name =:= substr orelse Name =:= sub_string orelse Name =:= sub_word
+                 orelse Name =:= slice orelse (Name =:= split andalso Module =/= string))).
 
 -spec bytes(term(), term(), [term()], bytes()) -> number().
 bytes(Module, Name, Args, Max) -> try estimate(Module, Name, Args, Max) catch error:_ -> Max end.
@@ -35,8 +42,13 @@ guarded(_, _, Args, _) ->
 -spec estimate(term(), term(), [term()], bytes()) -> number().
 estimate(_, module_info, _, Max) -> min(?MODULE_INFO_BYTES, Max);
 estimate(erlang, Name, Args, Max) -> erlang_bytes(Name, Args, Max);
+estimate(Module, Name, Args, Max) when ?COUNTS_DOWN(Module, Name) ->
+    arithmetic_bytes(largest_bytes(Args, 0), ?SUMS_PER_COLLECTION, Max);
 estimate(lists, Name, Args, Max) -> lists_bytes(Name, Args, Max);
 estimate(binary, Name, Args, Max) -> lfe_native_binary_cost:bytes(Name, Args, Max);
+estimate(string, nth_lexeme, Args, Max) ->
+    max(arithmetic_bytes(largest_bytes(Args, 0), ?SUMS_PER_COLLECTION, Max),
+        lfe_native_text_cost:string(nth_lexeme, Args, Max));
 estimate(string, Name, Args, Max) -> lfe_native_text_cost:string(Name, Args, Max);
 estimate(unicode, Name, Args, Max) -> lfe_native_text_cost:unicode(Name, Args, Max);
 estimate(base64, Name, Args, Max) -> lfe_native_text_cost:base64(Name, Args, Max);
@@ -130,6 +142,11 @@ lists_bytes(enumerate, [From, List], Max) ->
     lists_bytes(enumerate, [From, 1, List], Max);
 lists_bytes(enumerate, [From, Step, List], _) ->
     length(List) * max(integer_bytes(From), integer_bytes(Step));
+lists_bytes(sum, [Numbers], Max) ->
+    case largest_bytes(Numbers, 0) of
+        0 -> 0;
+        Bytes -> arithmetic_bytes(Bytes, sums(Numbers, 0), Max)
+    end;
 lists_bytes(append, [Lists], Max) ->
     appended_bytes(Lists, 0, Max);
 lists_bytes(flatten, [List | _], Max) ->
@@ -139,6 +156,23 @@ lists_bytes(concat, [Things], Max) ->
     lfe_native_measure:printed_cells(Printed, Max) + appended_bytes(Things, 0, Max);
 lists_bytes(_, _, _) ->
     0.
+
+-spec arithmetic_bytes(bytes(), non_neg_integer(), bytes()) -> number().
+arithmetic_bytes(0, _, _) -> 0;
+arithmetic_bytes(Bytes, Sums, Max) -> lfe_native_measure:scratch(Bytes * Sums, Max).
+
+-spec sums(term(), non_neg_integer()) -> non_neg_integer().
+sums([_ | Rest], Count) when Count < ?SUMS_PER_COLLECTION -> sums(Rest, Count + 1);
+sums(_, Count) -> Count.
+
+%% Of the bignums in a list.
+-spec largest_bytes(term(), bytes()) -> bytes().
+largest_bytes([N | Rest], Bytes) when is_integer(N), N >= 1 bsl 58 orelse N =< -1 bsl 58 ->
+    largest_bytes(Rest, max(Bytes, integer_bytes(N)));
+largest_bytes([_ | Rest], Bytes) ->
+    largest_bytes(Rest, Bytes);
+largest_bytes(_, Bytes) ->
+    Bytes.
 
 %% The last list is not copied.
 -spec appended_bytes(term(), number(), bytes()) -> number().
