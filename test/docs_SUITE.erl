@@ -60,7 +60,7 @@ the_report_is_a_real_one(_) ->
     ?assert(lists:member(Report, blocks("text"))).
 
 pure_is_as_documented(_) ->
-    [List] = found(support:path("docs/embedding.md"), "`pure` adds:(.*?)\n## "),
+    [List] = found(support:path("docs/pure.md"), "It has:(.*?)\n\\| "),
     {match, Named} = re:run(List, "\\w+(?=[:`])", [global, {capture, first, list}]),
     Pure = [Name || {Module, Names} <- maps:to_list(lfe_native_pure:functions()),
                     Name <- [Module | [Each || not lfe_native_pure:is_whole(Module),

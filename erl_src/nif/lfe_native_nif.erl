@@ -42,7 +42,8 @@
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
-              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}.
+              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}
+              | #nearest{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}

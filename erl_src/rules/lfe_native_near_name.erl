@@ -15,7 +15,7 @@ function({Name, Arity}) ->
 function({Module, Name, Arity}) ->
     case exports(Module) of
         [] ->
-            Modules = lfe_native_policy:pure_modules() ++ erlang:loaded(),
+            Modules = maps:keys(lfe_native_pure:functions()) ++ erlang:loaded(),
             [{Near, Name, Arity} || Near <- among(Module, Modules),
                                     lists:member({Name, Arity}, exports(Near))];
         Exports ->
