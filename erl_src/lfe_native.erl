@@ -3,7 +3,7 @@
 -module(lfe_native).
 
 -export([read/1, run/1, run/2, new_env/0, load_file/1]).
--export([enable/0, disable/0, status/0, set_code_memory/1]).
+-export([enable/0, disable/0, status/0, set_code_memory/1, set_hot_code/1]).
 -export([prepare/2, check/1, eval/2, eval/3, call/3, run/3]).
 -export([restore/1, format_error/1]).
 -export_type([env/0, program/0, options/0, status/0]).
@@ -16,6 +16,7 @@
                     lfe := string() | none,
                     otp := string(),
                     code_memory := #{limit | bytes | entries | hits | misses => non_neg_integer()},
+                    hot_code := #{atom() => boolean() | non_neg_integer()},
                     nif := tags | api_only | {not_loaded, string()}}.
 
 %% @doc The forms of `Text'. A binary is decoded as a source file is.
@@ -65,7 +66,7 @@ enable() -> lfe_native_switch:enable().
 disable() -> lfe_native_switch:disable().
 
 %% @doc Which evaluator is in place, the versions of lfe_native, LFE and OTP, the kind of NIF
-%% or why it is not loaded, and the figures of remembered code.
+%% or why it is not loaded, and the figures of remembered code and of hot code.
 -spec status() -> status().
 status() ->
     _ = application:load(lfe_native),
@@ -80,7 +81,9 @@ status() ->
       lfe => lfe_native_installed_lfe:version(),
       otp => erlang:system_info(otp_release),
       nif => Nif,
-      code_memory => maps:from_list([Figure || is_atom(Nif), Figure <- code_memory()])}.
+      code_memory => maps:from_list([Figure || is_atom(Nif), Figure <- code_memory()]),
+      hot_code => (lfe_native_hot_server:status())#{
+                    is_on => is_atom(Nif) andalso lfe_native_nif:set_hot_mode(same) =/= off}}.
 
 -spec code_memory() -> [{atom(), non_neg_integer()}].
 code_memory() ->
@@ -93,6 +96,14 @@ set_code_memory(Bytes) ->
         true -> ok;
         false -> {error, {bad_option, {code_memory, Bytes}}}
     end.
+
+%% @doc Whether code that proves hot is handed to OTP's compiler. It is, unless this says not.
+-spec set_hot_code(boolean()) -> ok | {error, term()}.
+set_hot_code(IsOn) when is_boolean(IsOn) ->
+    _ = lfe_native_nif:set_hot_mode(if IsOn -> on; true -> off end),
+    ok;
+set_hot_code(Other) ->
+    {error, {bad_option, {hot_code, Other}}}.
 
 %% @doc Read, expand and compile `Text' once, for any process to evaluate many times.
 -spec prepare(unicode:chardata(), options()) -> {ok, program()} | {error, term()}.

@@ -4,7 +4,10 @@
 -module(lfe_native_driver).
 
 -export([drive/2, enter/2, call/4, halt_through/1]).
+%% Hot code refers to this by name.
+-export([call_cold/1]).
 
+-include("../base/lfe_native_calls.hrl").
 -include("../nif/lfe_native_boundary.hrl").
 
 -type reply() :: lfe_native_nif:reply().
@@ -20,6 +23,7 @@
 enter(Contents, Args) ->
     case lfe_native_nif:enter(Contents, Args) of
         #done{value = Value} -> Value;
+        #hot{state = [], module = Module, call = Call} -> lfe_native_hot_run:call(Module, Call);
         Reply -> go_on(Reply, lfe_native_closure:limiter(Contents), Contents, Args)
     end.
 
@@ -37,6 +41,9 @@ go_on(Reply, Limiter, Contents, Args) ->
         {joins, Current} -> Under(Current);
         over -> lfe_native_run:afresh(Under, lfe_native_limiter:limits(Limiter))
     end.
+
+-spec call_cold(tuple()) -> term().
+call_cold(Call) -> drive(lfe_native_nif:call_cold(Call), none).
 
 -spec drive(reply(), limiter()) -> term().
 drive(#done{value = Value}, _) ->
@@ -81,6 +88,14 @@ step(Request, Limiter) ->
 
 %% In a stack trace, this function's frame stands for the interpreted ones.
 -spec await(lfe_native_nif:state(), request(), limiter()) -> reply().
+await(State, #hot{module = Module, call = Call}, Limiter) ->
+    try lfe_native_hot_run:call_and_wait(Module, Call) of
+        Value -> lfe_native_nif:resume(State, Value, Limiter)
+    catch
+        Class:Reason:Stack ->
+            Trace = case lfe_native_trace:is_given(Stack) of true -> {Stack}; false -> Stack end,
+            lfe_native_nif:raise(State, Class, Reason, Trace, Limiter)
+    end;
 await(State, Request, Limiter) ->
     try perform(Request, Limiter) of
         Reply when is_record(Request, 'receive'), Reply =/= timeout -> Reply;
@@ -114,8 +129,7 @@ perform(#'receive'{state = State, timeout = Timeout, filter = Filter}, Limiter) 
 perform(#compare{operator = Operator, left = Left, right = Right}, _) ->
     lfe_native_rare_ops:compare(Operator, Left, Right);
 perform(#make_closure{arity = Arity, contents = Contents, wants_samples = WantsSamples}, _) ->
-    _ = WantsSamples andalso
-        lfe_native_nif:learn_closures(lfe_native_samples:closures(fun lfe_native_fun:new/2)),
+    _ = WantsSamples andalso learn_closures(),
     lfe_native_fun:new(Arity, Contents);
 perform(#read_bits{bits = Bits, start = Start, size = Size, spec = Spec, is_last = IsLast}, _) ->
     lfe_native_bits:read(Bits, Start, Size, Spec, IsLast);
@@ -123,8 +137,15 @@ perform(#build_bits{parts = Parts}, Limiter) ->
     _ = Limiter =:= none orelse
         lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
     lfe_native_bits:build(Parts);
+perform(#link{target = Target, definition = Def, shortcut = Shortcut, is_early = true}, _) ->
+    lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link_early(Target, Def);
 perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
     lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
+perform(#heated{plan = Plan}, _) ->
+    learn_closures(),
+    lfe_native_hot_server:ask(Plan);
+perform(#hot{module = Module, call = Call}, _) ->
+    lfe_native_hot_run:call(Module, Call);
 perform(#revive{contents = Contents, args = Args}, _) ->
     lfe_native_scope:revive(Contents, Args);
 perform(#call_in_scope{context = Context, scope = Scope, name = Name, args = Args}, Limiter) ->
@@ -133,6 +154,11 @@ perform(#apply_in_scope{context = Context, scope = Scope, function = Form, args 
     lfe_native_eval:apply_form(Form, Args, lfe_native_scope:env(Context, Scope), Limiter);
 perform(#eval_in_scope{context = Context, scope = Scope, form = Form}, Limiter) ->
     lfe_native_eval:expr(Form, lfe_native_scope:env(Context, Scope), Limiter).
+
+-spec learn_closures() -> ok.
+learn_closures() ->
+    _ = lfe_native_nif:learn_closures(lfe_native_samples:closures(fun lfe_native_fun:new/2)),
+    ok.
 
 %% The VM has no effects, so once it accepts a message it runs on to its next
 %% request. That is served only after the message has left the mailbox.
@@ -164,14 +190,12 @@ call(Module, Name, Args, Limiter) ->
 
 %% Those parts of LFE that evaluate or expand are our own.
 -spec dispatch(term(), term(), [term()], limiter()) -> term().
-dispatch(Module, Name, Args, Limiter)
-  when Module =:= lfe; Module =:= scm; Module =:= cl; Module =:= clj; Module =:= lfe_io;
-       Module =:= lfe_env; Module =:= lfe_lib ->
+dispatch(Module, Name, Args, Limiter) when ?IS_OF_LFE(Module) ->
     lfe_native_lfe_calls:call(Module, Name, Args, Limiter);
-dispatch(erlang, halt, Args, _) when length(Args) =< 2 ->
+dispatch(Module, Name, Args, _) when ?IS_HALT(Module, Name), length(Args) =< 2 ->
     apply(persistent_term:get({?MODULE, halt}, erlang), halt, Args);
-dispatch(code, ensure_loaded, [Module], none) when is_atom(Module) ->
-    lfe_native_code:ensure_loaded(Module);
+dispatch(Module, Name, [Wanted], none) when ?IS_LOADING(Module, Name), is_atom(Wanted) ->
+    lfe_native_code:ensure_loaded(Wanted);
 dispatch(Module, Name, Args, _) ->
     apply(Module, Name, Args).
 

@@ -14,6 +14,8 @@
                      line => pos_integer(),
                      function => {atom(), non_neg_integer()},
                      expansions => non_neg_integer(),
+                     %% No macro may be run that could have an effect.
+                     is_early => true,
                      ask => lfe_native_replay:asker()}.
 %% Looking for a module that is not there is slow, so it is done once for each.
 -type missing() :: [module()].
@@ -68,6 +70,9 @@ drive(#failed{reason = Reason}, _, _, _) ->
     error(Reason).
 
 -spec ask(#macro_call{}, missing(), options(), limiter()) -> {term(), missing()}.
+ask(#macro_call{kind = Kind, call = [_ | Args]} = Call, Missing, #{is_early := true}, Limiter) ->
+    true = Kind =:= exported andalso export_no_macros([hd(Args)]),
+    answer(Call, Missing, Limiter);
 ask(#macro_call{call = Form} = Call, Missing, #{ask := Ask}, Limiter) ->
     Ask(Form, fun() -> answer(Call, Missing, Limiter) end);
 ask(Call, Missing, #{}, Limiter) ->

@@ -3,7 +3,9 @@
 -module(lfe_native_trace).
 
 -export([raise/4, caught/2, at/2, is_interpreted/1]).
+-export([deepened/2, out_of_hot/1, caught_in_hot/2, is_given/1]).
 
+-include("../hot/lfe_native_hot.hrl").
 -include("../nif/lfe_native_boundary.hrl").
 
 %% Each frame of our own in a trace costs a search for its line.
@@ -17,6 +19,8 @@
 
 %% Where the frames of a run that waits for Erlang belong.
 -define(WAITING, {lfe_native_driver, await, _, _}).
+%% Where those of hot code end.
+-define(ENTERED, {lfe_native_hot_run, enter, _, _}).
 
 %% @doc Raise out of a run. `Stack' is that of the Erlang code that raised, if any did.
 -spec raise(error | exit | throw, term(), stack(), [frame()]) -> no_return().
@@ -26,7 +30,87 @@ raise(Class, Reason, Stack, Frames) ->
 %% @doc The trace that an interpreted handler sees.
 -spec caught(stack(), [frame()]) -> stack().
 caught(Stack, Frames) ->
-    [Frame || Frame <- whole(Stack, Frames), not is_waiting(Frame)].
+    lists:flatmap(fun shown/1, whole(Stack, Frames)).
+
+%% @doc Puts the frames of `Stack' up to the hot code that calls this in their final form, and
+%% looks afresh at those below, since the runtime keeps only a few. `Kept' goes in between.
+-spec deepened(stack(), [frame()]) -> stack().
+deepened(Stack, Kept) ->
+    case lists:dropwhile(fun(Frame) -> not is_waiting(Frame) end, current()) of
+        [Own | Outer] ->
+            Inner = lists:takewhile(fun(Frame) -> Frame =/= Own andalso not is_mark(Frame) end, Stack),
+            final(Inner) ++ lists:flatmap(fun spelled/1, Kept) ++ [Own || is_mark(Own)]
+                ++ shown(Own) ++ Outer;
+        [] ->
+            Stack
+    end.
+
+%% @doc The trace with which an exception leaves hot code.
+-spec out_of_hot(stack()) -> stack().
+out_of_hot(Stack) ->
+    case is_given(Stack) of
+        true -> Stack;
+        false -> joined(Stack, [], beyond_hot(current()))
+    end.
+
+%% @doc `Below' is the frames that wait in the VM for the hot code.
+-spec caught_in_hot(stack(), [frame()]) -> stack().
+caught_in_hot(Stack, Below) ->
+    Callers = case beyond_hot(current()) of
+                  [?WAITING | Outer] when Below =/= [] -> Outer;
+                  Outer -> Outer
+              end,
+    case is_given(Stack) of
+        true -> Stack;
+        false -> lists:flatmap(fun shown/1, joined(Stack, Below, Callers))
+    end.
+
+%% @doc Whether a trace that comes out of hot code is one that was given to `erlang:raise/3'.
+-spec is_given(stack()) -> boolean().
+is_given(Stack) -> not lists:any(fun is_waiting/1, Stack).
+
+-spec beyond_hot(stack()) -> stack().
+beyond_hot([?ENTERED | Outer]) -> [F || F <- Outer, is_waiting(F) orelse not is_internal(F)];
+beyond_hot([_ | Outer]) -> beyond_hot(Outer);
+beyond_hot([]) -> [].
+
+-spec joined(stack(), [frame()], stack()) -> stack().
+joined(Stack, Below, Callers) ->
+    Own = final(lists:takewhile(fun(Frame) -> not is_mark(Frame) end, Stack))
+        ++ lists:flatmap(fun spelled/1, Below),
+    IsOfModule = Own =/= [] andalso is_interpreted(lists:last(Own))
+        andalso element(1, lists:last(Own)) =/= interpreted,
+    Own ++ entry(IsOfModule, Callers) ++ Callers.
+
+-spec final(stack()) -> stack().
+final(Stack) -> lists:flatmap(fun shown/1, [Frame || Frame <- Stack, not is_internal(Frame)]).
+
+%% A fun of hot code must not get out, even as an argument in a frame.
+-spec shown(tuple()) -> stack().
+shown({Module, Name, Args, Location} = Frame) ->
+    Safe = case is_list(Args) andalso lists:any(fun is_hot_fun/1, Args) of
+               true -> length(Args);
+               false -> Args
+           end,
+    case ?IS_HOT(Module) andalso lfe_native_hot_pool:place(Location) of
+        false ->
+            [{Module, Name, Safe, Location} || not is_mark(Frame)];
+        hidden ->
+            [];
+        Place ->
+            [{M, F, if is_list(Safe) -> Safe; true -> Arity end,
+              Where ++ [Info || {error_info, _} = Info <- Location]}
+             || {M, F, Arity, Where} <- spelled(Place)]
+    end;
+shown(Other) ->
+    [Other].
+
+-spec is_hot_fun(term()) -> boolean().
+is_hot_fun(Fun) when is_function(Fun) ->
+    {module, Module} = erlang:fun_info(Fun, module),
+    ?IS_HOT(Module);
+is_hot_fun(_) ->
+    false.
 
 %% @doc Do some work on a form. An exception that has no place in any file gets
 %% that of the macro call that failed, or else that of the whole form.
@@ -66,10 +150,13 @@ whole([_ | _] = Given, []) ->
     Given;
 whole(Stack, Frames) ->
     Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
-    %% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
-    Entry = [{lfe_eval, expr, 2, []} || not lists:any(fun is_waiting/1, Callers),
-                                        not is_of_module(Frames)],
+    Entry = entry(is_of_module(Frames), Callers),
     callees(Stack) ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
+
+%% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
+-spec entry(boolean(), stack()) -> stack().
+entry(IsOfModule, Callers) ->
+    [{lfe_eval, expr, 2, []} || not IsOfModule, not lists:any(fun is_waiting/1, Callers)].
 
 -spec is_of_module([frame()]) -> boolean().
 is_of_module([]) -> false;
@@ -110,9 +197,15 @@ is_interpreted({interpreted, _, _, _}) -> true;
 is_interpreted({_, _, _, [{file, _}, {line, _}, {column, _} | _]}) -> true;
 is_interpreted(_) -> false.
 
+%% Whether a run further out will make something of it.
 -spec is_waiting(term()) -> boolean().
-is_waiting(?WAITING) -> true;
-is_waiting(_) -> false.
+is_waiting({Module, _, _, _}) when ?IS_HOT(Module) -> true;
+is_waiting(Frame) -> is_mark(Frame).
+
+-spec is_mark(term()) -> boolean().
+is_mark(?WAITING) -> true;
+is_mark(?ENTERED) -> true;
+is_mark(_) -> false.
 
 -spec is_internal(term()) -> boolean().
 is_internal({Module, _, _, _}) when Module =:= prim_eval; Module =:= ?MODULE -> true;

@@ -59,8 +59,9 @@
 -record(target, {unit :: reference(), scope :: non_neg_integer(), name :: atom(),
                  arity :: non_neg_integer(), home :: dynamic | non_neg_integer(),
                  context :: lfe_native_closure:context()}).
+%% If `is_early', the function has not been called yet.
 -record(link, {state :: lfe_native_nif:state(), target :: #target{}, definition :: term(),
-               shortcut :: #assuming{} | none}).
+               shortcut :: #assuming{} | none, is_early :: boolean()}).
 -record(revive, {state :: [], contents :: lfe_native_closure:contents(), args :: [term()]}).
 -record(call_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
                         scope :: lfe_native_nif:scope(), name :: atom(), args :: [term()]}).
@@ -68,6 +69,9 @@
                          scope :: lfe_native_nif:scope(), function :: term(), args :: [term()]}).
 -record(eval_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
                         scope :: lfe_native_nif:scope(), form :: term()}).
+-record(heated, {state :: lfe_native_nif:state(), plan :: reference()}).
+%% `call' is `{Key, Surroundings, Argument...}'.
+-record(hot, {state :: lfe_native_nif:state(), module :: module(), call :: tuple()}).
 
 %%% Tasks, each of which may prove too long for a normal scheduler, and their replies.
 
@@ -116,6 +120,13 @@
 -record(weight, {words :: non_neg_integer(), opaque :: [term()]}).
 
 -record(render, {report :: map()}).
+
+-record(describe, {plan :: reference()}).
+%% `outline' is `[Module, Name, File, Function]': see `lfe_native_hot.hrl'. `library' has the
+%% nodes of the prelude that it calls, and `shown_as' is the name of one of those.
+-record(node, {outline :: list(), library :: [{atom(), non_neg_integer()}], shown_as :: atom(),
+               uses_surroundings :: boolean()}).
+-record(frames, {state :: lfe_native_nif:state()}).
 %% Its value is the one of `known' that `name' may be a misspelling of, or `none'.
 -record(nearest, {name :: binary(), known :: [binary()]}).
 
@@ -124,6 +135,11 @@
 %% A state of the VM. The driver only hands it back.
 -record(saved_frame, {below :: lfe_native_nif:state(), unit :: reference(), place :: integer(),
                       registers :: [term()]}).
+
+%% What hot code has of its evaluation. A slot that is `[]' has not been filled in.
+-record(surroundings, {context :: lfe_native_closure:context(), unit :: reference(),
+                       placement :: non_neg_integer(), state :: lfe_native_nif:state(),
+                       slots :: [term()]}).
 
 %% What is stored. `lfe_native_closure' opens these.
 -record(context, {env :: lfe_native_env:env(),

@@ -8,6 +8,7 @@
 -export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5]).
 -export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
 -export([set_code_memory/1, code_memory/0]).
+-export([open/3, slot/3, call_cold/1, answer_plan/2, was_used/1, set_hot_mode/1]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
 -export_type([kind/0, origin/0, source/0, position/0, state/0, scope/0, limiter/0]).
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
@@ -37,12 +38,13 @@
 -type request() :: #yield{} | #heavy{} | #unwind{} | #stacktrace{} | #call{} | #builtin{}
                  | #call_fun{} | #'receive'{} | #compare{} | #make_closure{} | #read_bits{}
                  | #build_bits{} | #link{} | #revive{} | #call_in_scope{} | #apply_in_scope{}
-                 | #eval_in_scope{}.
+                 | #eval_in_scope{} | #heated{} | #hot{}.
 %% Only a message that was offered is `rejected', or still `#matching{}'.
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
-              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}.
+              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}
+              | #nearest{} | #describe{} | #frames{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
@@ -99,6 +101,31 @@ set_code_memory(_Bytes) -> erlang:nif_error(not_loaded()).
                         Misses :: Count} when Count :: non_neg_integer().
 code_memory() -> erlang:nif_error(not_loaded()).
 
+%% @doc A closure that has hot code, as `{Key, Surroundings, Captured...}'. Otherwise whether
+%% it is one of ours at all.
+-spec open(term(), arity(), Surroundings :: term()) -> tuple() | boolean().
+open(_Fun, _Arity, _Surroundings) -> erlang:nif_error(not_loaded()).
+
+%% @doc What belongs in a slot that was not filled in.
+-spec slot(Surroundings :: tuple(), non_neg_integer(), HasForm :: boolean()) -> term().
+slot(_Surroundings, _Slot, _HasForm) -> erlang:nif_error(not_loaded()).
+
+%% @doc Make the call of a `#hot{}' in the VM after all.
+-spec call_cold(tuple()) -> reply().
+call_cold(_Call) -> erlang:nif_error(not_loaded()).
+
+%% @doc Say where a plan is loaded, or which of its nodes cannot be translated.
+-spec answer_plan(reference(), {pos_integer(), module()} | [non_neg_integer()] | later) -> boolean().
+answer_plan(_Plan, _Outcome) -> erlang:nif_error(not_loaded()).
+
+%% @doc Whether this place of the pool has been entered since that was last asked.
+-spec was_used(non_neg_integer()) -> boolean().
+was_used(_Place) -> erlang:nif_error(not_loaded()).
+
+%% @doc Gives the previous setting. `all' and `random' are for tests.
+-spec set_hot_mode(on | off | all | random | same) -> on | off | all | random.
+set_hot_mode(_Mode) -> erlang:nif_error(not_loaded()).
+
 %% @doc For tests: have the whole node leave the NIF at every chance, and collect
 %% garbage in between. Gives the previous setting.
 -spec set_stress(boolean()) -> boolean().
@@ -129,6 +156,7 @@ load() ->
     case lfe_native_nif_file:with_file(fun load/1) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
+            _ = set_hot_mode(first_hot_mode()),
             ok;
         {error, {upgrade, _}} = StillLoaded ->
             StillLoaded;
@@ -158,4 +186,16 @@ first_code_memory() ->
                 logger:warning("LFE_NATIVE_CODE_MEMORY is ignored: ~tp is no number of bytes",
                                [Setting]),
             ?DEFAULT_CODE_MEMORY
+    end.
+
+-spec first_hot_mode() -> on | off | all | random | same.
+first_hot_mode() ->
+    Setting = os:getenv("LFE_NATIVE_HOT_CODE", ""),
+    case [Mode || Mode <- [on, off, all, random], atom_to_list(Mode) =:= Setting] of
+        [Mode] ->
+            Mode;
+        [] ->
+            _ = Setting =:= "" orelse
+                logger:warning("LFE_NATIVE_HOT_CODE is ignored: ~tp is neither on nor off", [Setting]),
+            same
     end.

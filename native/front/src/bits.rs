@@ -31,6 +31,12 @@ impl Spec {
 
     /// `{Kind, Unit, Signedness, Endianness}`, as `lfe_native_bits` takes it.
     pub fn term<T: Term>(self) -> T {
+        let [kind, sign, endian] = self.symbols().map(Sym::term);
+        T::tuple(&[kind, T::int(self.unit.into()), sign, endian])
+    }
+
+    /// Its kind, signedness and endianness.
+    pub fn symbols(self) -> [Sym; 3] {
         let kind = match self.kind {
             Kind::Integer => Sym::Integer,
             Kind::Float => Sym::Float,
@@ -41,7 +47,7 @@ impl Spec {
         };
         let sign = if self.signed { Sym::Signed } else { Sym::Unsigned };
         let endian = if self.little { Sym::Little } else { Sym::Big };
-        T::tuple(&[kind.term(), T::int(self.unit.into()), sign.term(), endian.term()])
+        [kind, sign, endian]
     }
 }
 

@@ -1,5 +1,6 @@
 //! Compiles core forms: `lower` resolves names and rewrites each form into a
-//! small tree, and `codegen` turns that tree into bytecode.
+//! small tree, and `codegen` turns that tree into bytecode. `outline` writes
+//! the same tree out for OTP's compiler.
 //!
 //! A malformed form is no error here. It compiles to a raise, because LFE
 //! complains only when evaluation reaches one.
@@ -7,6 +8,7 @@
 use crate::budget::{Budget, Heavy};
 use crate::bytecode::Function;
 use crate::env::Binding;
+use crate::outline::{self, Outline};
 use crate::source::Positions;
 use crate::{NESTING_LIMIT, Term, codegen, lower};
 use bumpalo::Bump;
@@ -68,6 +70,16 @@ pub struct Settings<'a, T> {
     pub restricted: Restricted,
     /// Calls mean what LFE's compiler makes of them, where its evaluator differs.
     pub in_module: bool,
+    pub outlines: Outlines,
+}
+
+/// Which functions get an outline.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outlines {
+    None,
+    /// All but the entry, which is called only once.
+    Inner,
+    All,
 }
 
 /// What the code wants of its environment.
@@ -86,6 +98,8 @@ pub struct Wants<T> {
 pub struct Compiled<T> {
     /// The entry comes first.
     pub functions: Vec<Function<T>>,
+    /// For each function, or else empty.
+    pub outlines: Vec<Option<Outline<T>>>,
     pub wants: Wants<T>,
 }
 
@@ -106,8 +120,16 @@ pub fn compile<T: Term>(
     settings: &Settings<T>,
 ) -> Result<Compiled<T>, CompileError> {
     let mut arena = SPARE_ARENA.take();
-    let compiled = lower::lower(entry, settings, &arena)
-        .map(|(program, wants)| Compiled { functions: codegen::generate(&program), wants });
+    let compiled = lower::lower(entry, settings, &arena).map(|(program, wants)| {
+        let (mut functions, mut outlines) = (codegen::generate(&program), Vec::new());
+        let skipped = usize::from(settings.outlines == Outlines::Inner);
+        if settings.outlines != Outlines::None && functions.len() > skipped {
+            outlines.extend(functions.iter_mut().enumerate().map(|(id, function)| {
+                (id >= skipped).then(|| outline::write(&program, id, function))?
+            }));
+        }
+        Compiled { functions, outlines, wants }
+    });
     if arena.allocated_bytes() <= SPARE_ARENA_BYTES {
         arena.reset();
         SPARE_ARENA.set(arena);

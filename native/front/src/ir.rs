@@ -218,6 +218,25 @@ pub enum Pattern<'a, T> {
     Raise(T),
 }
 
+impl<T> Program<'_, T> {
+    /// The variables among what `function` needs.
+    pub fn captures<'s>(&'s self, function: &'s Function<T>) -> impl Iterator<Item = Var> + 's {
+        let is_variable =
+            |var: &Var| matches!(self.bindings[*var as usize].kind, BoundKind::Variable(_));
+        function.needs.iter().copied().filter(is_variable)
+    }
+
+    pub fn owns(&self, function: &Function<T>, var: Var) -> bool {
+        let owner = &self.functions[self.bindings[var as usize].owner as usize];
+        var != CONTEXT && std::ptr::eq(owner, function)
+    }
+
+    /// Whether anything may look at this variable of `function`.
+    pub fn is_read(&self, function: &Function<T>, var: Var) -> bool {
+        function.is_visible || self.bindings[var as usize].last_use > 0
+    }
+}
+
 impl<T: Copy> Expr<'_, T> {
     /// The expression without its position.
     pub fn bare(mut self) -> Self {

@@ -16,6 +16,7 @@ pub mod env;
 pub mod expand;
 mod ir;
 mod lower;
+pub mod outline;
 pub mod reader;
 pub mod source;
 pub mod standalone;

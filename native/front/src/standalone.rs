@@ -78,6 +78,7 @@ pub fn compile(entry: Entry<Value>) -> Result<Vec<Function<Value>>, Error> {
         budget,
         restricted: Restricted::Nothing,
         in_module: false,
+        outlines: compile::Outlines::All,
     };
     Ok(compile::compile(entry, &settings)?.functions)
 }

@@ -130,6 +130,10 @@ symbols! {
     Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
     Detach "detach", Check "check", Nearest "nearest", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
+    // Hot code.
+    On "on", Off "off", Random "random", Hot "hot", Heated "heated", Node "node", Slot "slot",
+    Surroundings "surroundings", Field "field", Block "block", Escape "escape", At "at",
+    Describe "describe", Frames "frames",
 }
 
 impl Sym {

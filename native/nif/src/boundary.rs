@@ -66,11 +66,13 @@ records! {
     ReadBits { state, bits, start, size, spec, is_last }
     BuildBits { state, parts }
     Target { unit, scope, name, arity, home, context }
-    Link { state, target, definition, shortcut }
+    Link { state, target, definition, shortcut, is_early }
     Revive { state, contents, args }
     CallInScope { state, context, scope, name, args }
     ApplyInScope { state, context, scope, function, args }
     EvalInScope { state, context, scope, form }
+    Heated { state, plan }
+    Hot { state, module, call }
 
     // Tasks and their replies.
     Failed { reason }
@@ -97,6 +99,9 @@ records! {
     Weigh { term, words, opens_funs }
     Weight { words, opaque }
     Render { report }
+    Describe { plan }
+    Node { outline, library, shown_as, uses_surroundings }
+    Frames { state }
     Nearest { name, known }
 }
 
@@ -133,6 +138,11 @@ untagged! {
 untagged! {
     /// The state of a request is its innermost frame: see `vm/suspend.rs`.
     SavedFrame { below, unit, place }, registers
+}
+
+untagged! {
+    /// See `vm/hot/surroundings.rs`.
+    Surroundings { context, unit, placement, state }, slots
 }
 
 /// What running code needs of its environment: see `context.rs`. It is a storage format.
@@ -174,6 +184,7 @@ pub fn listing() -> Term {
         (Sym::Context, Context::FIELDS),
         (Sym::Closure, Closure::FIELDS),
         (Sym::SavedFrame, SavedFrame::FIELDS),
+        (Sym::Surroundings, Surroundings::FIELDS),
     ];
     let records = RECORDS.iter().chain(&untagged).map(|&(name, fields)| {
         let fields: Vec<Term> = fields.iter().map(|field| Term::binary(field.as_bytes())).collect();

@@ -5,6 +5,7 @@ mod boundary;
 mod code;
 mod context;
 mod forms;
+mod hot;
 mod memory;
 mod ops;
 mod quick;
@@ -15,7 +16,8 @@ mod translate;
 mod vm;
 
 use beam::{Resource, Term};
-use boundary::{Done, Nearest, Record, Render, Resume, Start, Walk};
+use boundary::{Describe, Done, Frames, Nearest, Record, Render, Resume, Start, Walk};
+use hot::Plan;
 use lfe_front::{Sym, Term as _};
 use vm::Machine;
 
@@ -38,6 +40,12 @@ nifs! {
     };
     perform(task) on Normal => dispatch(task, false).unwrap_or(Sym::Badarg.term());
     perform_dirty(task) on DirtyCpu => dispatch(task, true).unwrap_or(Sym::Badarg.term());
+    open(fun, arity, around) on Normal => vm::surroundings::open(fun, arity, around);
+    slot(around, slot, has_form) on Normal => vm::surroundings::slot(around, slot, has_form).unwrap_or(Sym::Badarg.term());
+    call_cold(call) on Normal => Machine::call_cold(call);
+    answer_plan(plan, outcome) on Normal => plan.owned().map(|plan: &Plan| plan.answer(outcome)).is_some().into();
+    was_used(place) on Normal => place.as_u32().is_some_and(|place| hot::pool::was_used(place.into())).into();
+    set_hot_mode(mode) on Normal => hot::set_mode(mode);
     learn_closures(samples) on Normal => beam::learn_closures(samples).into();
     set_code_memory(bytes) on DirtyCpu => count(bytes).map(memory::set_limit).is_some().into();
     code_memory() on Normal => memory::statistics();
@@ -63,6 +71,14 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
         Sym::Attach => forms::attach(Record::from_term(task)?, is_dirty),
         Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
         Sym::Check => forms::check(Record::from_term(task)?, is_dirty),
+        Sym::Frames => {
+            Frames::from_term(task).map(|task| Done { value: vm::frames_of(task.state) }.term())
+        }
+        Sym::Describe if !is_dirty => Some(Sym::Heavy.term()),
+        Sym::Describe => {
+            let value = Describe::from_term(task)?.plan.owned::<Plan>()?.describe()?;
+            Some(Done { value }.term())
+        }
         Sym::Weigh => forms::weigh(Record::from_term(task)?, is_dirty),
         Sym::Render | Sym::Nearest if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {
@@ -109,6 +125,7 @@ fn load(env: rustler::Env, facts: rustler::Term) -> bool {
     beam::load(env, || {
         beam::tags_are_as_expected(tags.into()).then_some(())?;
         code::Unit::open_kind(c"lfe_native_unit")?;
+        Plan::open_kind(c"lfe_native_plan")?;
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());
         beam::learn_layouts(layouts.into());

@@ -44,6 +44,7 @@ struct Evaluation {
     /// Work that the budget has not counted, in the VM's units of fuel.
     spent: usize,
     is_dirty: bool,
+    is_macro: bool,
 }
 
 #[inline]
@@ -60,7 +61,7 @@ pub fn run_macro(def: Term, args: Term, env: Env<Term>) -> (Option<Term>, usize)
     let (kind, limiter, env_term) = (Sym::Apply.term(), Sym::Nothing.term(), env.term());
     let task =
         Start { kind, form: def, args: Term::list(&[args, env_term]), env: env_term, limiter };
-    let mut this = Evaluation::new(task, env, Term::nil(), false);
+    let mut this = Evaluation { is_macro: true, ..Evaluation::new(task, env, Term::nil(), false) };
     let reply = decode(task).and_then(|(form, _)| Done::from_term(this.evaluate(form)));
     (reply.map(|done| done.value), this.spent())
 }
@@ -130,7 +131,15 @@ fn decode(Start { kind, form: term, .. }: Start) -> Option<(Form, Term)> {
 impl Evaluation {
     #[inline(always)]
     fn new(task: Start, env: Env<Term>, source: Term, is_dirty: bool) -> Self {
-        Self { task, env, source, budget: translate::budget(is_dirty), spent: 0, is_dirty }
+        Self {
+            task,
+            env,
+            source,
+            budget: translate::budget(is_dirty),
+            spent: 0,
+            is_dirty,
+            is_macro: false,
+        }
     }
 
     /// Most calls are a few nodes with no macros, which take less time to run than to look up.
@@ -182,7 +191,7 @@ impl Evaluation {
     /// If `may_pause`, it goes on after a call of Erlang.
     #[inline]
     fn walk(&mut self, form: Form, may_pause: bool) -> Option<Term> {
-        (!self.is_limited() && !is_stressed()).then_some(())?;
+        (!self.is_limited() && !is_stressed() && !crate::hot::is_forced()).then_some(())?;
         let mut walker = Walker::new(self.env);
         let value = match form.entry()? {
             Entry::Expr(form) => walker.eval_last(form),
@@ -293,8 +302,14 @@ impl Evaluation {
         };
         let context = Context::new(env, Term::nil(), ready.constants).term();
         let spent = if self.is_dirty { 0 } else { 20 + self.spent() };
-        let (reply, in_all) =
-            Machine::start(entry.reference(), context, args, limiter, self.is_dirty, spent);
+        let (reply, in_all) = Machine::start(
+            entry.reference(),
+            context,
+            args,
+            limiter,
+            [self.is_dirty, self.is_macro],
+            spent,
+        );
         self.spent += in_all.saturating_sub(spent);
         reply
     }

@@ -1,6 +1,6 @@
 //! Calls: placing arguments, and recording what a callee may see of its caller.
 
-use super::{Dest, Emitter, add_row, append, captures};
+use super::{Dest, Emitter, add_row, append};
 use crate::Term;
 use crate::budget::Items;
 use crate::bytecode::{self, Binds, Instr, Move, Reg, Row, Scope, Site, SiteId};
@@ -11,7 +11,7 @@ impl<'a, T: Term> Emitter<'a, T> {
         let mut captured = Items::new();
         let callee = match &call.callee {
             &Callee::Local(function) => {
-                let vars = captures(self.program, &self.program.functions[function as usize]);
+                let vars = self.program.captures(&self.program.functions[function as usize]);
                 captured.extend(vars.map(|var| self.register(var)));
                 bytecode::Callee::Local(function)
             }
@@ -91,10 +91,8 @@ impl<'a, T: Term> Emitter<'a, T> {
     /// The row for the bindings up to `innermost` that this function can reach.
     fn scope_row(&mut self, innermost: Var) -> Option<Row> {
         let bindings = &self.program.bindings;
-        let is_own = |var: Var| {
-            let owner = &self.program.functions[bindings[var as usize].owner as usize];
-            var != CONTEXT && std::ptr::eq(owner, self.function)
-        };
+        let (program, function) = (self.program, self.function);
+        let is_own = |var| program.owns(function, var);
         let (mut missing, mut var) = (Vec::new(), innermost);
         while is_own(var) && !self.scope_rows.contains_key(&var) {
             missing.push(var);

@@ -179,9 +179,7 @@ impl<'a, T: Term> Emitter<'a, T> {
         let dst = self.fresh();
         let is_read = match *stack {
             Pattern::Any => false,
-            Pattern::Bind(var) => {
-                self.function.is_visible || self.program.bindings[var as usize].last_use > 0
-            }
+            Pattern::Bind(var) => self.program.is_read(self.function, var),
             _ => true,
         };
         if is_read {

@@ -1,6 +1,6 @@
 //! Expressions that compute a value without branching.
 
-use super::{Dest, Emitter, add_row, captures, small_int};
+use super::{Dest, Emitter, add_row, small_int};
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::bytecode::{ClosureSite, Instr, Reg, Row};
@@ -235,7 +235,7 @@ impl<'a, T: Term> Emitter<'a, T> {
                 BoundKind::Hidden => None,
             });
         let scope = self.constant(T::list(&names.collect::<Items<_>>()));
-        let registers: Items<_> = captures(program, callee).map(|var| self.register(var)).collect();
+        let registers: Items<_> = program.captures(callee).map(|var| self.register(var)).collect();
         let (source, captures) = (self.constant(source), self.operand_rows(&registers));
         let closure =
             add_row(&mut self.out.code.closures, ClosureSite { function, source, scope, captures });

@@ -12,7 +12,7 @@ mod pattern;
 mod test;
 
 use crate::bytecode::{self, AtomId, Bounded, Code, ConstId, Instr, Label, Note, Reg, Row, Rows};
-use crate::ir::{self, BoundKind, CONTEXT, Expr, Program, Var};
+use crate::ir::{self, CONTEXT, Expr, Program, Var};
 use crate::source::Position;
 use crate::{Sym, Term};
 use rustc_hash::FxHashMap;
@@ -61,16 +61,6 @@ pub fn generate<T: Term>(program: &Program<T>) -> Vec<bytecode::Function<T>> {
         .collect()
 }
 
-/// The variables among what `function` needs.
-fn captures<'a, T>(
-    program: &'a Program<T>,
-    function: &'a ir::Function<T>,
-) -> impl Iterator<Item = Var> + 'a {
-    let is_variable =
-        |var: &Var| matches!(program.bindings[*var as usize].kind, BoundKind::Variable(_));
-    function.needs.iter().copied().filter(is_variable)
-}
-
 impl<'a, T: Term> Emitter<'a, T> {
     fn emit(
         program: &'a Program<'a, T>,
@@ -80,7 +70,7 @@ impl<'a, T: Term> Emitter<'a, T> {
     ) -> bytecode::Function<T> {
         let code = Code {
             arity: function.parameters.len() as u32,
-            captures: captures(program, function).count() as u32,
+            captures: program.captures(function).count() as u32,
             frame_size: 1,
             has_context: is_entry || function.needs.contains(&CONTEXT),
             instructions: Vec::with_capacity(16),
@@ -106,7 +96,7 @@ impl<'a, T: Term> Emitter<'a, T> {
             escapes: FxHashMap::default(),
             scope_rows: FxHashMap::default(),
         };
-        for var in function.parameters.iter().copied().chain(captures(program, function)) {
+        for var in function.parameters.iter().copied().chain(program.captures(function)) {
             let reg = this.fresh();
             this.assign(var, reg);
         }

@@ -4,14 +4,25 @@ use super::{Emitter, add_row, small_int};
 use crate::builtin::Builtin;
 use crate::bytecode::{Handler, Instr, Label, Reg};
 use crate::ir::Expr;
+use crate::source::Position;
 use crate::{Sym, Term};
 
 impl<'a, T: Term> Emitter<'a, T> {
     /// Falls through if `test` is true, and jumps to `to` if it is false. Any other
     /// value raises `not_boolean`, or without that counts as false.
     pub(super) fn branch(&mut self, test: &'a Expr<'a, T>, to: Label, not_boolean: Option<T>) {
+        self.branch_for(self.here.position, test, to, not_boolean);
+    }
+
+    /// `position` is that of the form that wants a boolean.
+    fn branch_for(
+        &mut self,
+        position: Position,
+        test: &'a Expr<'a, T>,
+        to: Label,
+        not_boolean: Option<T>,
+    ) {
         self.tick_if_due();
-        let position = self.here.position;
         self.local(|this| match *this.statements(test) {
             Expr::Const(value) if value.is(Sym::True) => {}
             Expr::Const(value) if value.is(Sym::False) => this.jump(to),
@@ -30,12 +41,12 @@ impl<'a, T: Term> Emitter<'a, T> {
                 let never = matches!(choice.otherwise, Expr::Const(value) if value.is(Sym::False));
                 let otherwise = if never { to } else { this.label() };
                 this.branch(&choice.test, otherwise, choice.not_boolean);
-                this.branch(&choice.then, to, not_boolean);
+                this.branch_for(position, &choice.then, to, not_boolean);
                 if !never {
                     let end = this.label();
                     this.jump(end);
                     this.place(otherwise);
-                    this.branch(&choice.otherwise, to, not_boolean);
+                    this.branch_for(position, &choice.otherwise, to, not_boolean);
                     this.place(end);
                 }
             }

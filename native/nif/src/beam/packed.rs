@@ -101,6 +101,15 @@ impl Packer {
         self.has_holes = true;
     }
 
+    #[inline(always)]
+    pub fn int(&mut self, value: i64) {
+        self.words.extend([INT, value as u64]);
+    }
+
+    pub fn include(&mut self, item: &Packed) -> Option<()> {
+        self.has_room(item.0.len()).map(|()| self.words.extend_from_slice(&item.0))
+    }
+
     /// `None` if the term is too large or too deep, or holds more than plain data.
     #[inline(always)]
     pub fn term(&mut self, term: Term, depth: u32) -> Option<()> {
@@ -124,7 +133,7 @@ impl Packer {
         } else if let Some(value) = term.as_int() {
             match marked(value) {
                 Some(index) => (index < self.marks).then(|| self.hole(index))?,
-                None => self.words.extend([INT, value as u64]),
+                None => self.int(value),
             }
         } else if term.is_nil() {
             self.words.push(NIL);
@@ -182,6 +191,11 @@ impl Packed {
     #[inline]
     pub fn words(&self) -> &[u64] {
         &self.0
+    }
+
+    /// It may say so of a term that only has such a number in it.
+    pub fn may_have_holes(&self) -> bool {
+        self.0.contains(&HOLE)
     }
 
     /// Whether it was packed from a term that is exactly `term`.

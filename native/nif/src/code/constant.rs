@@ -104,6 +104,10 @@ impl<'a> Keeper<'a> {
         self.holes_kept & !self.holes_spoilt
     }
 
+    pub fn is_once(&self) -> bool {
+        matches!(self.keeping, Keeping::Once)
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<usize>() * (self.stored_words + 2 * self.found.len())
     }

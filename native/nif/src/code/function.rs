@@ -1,7 +1,8 @@
 //! One compiled function, and the links from its calls to others.
 
 use super::template::Body;
-use super::{Constant, Exposure, Template, Unit};
+use super::warmth::FunctionWarmth;
+use super::{Constant, Exposure, Root, Template, Unit};
 use crate::beam::{Atom, Resource, Term};
 use crate::context::Context;
 use lfe_front::bytecode::{AtomId, Code};
@@ -36,6 +37,7 @@ pub struct Function {
     pub(super) exposure: OnceLock<Exposure>,
     /// For a closure: the names that the functions which it calls may look up. Sorted.
     pub names_reached: OnceLock<Option<Box<[Atom]>>>,
+    pub(super) warmth: FunctionWarmth,
     tag: [u8; TAG.len()],
 }
 
@@ -162,6 +164,7 @@ impl Function {
             home,
             exposure: OnceLock::new(),
             names_reached: OnceLock::new(),
+            warmth: FunctionWarmth::new(body.outline.is_some() && body.heat.begin_evaluation()),
             tag: TAG,
         })
     }
@@ -203,6 +206,30 @@ impl Function {
     #[inline(always)]
     pub fn atom(&self, id: AtomId) -> Term {
         self.atoms[id.index()].term()
+    }
+
+    /// One of its constants, and the fuel that getting it took.
+    pub fn fetch(&self, constant: &Constant, context: Term) -> Option<(Term, usize)> {
+        let context = || Context::from_term(context);
+        let parts = || context()?.constants.as_cons();
+        Some(match constant {
+            Constant::Int(value) => (Term::int(*value), 0),
+            Constant::Float(value) => (Term::float(*value)?, 0),
+            Constant::Packed(packed) => {
+                let parameter = |hole| self.unit().parameters.get(hole).copied().map(Term::int);
+                (packed.unpack(&parameter)?, 1 + packed.words().len() / 2)
+            }
+            Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
+            Constant::Own(index) => (parts()?.1.element(*index)?, 0),
+            Constant::Large(index) => (parts()?.0.element(*index)?, 0),
+            Constant::Within(root, path) => {
+                let (term, cells) = path.follow(match root {
+                    Root::Definition => self.home.definition(context()?)?,
+                    Root::Large(index) => parts()?.0.element(*index)?,
+                })?;
+                (term, 2 + cells / 4)
+            }
+        })
     }
 
     /// The module and name under which a stack trace shows it.

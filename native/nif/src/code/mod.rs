@@ -13,6 +13,7 @@ mod scope;
 mod small_map;
 mod template;
 mod uses;
+mod warmth;
 
 pub use constant::{Constant, Keeper, Keeping, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
@@ -20,6 +21,7 @@ pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot};
 pub use template::{Origin, Template};
 pub use uses::Uses;
+pub use warmth::{Attention, Placement};
 
 use crate::beam::{Kept, Kind, Resource};
 use functions::Functions;
@@ -39,6 +41,7 @@ pub struct Unit {
     /// The integers that the entry's template leaves open, where a closure needs them.
     pub parameters: Box<[i64]>,
     pub restricted: Restricted,
+    pub warmth: warmth::UnitWarmth,
 }
 
 #[derive(Default)]
@@ -81,6 +84,7 @@ impl Unit {
             changing: Mutex::default(),
             parameters,
             restricted,
+            warmth: Default::default(),
         });
         unit.install(template, 0, Home::Entry);
         if !template.wants.dynamic.is_empty() {
@@ -100,6 +104,10 @@ impl Unit {
     #[inline]
     pub fn function(&self, index: u32) -> Option<&Function> {
         self.functions.get(index)
+    }
+
+    pub fn functions(&self) -> impl Iterator<Item = &Function> {
+        self.functions.iter()
     }
 
     fn locked(&self) -> MutexGuard<'_, Changing> {

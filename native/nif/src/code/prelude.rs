@@ -31,7 +31,11 @@ pub fn find(module: Atom, name: Atom, arity: u32) -> Option<FunctionRef> {
     PRELUDE.get().filter(|_| module.term().is(Sym::Lists))?.functions.get(&(name, arity)).copied()
 }
 
+pub fn has(function: &Function) -> bool {
+    PRELUDE.get().is_some_and(|prelude| std::ptr::eq(function.unit(), &*prelude.unit))
+}
+
 pub(super) fn shown_as(function: &Function) -> Option<(Term, Term)> {
-    PRELUDE.get().filter(|prelude| std::ptr::eq(function.unit(), &*prelude.unit))?;
+    has(function).then_some(())?;
     Some((Sym::Lists.term(), public_name(function).unwrap_or(function.body().name).term()))
 }

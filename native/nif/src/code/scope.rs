@@ -55,6 +55,8 @@ pub struct Scope {
     wanted_functions: FxHashSet<Atom>,
     wants_anything: bool,
     slow_calls: u32,
+    /// The function that the driver was last asked to link before its first call.
+    pub asked_early: Option<Key>,
 }
 
 impl Unit {
@@ -96,7 +98,7 @@ impl Scope {
 
     /// What the callees of `caller` want of it. While that is unknown, gives the
     /// function to compile next if it is worth compiling one now.
-    pub fn exposure(&mut self, caller: &Function) -> Result<Exposure, Option<Key>> {
+    pub fn exposure(&mut self, caller: &Function, is_early: bool) -> Result<Exposure, Option<Key>> {
         if let Some(&known) = caller.exposure.get() {
             return Ok(known);
         }
@@ -106,9 +108,8 @@ impl Scope {
         if let Some(&next) = self.uncompiled.last() {
             self.slow_calls = self.slow_calls.saturating_add(1);
             // Local functions cannot be handed over cheaply, so those cannot wait.
-            return Err(
-                (self.slow_calls > HOT_CALLS || caller.has_local_functions()).then_some(next)
-            );
+            return Err((is_early || self.slow_calls > HOT_CALLS || caller.has_local_functions())
+                .then_some(next));
         }
         for function in self.unread.drain(..) {
             self.wanted_variables.extend(&function.template.wants.variables);

@@ -3,9 +3,11 @@
 use super::uses::Uses;
 use super::{Constant, InstallError, Keeper, Key};
 use crate::beam::{Atom, Term};
-use lfe_front::Term as _;
-use lfe_front::bytecode::{Callee, Code};
+use crate::hot::{Heat, Keeps, Outline};
+use lfe_front::bytecode::{Callee, Code, ConstId};
 use lfe_front::compile::Compiled;
+use lfe_front::{Sym, Term as _};
+use std::sync::Arc;
 
 pub struct Template {
     /// The entry comes first.
@@ -42,6 +44,8 @@ pub struct Body {
     pub local_names: Box<[Atom]>,
     /// For a closure that needs a context: what it can use of that.
     pub uses: Option<Box<Uses>>,
+    pub outline: Option<Arc<Outline>>,
+    pub heat: Heat,
 }
 
 /// `lfe_front::compile::Wants`, as it can be kept.
@@ -55,14 +59,23 @@ pub struct Wants {
 
 impl Template {
     pub fn new(
-        Compiled { functions, wants }: Compiled<Term>,
+        Compiled { functions, outlines, wants }: Compiled<Term>,
         origin: Origin,
         keeper: &mut Keeper,
     ) -> Result<Self, InstallError> {
+        let module = origin.module.map_or(Sym::Interpreted.term(), Atom::term);
+        let file = origin.file.as_deref().filter(|_| !outlines.is_empty());
+        let file = file.map_or(Sym::Nothing.term(), Term::binary);
         let bodies = functions.into_iter().enumerate().map(|(index, function)| {
             let code = Some(function.code).filter(Code::is_sound).ok_or(InstallError::Unsound)?;
             let constants = keeper.keep_all(&function.constants, &code, index == 0)?;
+            let outline = outlines.get(index).and_then(Option::as_ref).and_then(|outline| {
+                let kept = |id: ConstId| keeping(&constants[id.index()], keeper.needs_parameters);
+                Outline::new([module, function.name, file], outline, kept).map(Arc::new)
+            });
             Ok(Body {
+                outline,
+                heat: Heat::default(),
                 name: Atom::new(function.name).ok_or(InstallError::Unsound)?,
                 atoms: atoms(&function.atoms)?,
                 local_names: atoms(&function.local_names)?,
@@ -98,13 +111,30 @@ impl Template {
 }
 
 impl Body {
+    /// Whether a closure of it calls anything that could evaluate a form.
+    pub fn calls_out(&self) -> bool {
+        self.uses.as_deref().is_some_and(|uses| uses.calls_values || !uses.functions.is_empty())
+    }
+
     fn bytes(&self) -> usize {
         size_of::<Self>()
             + self.code.table_bytes()
             + size_of_val(&*self.constants)
             + size_of_val(&*self.atoms)
             + size_of_val(&*self.local_names)
+            + self.outline.as_ref().map_or(0, |outline| outline.bytes())
             + self.uses.as_ref().map_or(0, |uses| uses.bytes())
+    }
+}
+
+fn keeping(constant: &Constant, has_parameters: bool) -> Keeps<'_> {
+    match constant {
+        Constant::Int(value) => Keeps::Number(Term::int(*value)),
+        Constant::Float(value) => Term::float(*value).map_or(Keeps::Elsewhere, Keeps::Number),
+        Constant::Packed(term) if !(has_parameters && term.may_have_holes()) => {
+            Keeps::Literal(term)
+        }
+        _ => Keeps::Elsewhere,
     }
 }
 

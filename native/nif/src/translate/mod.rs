@@ -13,8 +13,8 @@ pub use surroundings::{Expansion, Surroundings};
 use crate::beam::{Term, caller_is_alive};
 use crate::code::{InstallError, Keeper, Origin, Template};
 use lfe_front::budget::{Budget, Heavy};
-use lfe_front::compile::Restricted;
 use lfe_front::compile::{self, CompileError, Entry, Finding, Settings};
+use lfe_front::compile::{Outlines, Restricted};
 use lfe_front::env::Env;
 use lfe_front::source::{self, Position, Positions};
 use lfe_front::{NESTING_LIMIT, Sym, Term as _};
@@ -82,6 +82,7 @@ pub fn survey(
         budget,
         restricted: Restricted::Functions,
         in_module: false,
+        outlines: Outlines::None,
     };
     let entry = Entry::Function { name: Sym::Lambda.term(), def };
     Ok(compile::survey(entry, &settings)?)
@@ -105,6 +106,11 @@ fn compile(
         budget,
         restricted,
         in_module: origin.module.is_some(),
+        outlines: match restricted {
+            Restricted::Nothing if keeper.is_once() && !crate::hot::is_forced() => Outlines::Inner,
+            Restricted::Nothing => Outlines::All,
+            _ => Outlines::None,
+        },
     };
     Ok(Arc::new(Template::new(compile::compile(entry, &settings)?, origin, keeper)?))
 }

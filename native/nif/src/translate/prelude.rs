@@ -6,7 +6,7 @@ use crate::code::{Keeper, Keeping, Template, Unit, prelude};
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
 use lfe_front::compile::Restricted;
-use lfe_front::compile::{Entry, Settings, compile};
+use lfe_front::compile::{Entry, Outlines, Settings, compile};
 use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
 use lfe_front::reader::{Reading, read};
@@ -39,6 +39,7 @@ pub fn load() -> Option<()> {
         budget: &budget,
         restricted: Restricted::Nothing,
         in_module: false,
+        outlines: Outlines::Inner,
     };
     let mut compiled = compile(Entry::Expr(core), &settings).ok()?;
     // It runs in its callers' contexts, so it must keep its constants itself.

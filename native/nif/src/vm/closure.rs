@@ -10,7 +10,7 @@ use super::trim::{is_form, trimmed};
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{self, Term};
 use crate::boundary::{Closure, MakeClosure, Record, Revive};
-use crate::code::{Function, FunctionRef, Uses};
+use crate::code::{Function, FunctionRef};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -72,10 +72,7 @@ impl Machine {
         whole: Term,
         captured: &[Term],
     ) -> Option<Term> {
-        let calls = |uses: &Uses| uses.calls_values || !uses.functions.is_empty();
-        if captured.iter().copied().any(is_form)
-            && closure.body().uses.as_deref().is_some_and(calls)
-        {
+        if captured.iter().copied().any(is_form) && closure.body().calls_out() {
             return trimmed(whole, &closure, true, &mut self.meter);
         }
         let [from, made] = [1, 2].map(|word| address(&*closure) + word * size_of::<usize>());

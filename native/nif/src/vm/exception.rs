@@ -53,20 +53,7 @@ impl Machine {
             [(at.function, at.index())].into_iter().chain(callers).map(|(function, index)| {
                 [Self::handle_of(&mut self.memo, function), Place::waiting(function, index).term()]
             });
-        let mut below = self.below;
-        let saved = std::iter::from_fn(|| {
-            let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
-            below = next;
-            Some([unit, place])
-        });
-        let mut trace = SmallVec::<[Term; 1 + 2 * FRAMES_KEPT]>::from_slice(&[stack]);
-        for [handle, place] in in_use.chain(saved).take(FRAMES_SEEN) {
-            // As in Erlang, a recursion shows as one frame.
-            let repeats = matches!(trace[..], [.., h, p] if h.same_object(handle) && p.as_int() == place.as_int());
-            if !repeats && trace.len() < trace.inline_size() {
-                trace.extend_from_slice(&[handle, place]);
-            }
-        }
+        let trace = places(stack, in_use, self.below);
         self.meter.spend_overhead(trace.len() / 2);
         Term::tuple(&trace)
     }
@@ -115,6 +102,33 @@ impl Machine {
         })
         .0
     }
+}
+
+/// A trace: `stack`, and then the frames `in_use` and those saved in `below`.
+fn places(
+    stack: Term,
+    in_use: impl Iterator<Item = [Term; 2]>,
+    mut below: Term,
+) -> SmallVec<[Term; 1 + 2 * FRAMES_KEPT]> {
+    let saved = std::iter::from_fn(|| {
+        let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+        below = next;
+        Some([unit, place])
+    });
+    let mut trace = SmallVec::from_slice(&[stack]);
+    for [handle, place] in in_use.chain(saved).take(FRAMES_SEEN) {
+        // As in Erlang, a recursion shows as one frame.
+        let repeats = matches!(trace[..], [.., h, p] if Term::same_object(h, handle) && Term::as_int(p) == place.as_int());
+        if !repeats && trace.len() < trace.inline_size() {
+            trace.extend_from_slice(&[handle, place]);
+        }
+    }
+    trace
+}
+
+/// The frames that wait in `state`.
+pub fn frames_of(state: Term) -> Term {
+    spell_out(Term::tuple(&places(Term::nil(), std::iter::empty(), state)))[1]
 }
 
 /// A trace's Erlang stack, and its frames.

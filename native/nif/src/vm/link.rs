@@ -3,9 +3,9 @@
 use super::call::Call;
 use super::memo::address;
 use super::{Flow, Machine, corrupt};
-use crate::beam::{Atom, Term};
+use crate::beam::{Atom, Resource, Term};
 use crate::boundary::{CallInScope, Link, Record, raised};
-use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot};
+use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot, Unit};
 use crate::context::Context;
 use crate::translate::{self, Definition, Shortcut};
 use lfe_front::bytecode::{AtomId, Binds, CONTEXT};
@@ -86,7 +86,7 @@ impl Machine {
         loop {
             match caller
                 .unit()
-                .with_scope(caller.scope, |scope| scope.exposure(caller))
+                .with_scope(caller.scope, |scope| scope.exposure(caller, false))
                 .ok_or_else(corrupt)?
             {
                 Ok(Exposure::Nothing) => return Ok(Ok(callee)),
@@ -107,22 +107,20 @@ impl Machine {
         if let Some(slot) = definition.slot() {
             return Ok(slot);
         }
-        let mut shortcut = None;
-        if self.meter.fuel >= 0 && !crate::stress::is_stressed() {
-            let budget = translate::budget(false);
-            let before = budget.left();
-            shortcut = definition.try_now(Term::nil(), &budget);
-            self.meter.spend_overhead(50 + 2 * (before - budget.left()));
-        }
+        let shortcut = self.try_now(definition);
         definition.slot().ok_or_else(|| {
-            let Some(def) = definition.home.definition(definition.context) else {
-                return corrupt();
-            };
-            let target = definition.term(Self::handle_of(&mut self.memo, call.at.function));
-            let shortcut = shortcut.map_or(Sym::Nothing.term(), |way: Shortcut| way.term(target));
             let state = self.save_before(call.at, call.at.index());
-            Link { state, target, definition: def, shortcut }.term()
+            link_request(state, definition, shortcut, false)
         })
+    }
+
+    pub(super) fn try_now(&mut self, definition: Definition) -> Option<Shortcut> {
+        (self.meter.fuel >= 0 && !crate::stress::is_stressed()).then_some(())?;
+        let budget = translate::budget(false);
+        let before = budget.left();
+        let shortcut = definition.try_now(Term::nil(), &budget);
+        self.meter.spend_overhead(50 + 2 * (before - budget.left()));
+        shortcut
     }
 
     /// Finds the scope in which the function `key` is compiled, making it if need be.
@@ -133,22 +131,14 @@ impl Machine {
         key: Key,
         context: Context,
     ) -> Flow<Definition<'a>> {
-        let unit = caller.unit();
-        let member = |scope| {
-            unit.with_scope(scope, |scope| scope.members.as_ref()?.get(&key).copied()).flatten()
-        };
-        let here = |home| Definition { unit, scope: caller.scope, key, home, context };
-        if let Some(index) = (caller.scope > 0).then(|| member(caller.scope)).flatten() {
-            return Ok(here(Home::Member(index)));
+        if let Some(definition) = beside(caller, key, context) {
+            return Ok(definition);
         }
-        let env = Env::from_term(context.env).ok_or_else(corrupt)?;
+        let (unit, env) = (caller.unit(), Env::from_term(context.env).ok_or_else(corrupt)?);
         let group_of = |(name, arity): Key| match env.function(name.term(), arity as usize) {
             Some(Binding::Recursive { group, env }) => Some((group.identity(), env.identity())),
             _ => None,
         };
-        if let Some(Binding::Dynamic { .. }) = env.function(key.0.term(), key.1 as usize) {
-            return Ok(here(Home::Dynamic { name: key.0, arity: key.1 }));
-        }
         let inner =
             Context::from_term(self.nested_context(call, key, context)?).ok_or_else(corrupt)?;
         let known = unit.with_scope(caller.scope, |scope| {
@@ -169,7 +159,7 @@ impl Machine {
             }
         };
         // A binding that its own group lacks has no definition here, and is called afresh.
-        let index = if inner.group.is_cons() { Some(0) } else { member(scope) };
+        let index = if inner.group.is_cons() { Some(0) } else { member(unit, scope, key) };
         let definition =
             Definition { unit, scope, key, home: Home::Member(index.unwrap_or(0)), context: inner };
         if index.is_none() {
@@ -228,4 +218,33 @@ impl Machine {
         self.meter.spend_overhead(members.len() / 4);
         Ok(self.memo.keep(group.identity(), Term::tuple(&members)))
     }
+}
+
+fn member(unit: &Unit, scope: u32, key: Key) -> Option<u32> {
+    unit.with_scope(scope, |scope| scope.members.as_ref()?.get(&key).copied())?
+}
+
+/// The function `key`, if it is compiled in the scope of its caller.
+pub(super) fn beside(caller: &Function, key: Key, context: Context) -> Option<Definition<'_>> {
+    let (unit, scope, (name, arity)) = (caller.unit(), caller.scope, key);
+    let home = match (scope > 0).then(|| member(unit, scope, key)).flatten() {
+        Some(index) => Home::Member(index),
+        None => match Env::from_term(context.env)?.function(name.term(), arity as usize)? {
+            Binding::Dynamic { .. } => Home::Dynamic { name, arity },
+            _ => return None,
+        },
+    };
+    Some(Definition { unit, scope, key, home, context })
+}
+
+pub(super) fn link_request(
+    state: Term,
+    definition: Definition,
+    shortcut: Option<Shortcut>,
+    is_early: bool,
+) -> Term {
+    let Some(def) = definition.home.definition(definition.context) else { return corrupt() };
+    let target = definition.term(definition.unit.handle());
+    let shortcut = shortcut.map_or(Sym::Nothing.term(), |way| way.term(target));
+    Link { state, target, definition: def, shortcut, is_early: is_early.into() }.term()
 }

@@ -9,12 +9,16 @@ mod call;
 mod closure;
 mod defer;
 mod exception;
+mod hot;
 mod link;
 mod memo;
 mod run;
 mod stack;
 mod suspend;
 mod trim;
+
+pub use exception::frames_of;
+pub use hot::surroundings;
 
 use crate::beam::{Appender, Bytes, Term};
 use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
@@ -46,6 +50,9 @@ pub struct Machine {
     /// The binary that was last looked at, and its contents.
     viewed: Option<(Term, Bytes)>,
     appender: Appender,
+    sampler: hot::Sampler,
+    /// Not in a macro that the NIF runs by itself, which must end in one stay.
+    may_change_over: bool,
 }
 
 thread_local! {
@@ -76,6 +83,7 @@ impl Machine {
         machine.meter.spend_overhead(spent);
         (machine.below, machine.limiter, machine.is_matching, machine.viewed) =
             (Term::nil(), limiter, false, None);
+        machine.may_change_over = true;
         machine.stack.clear();
         machine.memo.forget();
 
@@ -94,7 +102,9 @@ impl Machine {
             reply = Steps { count: Term::int(machine.meter.steps_since(fuel)), reply }.term();
         }
         if !is_dirty {
-            report_fuel(machine.meter.time_since(fuel));
+            let time = machine.meter.time_since(fuel);
+            report_fuel(time);
+            machine.sampler.note_stay(time);
         }
         machine.appender.close();
         let spent = fuel - machine.meter.fuel;
@@ -116,6 +126,8 @@ impl Machine {
             memo: Memo::new(),
             viewed: None,
             appender: Appender::default(),
+            sampler: hot::Sampler::new(),
+            may_change_over: true,
         })
     }
 
@@ -130,10 +142,11 @@ impl Machine {
         context: Term,
         args: Term,
         limiter: Term,
-        is_dirty: bool,
+        [is_dirty, is_macro]: [bool; 2],
         spent: usize,
     ) -> (Term, usize) {
         Self::stay(limiter, is_dirty, spent, |machine| {
+            machine.may_change_over = !is_macro;
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))
         })

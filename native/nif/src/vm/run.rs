@@ -6,7 +6,7 @@ use super::memo::address;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
 use crate::boundary::{Receive, Record, raised};
-use crate::code::{Constant, Root};
+use crate::code::Constant;
 use crate::context::Context;
 use crate::ops::{self, Miss, Outcome, arithmetic, compare};
 use lfe_front::builtin::Builtin;
@@ -16,7 +16,7 @@ use std::convert::Infallible;
 
 impl Machine {
     pub(super) fn run(&mut self, from: Cursor) -> Flow<Infallible> {
-        let mut at = from.lent();
+        let mut at = self.arrive(from)?.lent();
         macro_rules! arithmetic {
             ($op:expr, $dst:expr, $a:expr, $b:expr) => {{
                 let (a, b) = ($a, $b);
@@ -59,6 +59,9 @@ impl Machine {
                         None => self.indirect_call(at.lent(), $site, $base)?,
                     },
                 };
+                if at.function.wants_attention() {
+                    at = self.attend(at.lent())?;
+                }
                 spend_fuel!();
             }};
         }
@@ -324,27 +327,7 @@ impl Machine {
 
     #[inline(never)]
     fn fetch_constant(&mut self, at: Cursor, constant: &Constant) -> Option<Term> {
-        let context = || Context::from_term(at.get(CONTEXT));
-        let parts = || context()?.constants.as_cons();
-        let (term, cost) = match constant {
-            Constant::Int(value) => (Term::int(*value), 0),
-            Constant::Float(value) => (Term::float(*value)?, 0),
-            Constant::Packed(packed) => {
-                let parameter =
-                    |at_hole| at.function.unit().parameters.get(at_hole).copied().map(Term::int);
-                (packed.unpack(&parameter)?, 1 + packed.words().len() / 2)
-            }
-            Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
-            Constant::Own(index) => (parts()?.1.element(*index)?, 0),
-            Constant::Large(index) => (parts()?.0.element(*index)?, 0),
-            Constant::Within(root, path) => {
-                let (term, cells) = path.follow(match root {
-                    Root::Definition => at.function.home.definition(context()?)?,
-                    Root::Large(index) => parts()?.0.element(*index)?,
-                })?;
-                (term, 2 + cells / 4)
-            }
-        };
+        let (term, cost) = at.function.fetch(constant, at.get(CONTEXT))?;
         self.meter.spend_overhead(cost);
         Some(self.memo.keep(address(constant), term))
     }

@@ -1,0 +1,88 @@
+%% @doc Calls hot code, and does for it what it calls by name.
+-module(lfe_native_hot_run).
+
+-export([call/2, call_and_wait/2]).
+-export([finish/1, slot/2, prototype/3, failed/1, passing/1, caught/2, call/3, unchanged/1]).
+
+-include("../nif/lfe_native_boundary.hrl").
+-include("../hot/lfe_native_hot.hrl").
+
+-type stack() :: [tuple()].
+%% The fields of `#surroundings{}' with no tag before them, and the slots one by one.
+-type surroundings() :: tuple().
+
+-define(SLOT(Slot, Around), element(#surroundings.slots - 1 + Slot, Around)).
+
+%% @doc A tail call that it hands back is made as one.
+-spec call(module(), tuple()) -> term().
+call(Module, Call) ->
+    case enter(Module, Call) of
+        {?TAIL_CALL, _, Fun, Args} -> apply(Fun, Args);
+        Value -> Value
+    end.
+
+-spec call_and_wait(module(), tuple()) -> term().
+call_and_wait(Module, Call) ->
+    case enter(Module, Call) of
+        {?TAIL_CALL, _, _, _} = Handed -> finish(Handed);
+        Value -> Value
+    end.
+
+%% In a stack trace, this function's frame is where those of hot code end.
+-spec enter(module(), tuple()) -> term().
+enter(Module, Call) ->
+    try
+        Module:enter(Call)
+    catch
+        Class:Reason:Stack -> erlang:raise(Class, Reason, lfe_native_trace:out_of_hot(Stack))
+    end.
+
+%% @doc The VM leaves no frame for a tail call of a closure, and keeps one for any other.
+-spec finish({?TAIL_CALL, #frame{} | none, term(), term()}) -> term().
+finish({?TAIL_CALL, Frame, Fun, Args}) ->
+    try
+        apply(Fun, Args)
+    catch
+        Class:Reason:Stack ->
+            IsEntered = is_function(Fun) andalso erlang:fun_info(Fun, module) =:= {module, lfe_native_fun}
+                andalso fits(Fun, Args),
+            Kept = [Frame || Frame =/= none, not IsEntered],
+            erlang:raise(Class, Reason, lfe_native_trace:deepened(Stack, Kept))
+    end.
+
+-spec fits(function(), term()) -> boolean().
+fits(Fun, Args) when is_function(Fun, length(Args)) -> true;
+fits(_, _) -> false.
+
+-spec slot(surroundings(), non_neg_integer()) -> term().
+slot(Around, Slot) -> prototype(Around, Slot, false).
+
+-spec prototype(surroundings(), non_neg_integer(), HasForm :: boolean()) -> term().
+prototype(Around, Slot, false) when ?SLOT(Slot, Around) =/= [] -> ?SLOT(Slot, Around);
+prototype(Around, Slot, HasForm) -> lfe_native_nif:slot(Around, Slot, HasForm).
+
+%% @doc For what a call out of hot code has raised.
+-spec failed(stack()) -> stack().
+failed(Stack) -> lfe_native_trace:deepened(Stack, []).
+
+%% @doc For what a call within it has.
+-spec passing(stack()) -> stack().
+passing(Stack) ->
+    case lfe_native_trace:is_given(Stack) of
+        true -> Stack;
+        false -> lfe_native_trace:deepened(Stack, [])
+    end.
+
+%% @doc The trace that a handler in hot code sees.
+-spec caught(stack(), surroundings()) -> stack().
+caught(Stack, Around) ->
+    State = element(#surroundings.state - 1, Around),
+    #done{value = Below} = lfe_native_nif:task(#frames{state = State}),
+    lfe_native_trace:caught_in_hot(Stack, Below).
+
+%% @doc These two keep OTP's compiler from seeing what is done.
+-spec call(module(), atom(), [term()]) -> term().
+call(Module, Name, Args) -> apply(Module, Name, Args).
+
+-spec unchanged(Value) -> Value.
+unchanged(Value) -> Value.

@@ -1,0 +1,118 @@
+%% @doc Translates calls of named functions.
+-module(lfe_native_hot_calls).
+
+-export([translate/2, of_node/3, foreign/3, handed_back/3, finished/2, watched/2, frame/1]).
+
+-import(lfe_native_hot_forms,
+        [operands/3, literal/1, tuple/1, list/1, choice/2, clause/2, call/3, call/4,
+         local/3, fresh/0, fresh/1]).
+
+-include("../base/lfe_native_calls.hrl").
+-include("lfe_native_hot.hrl").
+
+-type form() :: lfe_native_hot_forms:form().
+
+-spec translate(list(), #at{}) -> form().
+translate([function, Node, Args, Captures], At) ->
+    operands(Args ++ Captures, At, fun(Forms) -> of_node(Node, Forms, At) end);
+translate([Kind, Module, Name, Args], At) when ?IS_DRIVERS(Module, Name) ->
+    translate([dynamic, [[quote, Module], [quote, Name] | Args]],
+              At#at{is_tail = At#at.is_tail andalso Kind =:= call});
+translate([library, Module, Name, Args], At) ->
+    operands(Args, At, fun(Forms) -> library(Module, Name, Forms, At) end);
+translate([call, Module, Name, Args], At) ->
+    operands(Args, At, fun(Forms) -> foreign({Module, Name}, Forms, At) end);
+translate([dynamic, Operands], At) ->
+    operands(Operands, At,
+             fun([Module, Name | Args]) ->
+                     foreign({lfe_native_driver, call}, [Module, Name, list(Args), literal(none)], At)
+             end);
+translate([apply, Operands], #at{is_tail = true} = At) ->
+    operands(Operands, At, fun([Fun, Args]) -> tuple([literal(?TAIL_CALL), frame(At), Fun, Args]) end);
+translate([apply, Operands], At) ->
+    operands(Operands, At, fun(Forms) -> watched(call(At, erlang, apply, Forms), At) end).
+
+-spec of_node(non_neg_integer(), [form()], #at{}) -> form().
+of_node(Node, Args, #at{graph = Graph, node = Caller, surroundings = Around} = At) ->
+    #{uses_surroundings := Uses} = lfe_native_hot_graph:node(Node, Graph),
+    Call = local(At, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses]),
+    Whole = case not At#at.is_tail andalso lfe_native_hot_graph:is_far_below(Node, Caller, Graph) of
+                true -> rescued(Call, passing, At);
+                false -> Call
+            end,
+    case lfe_native_hot_graph:may_hand_back(Node, Graph) of
+        true -> finished(Whole, At);
+        false -> Whole
+    end.
+
+%% The compiler would rewrite a call of these, and the error would name another function.
+-spec library(module(), atom(), [form()], #at{}) -> form().
+library(maps, Name, Args, At) ->
+    Slowly = watched(call(At, ?RUN, call, [literal(maps), literal(Name), list(Args)]), At),
+    Value = fresh(),
+    With = fun(Key) -> {map, 1, [{map_field_exact, 1, Key, Value}]} end,
+    Any = {map, 1, []},
+    Ways = case {Name, Args} of
+               {get, [Key, Map]} -> {Map, [{With(Key), Value}]};
+               {get, [Key, Map, Default]} -> {Map, [{With(Key), Value}, {Any, Default}]};
+               {is_key, [Key, Map]} -> {Map, [{With(Key), literal(true)}, {Any, literal(false)}]};
+               {put, [Key, New, Map]} -> {Map, [{Any, {map, 1, Map, [{map_field_assoc, 1, Key, New}]}}]};
+               {size, [Map]} -> {Map, [{Any, call(erlang, map_size, [Map])}]};
+               _ -> none
+           end,
+    case Ways of
+        {Subject, Clauses} -> choice(Subject, [clause(P, B) || {P, B} <- Clauses ++ [{any, Slowly}]]);
+        none -> plain(maps, Name, Args, At)
+    end;
+library(erlang, is_record, Args, At) ->
+    case Args of
+        [_, {atom, _, _}, {integer, _, Size}] when Size > 0, Size < 1024 -> call(erlang, is_record, Args);
+        _ -> watched(call(At, ?RUN, call, [literal(erlang), literal(is_record), list(Args)]), At)
+    end;
+library(Module, Name, Args, At) ->
+    plain(Module, Name, Args, At).
+
+%% A built-in function is one frame deep, and its caller's frame stays.
+-spec plain(module(), atom(), [form()], #at{}) -> form().
+plain(Module, Name, Args, At) ->
+    Call = call(At, Module, Name, Args),
+    case erlang:is_builtin(Module, Name, length(Args))
+        orelse Module =:= erlang andalso length(Args) =:= 2 andalso (Name =:= min orelse Name =:= max) of
+        true -> Call;
+        false -> watched(Call, At)
+    end.
+
+%% @doc A call that may come back to interpreted code.
+-spec foreign({module(), atom()}, [form()], #at{}) -> form().
+foreign(Function, Args, #at{is_tail = true} = At) -> handed_back(frame(At), Function, Args);
+foreign({Module, Name}, Args, At) -> watched(call(At, Module, Name, Args), At).
+
+-spec handed_back(Frame :: form(), {module(), atom()}, [form()]) -> form().
+handed_back(Frame, {Module, Name}, Args) ->
+    length(Args) < 256 orelse lfe_native_hot_forms:refuse(),
+    Fun = {'fun', 1, {function, literal(Module), literal(Name), literal(length(Args))}},
+    tuple([literal(?TAIL_CALL), Frame, Fun, list(Args)]).
+
+%% @doc What a stack trace shows for a function whose tail call is being waited for.
+-spec frame(#at{}) -> form().
+frame(#at{is_tail = true, place = Place}) -> literal(Place);
+frame(#at{}) -> literal(none).
+
+%% @doc Makes the call that `Form' may hand back, unless this function can hand it on.
+-spec finished(form(), #at{}) -> form().
+finished(Form, #at{is_tail = true}) ->
+    Form;
+finished(Form, At) ->
+    [Call, Value] = fresh(2),
+    Handed = {match, 1, Call, tuple([literal(?TAIL_CALL) | fresh(3)])},
+    choice(Form, [clause(Handed, call(At, ?RUN, finish, [Call])), clause(Value, Value)]).
+
+%% @doc However deep `Call' fails, the trace gets this function's frame and its callers'.
+-spec watched(form(), #at{}) -> form().
+watched(Call, At) -> rescued(Call, failed, At).
+
+-spec rescued(form(), failed | passing, #at{}) -> form().
+rescued(Call, Mend, At) ->
+    [Class, Reason, Stack] = Exception = fresh(3),
+    Raise = call(erlang, raise, [Class, Reason, call(At, ?RUN, Mend, [Stack])]),
+    {'try', 1, [Call], [], [clause(tuple(Exception), Raise)], []}.

@@ -1,0 +1,100 @@
+%% @doc What must be known of a plan's functions before any of them is translated.
+-module(lfe_native_hot_graph).
+
+-export([new/2, nodes/1, node/2, key/2, may_hand_back/2, is_far_below/3]).
+-export_type([graph/0, facts/0]).
+
+-compile({no_auto_import, [nodes/1]}).
+
+-include("../nif/lfe_native_boundary.hrl").
+-include("lfe_native_hot.hrl").
+
+-type facts() :: #{frame := #frame{}, variables := [integer()], body := term(),
+                   library := #{atom() => [integer()]}, is_prelude := boolean(),
+                   uses_surroundings := boolean()}.
+
+-record(graph, {generation :: pos_integer(),
+                nodes :: #{integer() => facts()},
+                handing_back :: [integer()],
+                heights :: #{integer() => non_neg_integer()}}).
+
+-opaque graph() :: #graph{}.
+
+%% The runtime keeps 8 frames of a trace. It gets more at each call from one band of this many
+%% levels of callers to a lower one.
+-define(BAND, 4).
+
+-spec new([#node{}], pos_integer()) -> graph().
+new(Described, Generation) ->
+    Nodes = maps:from_list([{N - 1, facts(Node)} || {N, Node} <- lists:enumerate(Described)]),
+    Tails = [{N, tail_calls(Body)} || {N, #{body := Body, is_prelude := false}} <- maps:to_list(Nodes)],
+    #graph{generation = Generation, nodes = Nodes, handing_back = spread([foreign], Tails),
+           heights = heights(Nodes)}.
+
+-spec facts(#node{}) -> facts().
+facts(#node{outline = [Module, Name, File, [Arity, Variables, Line, Column, Body]],
+            library = Library, shown_as = ShownAs, uses_surroundings = Uses}) ->
+    Frame = #frame{module = Module, name = Name, arity = Arity, file = File, line = Line,
+                   column = Column},
+    #{frame => if ShownAs =:= none -> Frame; true -> Frame#frame{module = lists, name = ShownAs} end,
+      variables => Variables, body => Body, is_prelude => ShownAs =/= none,
+      library => maps:groups_from_list(fun({F, _}) -> F end, fun({_, N}) -> N end, Library),
+      uses_surroundings => Uses}.
+
+-spec nodes(graph()) -> [{non_neg_integer(), facts()}].
+nodes(#graph{nodes = Nodes}) -> lists:keysort(1, maps:to_list(Nodes)).
+
+-spec node(non_neg_integer(), graph()) -> facts().
+node(Node, #graph{nodes = Nodes}) -> map_get(Node, Nodes).
+
+%% @doc What the NIF calls it. No other module, nor another load of this one, knows that number.
+-spec key(non_neg_integer(), graph()) -> pos_integer().
+key(Node, #graph{generation = Generation}) -> Generation * ?MAX_NODES + Node.
+
+%% @doc Whether it may return a tail call for its caller to make.
+-spec may_hand_back(non_neg_integer(), graph()) -> boolean().
+may_hand_back(Node, #graph{handing_back = Nodes}) -> lists:member(Node, Nodes).
+
+-spec is_far_below(Callee :: integer(), Caller :: integer(), graph()) -> boolean().
+is_far_below(Callee, Caller, #graph{heights = Heights}) ->
+    map_get(Callee, Heights) div ?BAND < map_get(Caller, Heights) div ?BAND.
+
+-spec spread([term()], [{integer(), [term()]}]) -> [integer()].
+spread(Found, Tails) ->
+    Joins = fun({_, Calls}) -> lists:any(fun(Call) -> lists:member(Call, Found) end, Calls) end,
+    case lists:partition(Joins, Tails) of
+        {[], _} -> Found -- [foreign];
+        {Joined, Others} -> spread([Node || {Node, _} <- Joined] ++ Found, Others)
+    end.
+
+-spec tail_calls(term()) -> [integer() | foreign].
+tail_calls([function, Node | _]) -> [Node];
+tail_calls([Kind | _]) when Kind =:= call; Kind =:= dynamic; Kind =:= apply; Kind =:= funcall;
+                            Kind =:= eval -> [foreign];
+tail_calls([at, _, _, Inner]) -> tail_calls(Inner);
+tail_calls([block, _, Result]) -> tail_calls(Result);
+tail_calls(['if', _, Then, Else, _]) -> tail_calls(Then) ++ tail_calls(Else);
+tail_calls(['maybe', _, Body, Else]) -> tail_calls(Body) ++ tail_calls(Else);
+tail_calls([Kind, _, Clauses, Else]) when Kind =:= 'case'; Kind =:= 'receive' ->
+    lists:flatmap(fun tail_calls/1, [Else | [Body || [_, _, Body] <- Clauses]]);
+tail_calls(['try', _, Then, Handlers, none]) ->
+    lists:flatmap(fun tail_calls/1,
+                  [Body || [_, Body] <- [Then]] ++ [Body || [_, _, Body, _] <- Handlers]);
+tail_calls(_) -> [].
+
+%% Functions that call one another in a circle have one height.
+-spec heights(#{integer() => facts()}) -> #{integer() => non_neg_integer()}.
+heights(Nodes) ->
+    Calls = digraph:new(),
+    _ = [digraph:add_edge(Calls, digraph:add_vertex(Calls, Caller), digraph:add_vertex(Calls, Callee))
+         || {Caller, #{body := Body}} <- maps:to_list(Nodes),
+            Callee <- [Caller | [N || [_, N | _] <- lfe_native_hot_forms:parts([function], Body)]]],
+    Circles = digraph_utils:condensation(Calls),
+    Heights = lists:foldr(
+                fun(Circle, Known) ->
+                        Below = [map_get(Node, Known) + 1
+                                 || [Node | _] <- digraph:out_neighbours(Circles, Circle)],
+                        maps:merge(Known, maps:from_keys(Circle, lists:max([0 | Below])))
+                end, #{}, digraph_utils:topsort(Circles)),
+    lists:foreach(fun digraph:delete/1, [Calls, Circles]),
+    Heights.

@@ -1,0 +1,79 @@
+%% @doc Translates comprehensions. Each generator becomes a function that adds to the results.
+-module(lfe_native_hot_loops).
+
+-export([comprehension/4]).
+
+-import(lfe_native_hot_forms,
+        [value/2, holding/2, literal/1, tuple/1, list/2, choice/2, clause/2, clause/3, call/4,
+         local/3, fresh/0, fresh/1]).
+
+-include("lfe_native_hot.hrl").
+
+-type form() :: lfe_native_hot_forms:form().
+
+%% @doc Puts the elements in front of `Results', last first.
+-spec comprehension([list()], term(), form(), #at{}) -> form().
+comprehension([], Element, Results, At) ->
+    list([value(Element, At)], Results);
+comprehension([['if', Test] | Rest], Element, Results, At) ->
+    choice(value(Test, At), [clause(literal(true), comprehension(Rest, Element, Results, At)),
+                             clause(any, Results)]);
+comprehension([[Kind, Source, Head, Tests] | Rest], Element, Results, At) ->
+    [Tail, Acc, Other] = fresh(3),
+    Inner = fun(Bound) -> comprehension(Rest, Element, Acc, Bound) end,
+    holding(value(Source, At),
+            fun(Whole) ->
+                    lfe_native_hot_match:with_slots(
+                      Head, At,
+                      fun(In) ->
+                              {Next, Subjects, Patterns} = step(Kind, Head, Tail, In),
+                              Turn = lfe_native_hot_match:first(Subjects, [{Patterns, Tests, Inner}],
+                                                                Acc, In),
+                              loop(Next, {Tail, Acc, Turn}, ends(Kind, Other, Acc, In),
+                                   [Whole, Results], In)
+                      end)
+            end).
+
+%% The pattern that takes one step, what that gives, and the patterns for those.
+%% Every segment is read before any is tested, so an element that does not match is skipped.
+-spec step(list | binary, [list()], form(), #at{}) -> {form(), [form()], [list()]}.
+step(list, Patterns, Tail, _) ->
+    Item = fresh(),
+    {list([Item], Tail), [Item], Patterns};
+step(binary, Segments, Tail, At) ->
+    Names = [case Segment of [['let', Var] | _] -> Var; _ -> make_ref() end || Segment <- Segments],
+    Raw = [[['let', Name], Size, if Kind =:= float -> binary; true -> Kind end | Spec]
+           || {Name, [_, Size, Kind | Spec]} <- lists:zip(Names, Segments)],
+    {Elements, {[], #at{vars = Vars}}} = lfe_native_hot_match:segments(Raw, {[], At}),
+    Patterns = [case Segment of
+                    [_, Size, float | _] when is_integer(Size) -> lfe_native_hot_forms:refuse();
+                    [_, _, float | _] -> [binary, [Segment]];
+                    [Pattern | _] -> Pattern
+                end || Segment <- Segments],
+    {{bin, 1, Elements ++ [{bin_element, 1, Tail, default, [bits]}]},
+     [map_get(Name, Vars) || Name <- Names], Patterns}.
+
+-spec ends(list | binary, form(), form(), #at{}) -> [{form(), form()}].
+ends(list, Other, Acc, At) ->
+    [{literal([]), Acc}, {Other, call(At, erlang, error, [tuple([literal(bad_generator), Other])])}];
+ends(binary, _, Acc, _) ->
+    [{{bin, 1, [{bin_element, 1, {var, 1, '_'}, default, [bits]}]}, Acc}].
+
+%% The loop's frame stands for its function's, so the call of it is hidden.
+-spec loop(form(), {form(), form(), form()}, [{form(), form()}], [form()], #at{}) -> form().
+loop(Next, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, surroundings = Around}) ->
+    Used = variables([Next, Turn], #{}),
+    Outer = lists:usort([Var || Var <- [Around | maps:values(Vars)], is_map_key(Var, Used)]),
+    Source = fresh(),
+    Clauses = fun(Name) ->
+                      Again = holding(Turn, fun(More) -> local(hidden, Name, [Tail, More | Outer]) end),
+                      [clause([Source, Acc | Outer], [],
+                              choice(Source, [clause(P, Body) || {P, Body} <- [{Next, Again} | Ends]]))]
+              end,
+    lfe_native_hot_forms:helper(make_ref(), Clauses, {hidden, Start ++ Outer}).
+
+-spec variables(term(), #{form() => []}) -> #{form() => []}.
+variables({var, _, _} = Var, Found) -> Found#{Var => []};
+variables(Form, Found) when is_tuple(Form) -> variables(tuple_to_list(Form), Found);
+variables(Forms, Found) when is_list(Forms) -> lists:foldl(fun variables/2, Found, Forms);
+variables(_, Found) -> Found.

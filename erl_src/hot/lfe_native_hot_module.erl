@@ -1,0 +1,59 @@
+%% @doc Translates a plan into the forms of a module, whose one export is `enter/1'.
+-module(lfe_native_hot_module).
+
+-export([forms/3]).
+
+-import(lfe_native_hot_forms, [clause/2, fresh/0, fresh/1, literal/1, local/3, tuple/1]).
+
+-include("../nif/lfe_native_boundary.hrl").
+-include("lfe_native_hot.hrl").
+
+-type form() :: lfe_native_hot_forms:form().
+
+%% @doc Also gives the place of each line. The name of the file is the generation.
+-spec forms([#node{}], module(), pos_integer()) ->
+          {ok, [form()], Places :: [term()]} | {refused, Nodes :: [non_neg_integer()]}.
+forms(Described, Module, Generation) ->
+    lfe_native_hot_forms:begin_module(),
+    Graph = lfe_native_hot_graph:new(Described, Generation),
+    Nodes = lfe_native_hot_graph:nodes(Graph),
+    Functions = [try function(Node, Facts, Graph) catch throw:refused -> Node end
+                 || {Node, Facts} <- Nodes],
+    case lists:filter(fun is_integer/1, Functions) of
+        [] ->
+            Attributes = [{attribute, 1, file, {integer_to_list(Generation), 1}},
+                          {attribute, 1, module, Module}, {attribute, 1, export, [{enter, 1}]}],
+            {ok, Attributes ++ [enter(Nodes, Graph) | Functions] ++ lfe_native_hot_forms:helpers(),
+             lfe_native_hot_forms:places()};
+        Refused ->
+            {refused, Refused}
+    end.
+
+-spec function(non_neg_integer(), lfe_native_hot_graph:facts(), lfe_native_hot_graph:graph()) -> form().
+function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, Graph) ->
+    lfe_native_hot_forms:begin_function(),
+    length(Variables) < 200 orelse lfe_native_hot_forms:refuse(),
+    Forms = fresh(length(Variables)),
+    Around = [fresh() || map_get(uses_surroundings, Facts)],
+    At = #at{graph = Graph, node = Node, place = Frame,
+             vars = maps:from_list(lists:zip(Variables, Forms)),
+             parameters = lists:sublist(Forms, Frame#frame.arity),
+             surroundings = hd(Around ++ [literal([])]),
+             translate = fun lfe_native_hot_expr:translate/2},
+    Line = lfe_native_hot_forms:line(At),
+    {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Around),
+     [{clause, Line, Forms ++ Around, [], [lfe_native_hot_forms:result(Body, At)]}]}.
+
+%% A call that was meant for an earlier load goes back to the VM.
+-spec enter([{non_neg_integer(), lfe_native_hot_graph:facts()}], lfe_native_hot_graph:graph()) -> form().
+enter(Nodes, Graph) ->
+    Clauses = [begin
+                   lfe_native_hot_forms:begin_function(),
+                   [Around | Args] = fresh(1 + length(Variables)),
+                   clause(tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Around | Args]),
+                          local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses]))
+               end || {Node, #{variables := Variables, uses_surroundings := Uses, is_prelude := false}}
+                          <- Nodes],
+    Call = fresh(),
+    Cold = lfe_native_hot_calls:handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]),
+    {function, 1, enter, 1, Clauses ++ [clause(Call, Cold)]}.

@@ -1,0 +1,92 @@
+%% @doc The fixed set of modules that hot code is loaded as, and what their lines stand for.
+%%
+%% A module is never deleted, only replaced, and its old code is purged only once no process
+%% runs it. Until then it is not replaced again.
+-module(lfe_native_hot_pool).
+
+-export([new/0, find/2, vacancy/1, module/1, load/5, figures/1]).
+-export([place/1]).
+-export_type([pool/0]).
+
+-type generation() :: pos_integer().
+
+-record(load, {generation :: generation(), key :: binary(), bytes :: non_neg_integer()}).
+%% For each place, the current load and then any that may still be running.
+-record(pool, {loads = #{} :: #{non_neg_integer() => [#load{}]}, hand = 0 :: non_neg_integer()}).
+
+-opaque pool() :: #pool{}.
+
+%% As in `pool.rs'.
+-define(SIZE, 64).
+-define(PLACES, lfe_native_hot_places).
+
+%% @doc The caller owns the table of places.
+-spec new() -> pool().
+new() ->
+    ?PLACES = ets:new(?PLACES, [named_table, {read_concurrency, true}]),
+    #pool{}.
+
+%% @doc `Key' is the whole description of a plan.
+-spec find(binary(), pool()) -> {ok, generation()} | error.
+find(Key, #pool{loads = Loads}) ->
+    hd([{ok, Load#load.generation} || [Load | _] <- maps:values(Loads), Load#load.key =:= Key] ++ [error]).
+
+%% @doc A generation for a place that has not been entered lately, and has no old code running.
+-spec vacancy(pool()) -> {generation() | none, pool()}.
+vacancy(Pool) -> vacancy(2 * ?SIZE, Pool).
+
+-spec vacancy(non_neg_integer(), pool()) -> {generation() | none, pool()}.
+vacancy(0, Pool) ->
+    {none, Pool};
+vacancy(Tries, #pool{hand = Place} = Pool) ->
+    Next = Pool#pool{hand = (Place + 1) rem ?SIZE},
+    case not lfe_native_nif:was_used(Place) andalso is_purged(module(Place)) of
+        true -> {erlang:unique_integer([positive, monotonic]) * ?SIZE + Place, forget_old(Place, Next)};
+        false -> vacancy(Tries - 1, Next)
+    end.
+
+-spec module(non_neg_integer()) -> module().
+module(Generation) -> list_to_atom("lfe_native$hot" ++ integer_to_list(Generation rem ?SIZE)).
+
+-spec is_purged(module()) -> boolean().
+is_purged(Module) -> not erlang:check_old_code(Module) orelse code:soft_purge(Module).
+
+-spec forget_old(non_neg_integer(), pool()) -> pool().
+forget_old(Place, #pool{loads = Loads} = Pool) ->
+    case Loads of
+        #{Place := [Current, Old]} ->
+            ets:delete(?PLACES, Old#load.generation),
+            Pool#pool{loads = Loads#{Place := [Current]}};
+        #{} ->
+            Pool
+    end.
+
+-spec load(generation(), binary(), binary(), Places :: [term()], pool()) -> {ok, pool()} | error.
+load(Generation, Key, Beam, Places, #pool{loads = Loads} = Pool) ->
+    {Module, Place} = {module(Generation), Generation rem ?SIZE},
+    %% Loading would kill whoever runs old code.
+    case is_purged(Module) andalso code:load_binary(Module, "hot code of lfe_native", Beam) of
+        {module, Module} ->
+            ets:insert(?PLACES, list_to_tuple([Generation | Places])),
+            Load = #load{generation = Generation, key = Key, bytes = byte_size(Beam) + byte_size(Key)},
+            {ok, Pool#pool{loads = Loads#{Place => [Load | maps:get(Place, Loads, [])]}}};
+        _ ->
+            error
+    end.
+
+-spec figures(pool() | none) -> #{modules := integer(), max_modules := integer(), bytes := integer()}.
+figures(none) ->
+    figures(#pool{});
+figures(#pool{loads = Loads}) ->
+    #{modules => map_size(Loads), max_modules => ?SIZE,
+      bytes => lists:sum([Load#load.bytes || Both <- maps:values(Loads), Load <- Both])}.
+
+%% @doc What the location in a frame of hot code stands for.
+-spec place(term()) -> tuple() | hidden.
+place(Location) ->
+    try
+        [{file, Generation}, {line, Line} | _] = Location,
+        ets:lookup_element(?PLACES, list_to_integer(Generation), 1 + Line)
+    catch
+        error:_ -> hidden
+    end.

@@ -1,0 +1,53 @@
+//! Which hot modules are loaded. Each load has a number of its own, its *generation*, whose
+//! remainder is its place in the pool.
+
+use crate::beam::Atom;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+/// As in `lfe_native_hot_pool`.
+const SIZE: usize = 64;
+
+struct Place {
+    module: OnceLock<Atom>,
+    generation: AtomicU64,
+    was_used: AtomicBool,
+}
+
+static PLACES: [Place; SIZE] = [const {
+    Place {
+        module: OnceLock::new(),
+        generation: AtomicU64::new(0),
+        was_used: AtomicBool::new(false),
+    }
+}; SIZE];
+
+fn place(generation: u64) -> &'static Place {
+    &PLACES[generation as usize % SIZE]
+}
+
+pub fn note_load(generation: u64, module: Atom) {
+    place(generation).module.get_or_init(|| module);
+    place(generation).generation.store(generation, Relaxed);
+    place(generation).was_used.store(true, Relaxed);
+}
+
+#[inline]
+pub fn is_loaded(generation: u64) -> bool {
+    generation != 0 && place(generation).generation.load(Relaxed) == generation
+}
+
+/// The module to call. Should it be replaced meanwhile, it refuses the call itself.
+#[inline]
+pub fn enter(generation: u64) -> Option<Atom> {
+    let place = place(generation);
+    if !place.was_used.load(Relaxed) {
+        place.was_used.store(true, Relaxed);
+    }
+    place.module.get().copied().filter(|_| is_loaded(generation))
+}
+
+/// Whether it has been entered since this was last asked.
+pub fn was_used(index: u64) -> bool {
+    place(index).was_used.swap(false, Relaxed)
+}

@@ -1,0 +1,41 @@
+//! Checks that a function of this evaluation, and all that it calls, are a plan's, word for word.
+
+use super::explore::referent;
+use crate::code::{Attention, FunctionRef};
+use crate::hot::{self, Shared};
+use crate::vm::{Cursor, Flow, Machine};
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+impl Machine {
+    /// `first` is the node that the function at whose start the VM is should be.
+    pub(super) fn adopt(&mut self, at: Cursor, plan: &Shared, first: u32) -> Flow<Option<()>> {
+        let mut found = SmallVec::<[(u32, FunctionRef); 16]>::from_slice(&[(first, at.function)]);
+        for index in 0.. {
+            let Some(&(node, function)) = found.get(index) else { break };
+            let draft = &plan.nodes[node as usize].draft;
+            let is_same = function.body().outline.as_ref().is_some_and(|outline| {
+                Arc::ptr_eq(outline, &draft.outline) || outline.content() == draft.outline.content()
+            });
+            if !is_same || !self.link_early(at, function)? {
+                return Ok(None);
+            }
+            self.meter.spend_overhead(4 + draft.targets.len());
+            for (&reference, &target) in draft.outline.references.iter().zip(&draft.targets) {
+                let Some(target) = target else { continue };
+                let Some(callee) = referent(&function, reference) else { return Ok(None) };
+                match found.iter().find(|(node, _)| *node == target) {
+                    Some(&(_, known)) if known != callee => return Ok(None),
+                    Some(_) => {}
+                    None => found.push((target, callee)),
+                }
+            }
+        }
+        let adopted = at.function.unit().adopt(plan, &found);
+        for (node, function) in found.iter().filter(|_| adopted.is_some()) {
+            let pays = hot::is_forced() || plan.nodes[*node as usize].traits.is_worthwhile();
+            function.set_attention(if pays { Attention::ChangeOver } else { Attention::None });
+        }
+        Ok(adopted)
+    }
+}

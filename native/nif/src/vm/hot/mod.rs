@@ -1,0 +1,124 @@
+//! Changing over from the VM to hot code.
+//!
+//! Samples of where the VM is give functions their heat. At a call of one that is hot, the VM
+//! makes a plan of it and all that it calls, and asks for that to be compiled. Once the module is
+//! loaded, any evaluation whose functions are the same *adopts* the plan, and its calls go there.
+
+mod adopt;
+mod explore;
+mod link;
+mod sample;
+pub mod surroundings;
+
+pub(super) use sample::Sampler;
+
+use super::{Cursor, Flow, Machine, corrupt};
+use crate::beam::{Resource, Term};
+use crate::boundary::{Heated, Hot, Record, Surroundings};
+use crate::code::{Attention, Placement};
+use crate::context::Context;
+use crate::hot::{self, Mode, Plan, Shared, pool};
+use lfe_front::bytecode::CONTEXT;
+
+impl Machine {
+    /// Where each stay begins to run.
+    #[inline(always)]
+    pub(super) fn arrive(&mut self, at: Cursor) -> Flow {
+        if self.sampler.is_due() {
+            self.sample(at);
+        }
+        if at.function.wants_attention() && at.index_of_next() == 0 {
+            self.attend(at)
+        } else {
+            Ok(at)
+        }
+    }
+
+    /// `at` is the start of a function that wants attention.
+    #[inline(never)]
+    pub(super) fn attend(&mut self, at: Cursor) -> Flow {
+        let function = at.function;
+        let is_sealed = || Context::from_term(at.get(CONTEXT)).is_some_and(Context::is_sealed);
+        let passes = match hot::mode() {
+            Mode::Off => {
+                function.set_attention(Attention::None);
+                true
+            }
+            Mode::Random => self.sampler.toss(),
+            Mode::On | Mode::All => false,
+        };
+        if passes || !self.may_change_over || self.is_limited() || is_sealed() {
+            return Ok(at);
+        }
+        if !function.changes_over() {
+            // If this has to leave the NIF, the function is looked at again when it comes back.
+            let wanted = self.look(at)?;
+            if !function.changes_over() {
+                function.set_attention(Attention::None);
+            }
+            if let Some(plan) = wanted {
+                if hot::is_forced() {
+                    function.set_attention(Attention::Look);
+                }
+                return Err(Heated { state: self.save_before(at, 0), plan: plan.handle() }.term());
+            }
+        }
+        match function.placement().filter(|_| function.changes_over()) {
+            Some(placement) => self.change_over(at, placement),
+            None => Ok(at),
+        }
+    }
+
+    /// Adopts the function's hot code if there is any, or gives a plan to ask for.
+    fn look(&mut self, at: Cursor) -> Flow<Option<Shared>> {
+        let heat = &at.function.body().heat;
+        let is_hot = hot::is_forced() || heat.is_hot();
+        let wanted = match heat.plan().filter(|(plan, _)| !plan.is_refused()) {
+            Some((plan, _)) if !plan.is_loaded() => Some(plan).filter(|_| is_hot),
+            Some((plan, node)) if self.adopt(at, &plan, node)?.is_some() => return Ok(None),
+            _ if is_hot => self.plan_around(at)?,
+            _ => None,
+        };
+        if is_hot || wanted.is_none() && heat.plan().is_some_and(|(plan, _)| plan.is_loaded()) {
+            heat.cool();
+        }
+        Ok(wanted.filter(|plan| plan.ask()))
+    }
+
+    fn change_over(&mut self, at: Cursor, placement: Placement) -> Flow {
+        let generation = placement.plan().generation();
+        let Some(module) = pool::enter(generation) else {
+            at.function.set_attention(if hot::is_forced() {
+                Attention::Look
+            } else {
+                Attention::None
+            });
+            return Ok(at);
+        };
+        let state = match self.stack.leave(at) {
+            Some(caller) => self.save_waiting(caller),
+            None => self.below,
+        };
+        let unit = Self::handle_of(&mut self.memo, at.function);
+        let around =
+            surroundings::filled(placement, [at.get(CONTEXT), unit, state], &mut self.meter);
+        let code = &at.function.code;
+        let args = at.window(1, (code.arity + code.captures) as usize);
+        let call = Term::joined_tuple(&[Plan::key(generation, placement.node), around], args);
+        Err(Hot { state, module: module.term(), call }.term())
+    }
+
+    /// Makes a call in the VM after all, since its module was replaced before it got there.
+    pub fn call_cold(call: Term) -> Term {
+        Self::stay(lfe_front::Sym::Nothing.term(), false, 0, |machine| {
+            let Some([_, around, args @ ..]) = call.as_tuple() else { return Err(corrupt()) };
+            let around = Surroundings::from_term(around).ok_or_else(corrupt)?;
+            let placement = surroundings::placement(&around).ok_or_else(corrupt)?;
+            let function = placement.function(placement.node).ok_or_else(corrupt)?;
+            function.set_attention(Attention::None);
+            let registers = [around.context].into_iter().chain(args.iter().copied());
+            Ok(machine.stack.bottom(function.reference(), registers))
+        })
+        .0
+    }
+}

@@ -1,0 +1,148 @@
+//! What hot code needs of the evaluation that it runs in, as one [`Surroundings`] term.
+//!
+//! A module serves many evaluations, so it holds none of their large constants, and nothing that
+//! leads to their code. It finds those in *slots*, and asks for any that was not filled in.
+
+use crate::beam::{Resource, Term};
+use crate::boundary::{Closure, Surroundings};
+use crate::code::{Function, Placement, Unit};
+use crate::context::Context;
+use crate::hot::{Plan, Reference};
+use crate::ops::{Meter, charged};
+use crate::vm::trim::trimmed;
+use lfe_front::{Sym, Term as _};
+use smallvec::SmallVec;
+
+/// The most slots that are filled in at a call, and the most of those that are for closures
+/// which it does not make itself, but may be given.
+const MAX_FILLED: usize = 64;
+const MAX_GUESSED: usize = 8;
+/// The most variables that are compared to see whether two contexts are alike.
+const MAX_COMPARED: usize = 16;
+
+pub fn placement<'a>(around: &'a Surroundings) -> Option<Placement<'a>> {
+    around.unit.owned::<Unit>()?.placement(around.placement.as_u32()?)
+}
+
+/// For a call that changes over. One that does not loop uses a slot once, if at all.
+#[inline]
+pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &mut Meter) -> Term {
+    let (plan, mut slots) = (placement.plan(), SmallVec::<[Term; 16]>::new());
+    let node = &plan.nodes[placement.node as usize];
+    if node.traits.loops && node.traits.uses_surroundings {
+        let scope_of = |node| placement.function(node).map(|function| function.scope);
+        // Without the definitions, what a closure's callees use would be worked out wrongly.
+        let has_definitions = Context::from_term(context).is_some_and(|context| {
+            !context.group.is_nil() || context.env.element(2).and_then(Term::map_len) != Some(0)
+        });
+        let mut guesses = if node.traits.calls_values && has_definitions { MAX_GUESSED } else { 0 };
+        for (slot, &(owner, reference)) in plan.slots.iter().enumerate().take(MAX_FILLED) {
+            let is_reached = node.reach.contains(&(owner as u8));
+            let is_guessed = !is_reached
+                && guesses > 0
+                && matches!(reference, Reference::Prototype(_))
+                && scope_of(owner) == scope_of(placement.node);
+            guesses -= usize::from(is_guessed);
+            let value =
+                (is_reached || is_guessed).then(|| fetch(placement, slot, context, false, meter));
+            slots.push(value.flatten().unwrap_or(Term::nil()));
+        }
+    }
+    let placement = Term::int(placement.number().into());
+    Surroundings { context, unit, placement, state, slots: &slots }.term()
+}
+
+/// A constant, or `{Tag, Source, Scope, Context}` for a closure.
+fn fetch(
+    placement: Placement,
+    slot: usize,
+    context: Term,
+    has_form: bool,
+    meter: &mut Meter,
+) -> Option<Term> {
+    let &(owner, reference) = placement.plan().slots.get(slot)?;
+    let owner = placement.function(owner)?;
+    let constant = |index: usize, meter: &mut Meter| {
+        let (term, cost) = owner.fetch(owner.constants.get(index)?, context)?;
+        meter.spend_overhead(1 + cost);
+        Some(term)
+    };
+    match reference {
+        Reference::Constant(index) => constant(index as usize, meter),
+        Reference::Prototype(id) => {
+            let site = owner.code.closures.iter().find(|site| site.function == id)?;
+            let (source, scope) =
+                (constant(site.source.index(), meter)?, constant(site.scope.index(), meter)?);
+            let closure = owner.sibling(id)?;
+            let context = match closure.code.has_context {
+                true => trimmed(context, &closure, has_form && closure.body().calls_out(), meter)?,
+                false => Term::nil(),
+            };
+            Some(Term::tuple(&[closure.tag(), source, scope, context]))
+        }
+        Reference::Function(_) | Reference::Named(..) => None,
+    }
+}
+
+/// `has_form` says that a closure captures what `funcall` would evaluate.
+pub fn slot(around: Term, slot: Term, has_form: Term) -> Option<Term> {
+    let (around, mut meter) = (Surroundings::from_term(&around)?, Meter::default());
+    let (slot, has_form) = (slot.as_u32()? as usize, has_form.is(Sym::True));
+    let value = fetch(placement(&around)?, slot, around.context, has_form, &mut meter)?;
+    Some(charged(value, meter.fuel.unsigned_abs() as usize, false))
+}
+
+/// `{Key, Surroundings, Captured...}` for a closure that has hot code, `true` for any other
+/// of ours, and `false` for the rest.
+#[inline]
+pub fn open(fun: Term, arity: Term, around: Term) -> Term {
+    match arity.as_u32().and_then(|arity| fun.closure_contents(arity as usize)) {
+        Some(contents) => opened(contents, around).unwrap_or(true.into()),
+        None => false.into(),
+    }
+}
+
+#[inline(always)]
+fn opened(contents: Term, around: Term) -> Option<Term> {
+    let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
+    let function = Function::tagged(tag).filter(|_| limiter.is(Sym::Nothing))?;
+    let placement = function.placement()?;
+    let (plan, node) = (placement.plan(), &placement.plan().nodes[placement.node as usize]);
+    let serves = || {
+        let slots = Surroundings::from_term(&around)?.slots;
+        let [made_tag, _, _, made_context] = slots.get(node.prototype? as usize)?.fields()?;
+        let is_same = made_tag.same_object(tag) || Function::tagged(made_tag)? == function;
+        (is_same && (made_context.same_object(context) || are_alike(made_context, context)?))
+            .then_some(around)
+    };
+    let around = match node.traits.uses_surroundings.then(serves) {
+        None => Term::nil(),
+        Some(Some(same)) => same,
+        Some(None) if Context::from_term(context).is_some_and(Context::is_sealed) => return None,
+        Some(None) => {
+            let (unit, number) = (function.unit().handle(), Term::int(placement.number().into()));
+            Surroundings { context, unit, placement: number, state: Term::nil(), slots: &[] }.term()
+        }
+    };
+    Some(Term::joined_tuple(&[Plan::key(plan.generation(), placement.node), around], captured))
+}
+
+/// Whether two contexts were cut down from the same parts.
+fn are_alike(one: Term, other: Term) -> Option<bool> {
+    let (one, other) = (Context::from_term(one)?, Context::from_term(other)?);
+    let same_entries = |a: Term, b: Term| {
+        a.same_object(b)
+            || a.map_len().is_some_and(|size| size <= MAX_COMPARED && b.map_len() == Some(size))
+                && a.entries_as_stored().into_iter().all(|(name, value)| {
+                    name.is_atom() && b.map_get(name).is_some_and(|found| found.same_object(value))
+                })
+    };
+    let ([_, ours @ ..], [_, theirs @ ..]) = (one.env.fields::<4>()?, other.env.fields::<4>()?);
+    let large = |context: Context| context.constants.as_cons().map(|(large, _)| large.identity());
+    Some(
+        one.group.same_object(other.group)
+            && large(one) == large(other)
+            && same_entries(one.vars, other.vars)
+            && ours.iter().zip(theirs).all(|(&a, b)| same_entries(a, b)),
+    )
+}
