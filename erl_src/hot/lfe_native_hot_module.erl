@@ -3,7 +3,8 @@
 
 -export([forms/3]).
 
--import(lfe_native_hot_forms, [clause/2, fresh/0, fresh/1, literal/1, local/3, tuple/1]).
+-import(lfe_native_hot_forms,
+        [call/3, clause/2, clause/3, fresh/0, fresh/1, literal/1, local/3, tuple/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
@@ -44,16 +45,21 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
     {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Around),
      [{clause, Line, Forms ++ Around, [], [lfe_native_hot_forms:result(Body, At)]}]}.
 
-%% A call that was meant for an earlier load goes back to the VM.
+%% A call that was meant for an earlier load, or lacks a float, goes back to the VM.
 -spec enter([{non_neg_integer(), lfe_native_hot_graph:facts()}], lfe_native_hot_graph:graph()) -> form().
 enter(Nodes, Graph) ->
-    Clauses = [begin
-                   lfe_native_hot_forms:begin_function(),
-                   [Around | Args] = fresh(1 + length(Variables)),
-                   clause(tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Around | Args]),
-                          local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses]))
-               end || {Node, #{variables := Variables, uses_surroundings := Uses, is_prelude := false}}
-                          <- Nodes],
+    Floats = lfe_native_hot_floats:parameters(Nodes),
+    Clauses = [way_in(Node, Facts, Floats, Graph) || {Node, #{is_prelude := false} = Facts} <- Nodes],
     Call = fresh(),
     Cold = lfe_native_hot_calls:handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]),
     {function, 1, enter, 1, Clauses ++ [clause(Call, Cold)]}.
+
+-spec way_in(non_neg_integer(), lfe_native_hot_graph:facts(), map(), lfe_native_hot_graph:graph()) ->
+          form().
+way_in(Node, #{variables := Variables, uses_surroundings := Uses}, Floats, Graph) ->
+    lfe_native_hot_forms:begin_function(),
+    [Around | Args] = fresh(1 + length(Variables)),
+    clause([tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Around | Args])],
+           [call(erlang, is_float, [Arg])
+            || {Var, Arg} <- lists:zip(Variables, Args), is_map_key({Node, Var}, Floats)],
+           local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses])).

@@ -124,7 +124,7 @@ near({undefined_function, {Module, Name, Arity} = Function})
 %% Under `allow', a misspelt module is refused before it is missed.
 near({not_allowed, {Module, Name, Arity}}) when is_atom(Module), is_atom(Name) ->
     [{Near, Name, Arity}
-     || Near <- lfe_native_near_name:among(Module, lfe_native_policy:pure_modules()),
+     || Near <- lfe_native_near_name:among(Module, maps:keys(lfe_native_pure:functions())),
         code:which(Module) =:= non_existing, {module, _} <- [code:ensure_loaded(Near)],
         erlang:function_exported(Near, Name, Arity)];
 near({expand_macro, _, Reason}) ->

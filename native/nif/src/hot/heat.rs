@@ -18,7 +18,8 @@ const EAGER_EVALUATIONS: u32 = 1024;
 
 #[derive(Default)]
 pub struct Heat {
-    /// In microseconds: the evaluations that it was part of, and its own share of those.
+    /// In microseconds: the evaluations that it was part of, and the share of those that was
+    /// spent in it or in what it called.
     time: AtomicU32,
     own_time: AtomicU32,
     evaluations: AtomicU32,

@@ -53,6 +53,8 @@ pub struct Machine {
     sampler: hot::Sampler,
     /// Not in a macro that the NIF runs by itself, which must end in one stay.
     may_change_over: bool,
+    /// How many more calls stay in the VM, though they could change over.
+    patience: u32,
 }
 
 thread_local! {
@@ -83,7 +85,7 @@ impl Machine {
         machine.meter.spend_overhead(spent);
         (machine.below, machine.limiter, machine.is_matching, machine.viewed) =
             (Term::nil(), limiter, false, None);
-        machine.may_change_over = true;
+        (machine.may_change_over, machine.patience) = (true, 0);
         machine.stack.clear();
         machine.memo.forget();
 
@@ -128,6 +130,7 @@ impl Machine {
             appender: Appender::default(),
             sampler: hot::Sampler::new(),
             may_change_over: true,
+            patience: 0,
         })
     }
 

@@ -46,7 +46,7 @@ impl Machine {
         }
         macro_rules! call {
             ($site:expr, $base:expr) => {{
-                let (site, link) = at.site($site);
+                let (caller, (site, link)) = (at.function, at.site($site));
                 at = match link.direct() {
                     Some(callee) => {
                         at.place_arguments(site);
@@ -60,7 +60,7 @@ impl Machine {
                     },
                 };
                 if at.function.wants_attention() {
-                    at = self.attend(at.lent())?;
+                    at = self.attend(at.lent(), Some(caller))?;
                 }
                 spend_fuel!();
             }};

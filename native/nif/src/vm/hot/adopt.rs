@@ -2,7 +2,7 @@
 
 use super::explore::referent;
 use crate::code::{Attention, FunctionRef};
-use crate::hot::{self, Shared};
+use crate::hot::{self, Plan, Shared};
 use crate::vm::{Cursor, Flow, Machine};
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -33,9 +33,13 @@ impl Machine {
         }
         let adopted = at.function.unit().adopt(plan, &found);
         for (node, function) in found.iter().filter(|_| adopted.is_some()) {
-            let pays = hot::is_forced() || plan.nodes[*node as usize].traits.is_worthwhile();
-            function.set_attention(if pays { Attention::ChangeOver } else { Attention::None });
+            function.set_attention(attention(plan, *node));
         }
         Ok(adopted)
     }
+}
+
+pub(super) fn attention(plan: &Plan, node: u32) -> Attention {
+    let pays = hot::is_forced() || plan.nodes[node as usize].traits.is_worthwhile();
+    if pays { Attention::ChangeOver } else { Attention::None }
 }

@@ -158,7 +158,8 @@ fn library_calls(function: &Function) -> impl Iterator<Item = (Atom, FunctionRef
 fn traits(function: &Function) -> Traits {
     let code = &function.code;
     let callees = || code.sites.iter().map(|site| site.callee);
-    let crossings = callees().filter(|callee| !matches!(callee, Callee::Local(_) | Callee::Env(_)));
+    let crossings = callees()
+        .filter(|callee| matches!(callee, Callee::Remote { .. } | Callee::Computed { .. }));
     let repeats = |(index, instruction): (usize, &Instr)| match instruction {
         Instr::Jump { to } => to.index() <= index,
         other => matches!(other, Instr::Next { .. } | Instr::Receive { .. }),

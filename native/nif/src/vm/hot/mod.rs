@@ -15,10 +15,13 @@ pub(super) use sample::Sampler;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Resource, Term};
 use crate::boundary::{Heated, Hot, Record, Surroundings};
-use crate::code::{Attention, Placement};
+use crate::code::{Attention, FunctionRef, Placement};
 use crate::context::Context;
 use crate::hot::{self, Mode, Plan, Shared, pool};
+use lfe_front::Term as _;
 use lfe_front::bytecode::CONTEXT;
+
+const PATIENCE: u32 = 20;
 
 impl Machine {
     /// Where each stay begins to run.
@@ -28,15 +31,15 @@ impl Machine {
             self.sample(at);
         }
         if at.function.wants_attention() && at.index_of_next() == 0 {
-            self.attend(at)
+            self.attend(at, None)
         } else {
             Ok(at)
         }
     }
 
-    /// `at` is the start of a function that wants attention.
+    /// `at` is the start of a function that wants attention, just called by `caller`.
     #[inline(never)]
-    pub(super) fn attend(&mut self, at: Cursor) -> Flow {
+    pub(super) fn attend(&mut self, at: Cursor, caller: Option<FunctionRef>) -> Flow {
         let function = at.function;
         let is_sealed = || Context::from_term(at.get(CONTEXT)).is_some_and(Context::is_sealed);
         let passes = match hot::mode() {
@@ -64,13 +67,32 @@ impl Machine {
             }
         }
         match function.placement().filter(|_| function.changes_over()) {
-            Some(placement) => self.change_over(at, placement),
-            None => Ok(at),
+            Some(placement) if !self.waits(placement, caller) => self.change_over(at, placement),
+            _ => Ok(at),
         }
+    }
+
+    /// A recursion that is begun by code which stays in the VM gets a few calls there first,
+    /// since a short one is over sooner than the VM can be left and entered again.
+    fn waits(&mut self, placement: Placement, caller: Option<FunctionRef>) -> bool {
+        let own = placement.plan().nodes[placement.node as usize].draft.traits;
+        if own.is_worthwhile() || hot::is_forced() {
+            return false;
+        }
+        let is_awaited = self.stack.has_callers() || !self.below.is_nil();
+        if is_awaited && caller.is_some_and(|caller| !caller.changes_over()) {
+            self.patience = PATIENCE;
+        }
+        self.patience = self.patience.saturating_sub(1);
+        self.patience > 0
     }
 
     /// Adopts the function's hot code if there is any, or gives a plan to ask for.
     fn look(&mut self, at: Cursor) -> Flow<Option<Shared>> {
+        if let Some(placement) = at.function.placement().filter(|known| known.plan().is_loaded()) {
+            at.function.set_attention(adopt::attention(placement.plan(), placement.node));
+            return Ok(None);
+        }
         let heat = &at.function.body().heat;
         let is_hot = hot::is_forced() || heat.is_hot();
         let wanted = match heat.plan().filter(|(plan, _)| !plan.is_refused()) {

@@ -1,11 +1,13 @@
 //! Notes where the VM is, about once in each time slice that it has used.
 
-use crate::boundary::Closure;
+use crate::boundary::{Closure, SavedFrame};
 use crate::code::{Attention, Function, FunctionRef, prelude};
 use crate::hot::{self, MAX_NODES, Mode};
 use crate::ops::SLICE;
+use crate::vm::suspend::Place;
 use crate::vm::{Cursor, Machine};
 use lfe_front::bytecode::Reg;
+use smallvec::SmallVec;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -15,6 +17,8 @@ const CROSSING: i64 = 10;
 const MAX_MICROSECONDS: u128 = 400;
 /// An evaluation that goes on has all its functions gone through at every so many samples.
 const SWEEP_INTERVAL: u32 = 16;
+
+const FRAMES_SEEN: usize = 16;
 
 pub struct Sampler {
     fuel_left: i64,
@@ -59,7 +63,7 @@ impl Machine {
         else {
             return;
         };
-        sampled.body().heat.add_own_time(microseconds);
+        self.involved(sampled).iter().for_each(|f| f.body().heat.add_own_time(microseconds));
         let count = sampled.unit().warmth.samples.fetch_add(1, Relaxed).wrapping_add(1);
         let weight = match count {
             _ if count.is_multiple_of(SWEEP_INTERVAL) => SWEEP_INTERVAL,
@@ -78,6 +82,29 @@ impl Machine {
                 function.set_attention(Attention::Look);
             }
         }
+    }
+
+    /// The function, its nearest callers, and what makes closures of it. A function that is too
+    /// small to change over gains only if one of those does.
+    fn involved(&self, sampled: FunctionRef) -> SmallVec<[FunctionRef; 8]> {
+        let makes_it = |other: &FunctionRef| {
+            other.code.closures.iter().any(|site| other.sibling(site.function) == Some(sampled))
+        };
+        let siblings = 0..sampled.template.bodies.len().min(FRAMES_SEEN) as u32;
+        let maker = siblings.filter_map(|id| sampled.sibling(id)).find(makes_it);
+        let mut below = self.below;
+        let callers = std::iter::from_fn(|| {
+            let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+            below = next;
+            Some(Place::from_terms(&unit, place)?.function)
+        });
+        let mut involved = SmallVec::from_slice(&[sampled]);
+        for function in maker.into_iter().chain(callers.take(FRAMES_SEEN)) {
+            if !involved.contains(&function) && !prelude::has(&function) {
+                involved.push(function);
+            }
+        }
+        involved
     }
 }
 
