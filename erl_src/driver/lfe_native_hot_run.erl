@@ -82,7 +82,9 @@ caught(Stack, Around) ->
 
 %% @doc These two keep OTP's compiler from seeing what is done.
 -spec call(module(), atom(), [term()]) -> term().
-call(Module, Name, Args) -> apply(Module, Name, Args).
+call(Module, Name, Args) ->
+    %% A built-in function that fails in a tail call takes the next frame with it.
+    ?MODULE:unchanged(apply(Module, Name, Args)).
 
 -spec unchanged(Value) -> Value.
 unchanged(Value) -> Value.

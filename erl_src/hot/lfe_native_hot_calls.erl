@@ -4,13 +4,15 @@
 -export([translate/2, of_node/3, foreign/3, handed_back/3, finished/2, watched/2, frame/1]).
 
 -import(lfe_native_hot_forms,
-        [operands/3, literal/1, tuple/1, list/1, choice/2, clause/2, call/3, call/4,
-         local/3, fresh/0, fresh/1]).
+        [operands/3, literal/1, tuple/1, list/1, list/2, choice/2, clause/2, call/3, call/4,
+         local/3, where/3, fresh/0, fresh/1]).
 
 -include("../base/lfe_native_calls.hrl").
 -include("lfe_native_hot.hrl").
 
 -type form() :: lfe_native_hot_forms:form().
+
+-define(ANY_MAP, {map, 1, []}).
 
 -spec translate(list(), #at{}) -> form().
 translate([function, Node, Args, Captures], At) ->
@@ -45,39 +47,60 @@ of_node(Node, Args, #at{graph = Graph, node = Caller, surroundings = Around} = A
         false -> Whole
     end.
 
-%% The compiler would rewrite a call of these, and the error would name another function.
 -spec library(module(), atom(), [form()], #at{}) -> form().
-library(maps, Name, Args, At) ->
-    Slowly = watched(call(At, ?RUN, call, [literal(maps), literal(Name), list(Args)]), At),
-    Value = fresh(),
-    With = fun(Key) -> {map, 1, [{map_field_exact, 1, Key, Value}]} end,
-    Any = {map, 1, []},
-    Ways = case {Name, Args} of
-               {get, [Key, Map]} -> {Map, [{With(Key), Value}]};
-               {get, [Key, Map, Default]} -> {Map, [{With(Key), Value}, {Any, Default}]};
-               {is_key, [Key, Map]} -> {Map, [{With(Key), literal(true)}, {Any, literal(false)}]};
-               {put, [Key, New, Map]} -> {Map, [{Any, {map, 1, Map, [{map_field_assoc, 1, Key, New}]}}]};
-               {size, [Map]} -> {Map, [{Any, call(erlang, map_size, [Map])}]};
-               _ -> none
-           end,
-    case Ways of
-        {Subject, Clauses} -> choice(Subject, [clause(P, B) || {P, B} <- Clauses ++ [{any, Slowly}]]);
-        none -> plain(maps, Name, Args, At)
-    end;
+%% OTP 29's compiler works out a wrong range for these when an operand may be no number.
+library(erlang, min, [A, B], _) ->
+    where([call(erlang, '>', [A, B])], B, A);
+library(erlang, max, [A, B], _) ->
+    where([call(erlang, '<', [A, B])], B, A);
+library(erlang, element, [Index, Tuple] = Args, At) ->
+    Tests = [call(erlang, is_integer, [Index]), call(erlang, '>', [Index, literal(0)]),
+             call(erlang, '=<', [Index, call(erlang, tuple_size, [Tuple])])],
+    where(Tests, call(erlang, element, Args), failure(erlang, element, Args, At));
+library(erlang, tuple_size, Args, At) ->
+    where([call(erlang, is_tuple, Args)], call(erlang, tuple_size, Args),
+          failure(erlang, tuple_size, Args, At));
 library(erlang, is_record, Args, At) ->
     case Args of
         [_, {atom, _, _}, {integer, _, Size}] when Size > 0, Size < 1024 -> call(erlang, is_record, Args);
         _ -> watched(call(At, ?RUN, call, [literal(erlang), literal(is_record), list(Args)]), At)
     end;
 library(Module, Name, Args, At) ->
-    plain(Module, Name, Args, At).
+    case by_matching({Module, Name}, Args, fresh()) of
+        none ->
+            plain(Module, Name, Args, At);
+        {Subject, Clauses} ->
+            Failure = failure(Module, Name, Args, At),
+            choice(Subject, [clause(Pattern, Body) || {Pattern, Body} <- Clauses ++ [{any, Failure}]])
+    end.
+
+%% The compiler would rewrite a call that it knows to fail, or lose its line.
+-spec failure(module(), atom(), [form()], #at{}) -> form().
+failure(Module, Name, Args, At) ->
+    call(erlang, error, [call(At, ?RUN, call, [literal(Module), literal(Name), list(Args)])]).
+
+%% Clauses for all the arguments that a function takes.
+-spec by_matching({module(), atom()}, [form()], form()) -> {form(), [{form(), form()}]} | none.
+by_matching({erlang, hd}, [List], Head) -> {List, [{list([Head], fresh()), Head}]};
+by_matching({erlang, tl}, [List], Tail) -> {List, [{list([fresh()], Tail), Tail}]};
+by_matching({erlang, map_get}, [_, _] = Args, Value) -> by_matching({maps, get}, Args, Value);
+by_matching({maps, get}, [Key, Map | Default], Value) when length(Default) =< 1 ->
+    {Map, [{with(Key, Value), Value} | [{?ANY_MAP, Form} || Form <- Default]]};
+by_matching({maps, is_key}, [Key, Map], Value) ->
+    {Map, [{with(Key, Value), literal(true)}, {?ANY_MAP, literal(false)}]};
+by_matching({maps, put}, [Key, New, Map], _) ->
+    {Map, [{?ANY_MAP, {map, 1, Map, [{map_field_assoc, 1, Key, New}]}}]};
+by_matching({maps, size}, [Map], _) -> {Map, [{?ANY_MAP, call(erlang, map_size, [Map])}]};
+by_matching(_, _, _) -> none.
+
+-spec with(form(), form()) -> form().
+with(Key, Value) -> {map, 1, [{map_field_exact, 1, Key, Value}]}.
 
 %% A built-in function is one frame deep, and its caller's frame stays.
 -spec plain(module(), atom(), [form()], #at{}) -> form().
 plain(Module, Name, Args, At) ->
     Call = call(At, Module, Name, Args),
-    case erlang:is_builtin(Module, Name, length(Args))
-        orelse Module =:= erlang andalso length(Args) =:= 2 andalso (Name =:= min orelse Name =:= max) of
+    case erlang:is_builtin(Module, Name, length(Args)) of
         true -> Call;
         false -> watched(Call, At)
     end.

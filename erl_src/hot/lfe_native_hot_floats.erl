@@ -1,10 +1,11 @@
 %% @doc Finds the parameters to which a plan's own calls pass only floats.
 %%
-%% OTP's compiler keeps those unboxed, but only if every caller is seen to pass floats. So the
-%% way in from the VM tests for them. A wrong guess here costs time, and nothing else.
+%% Told so by a guard, OTP's compiler keeps those unboxed. The way in from the VM tests for them.
 -module(lfe_native_hot_floats).
 
 -export([parameters/1]).
+
+-include("../nif/lfe_native_boundary.hrl").
 
 -type fact() :: {Node :: integer(), Var :: integer() | result}.
 %% The fact holds only if this expression, in that node, gives a float.
@@ -21,11 +22,15 @@ parameters(Nodes) ->
     Others = [{{Node, result}, Node, Body} || {Node, #{body := Body}} <- Nodes]
         ++ [{{Node, Var}, Node, Value} || {Node, #{body := Body}} <- Nodes,
                                           [_, Var, Value] <- lfe_native_hot_forms:parts(['let'], Body)],
-    Hoped = [Fact || {{Callee, _} = Fact, Caller, _} <- Calls, Callee =/= Caller]
+    %% A closure can be called from anywhere, and so can a local function of the same name.
+    Hoped = [Fact || {{Callee, _} = Fact, Caller, _} <- Calls, Callee =/= Caller,
+                     (map_get(frame, element(2, lists:keyfind(Callee, 1, Nodes))))#frame.name =/= lambda]
         ++ [Fact || {Fact, _, _} <- Others],
-    Rooted = settled(maps:from_keys(Hoped, []), Calls ++ Others),
+    Conditions = Calls ++ Others,
+    Possible = settled(maps:from_keys(Hoped, []), Conditions),
     %% Functions that only call one another would bear out any guess.
-    grounded(#{}, [Condition || {Fact, _, _} = Condition <- Calls ++ Others, is_map_key(Fact, Rooted)]).
+    Shown = grounded(#{}, [Condition || {Fact, _, _} = Condition <- Conditions, is_map_key(Fact, Possible)]),
+    settled(Shown, Conditions).
 
 -spec settled(#{fact() => []}, [condition()]) -> #{fact() => []}.
 settled(Floats, Conditions) ->
@@ -47,7 +52,7 @@ grounded(Floats, Conditions) ->
 gives_float(Var, Node, {_, Floats}) when is_integer(Var) -> is_map_key({Node, Var}, Floats);
 gives_float([quote, Term], _, _) -> is_float(Term);
 gives_float([function, Callee | _], _, {_, Floats}) -> is_map_key({Callee, result}, Floats);
-gives_float([library, math, _, _], _, _) -> true;
+gives_float([library, math, Name, _], _, _) -> Name =/= module_info;
 gives_float([library, erlang, Name, _], _, _) when Name =:= '/'; Name =:= float -> true;
 gives_float([library, erlang, Name, Args], Node, Known)
   when Name =:= '+'; Name =:= '-'; Name =:= '*'; Name =:= abs ->
@@ -55,8 +60,10 @@ gives_float([library, erlang, Name, Args], Node, Known)
 gives_float([at, _, _, Inner], Node, Known) -> gives_float(Inner, Node, Known);
 gives_float([block, _, Result], Node, Known) -> gives_float(Result, Node, Known);
 gives_float(['if', _, Then, Else, _], Node, Known) -> on_branches([Then, Else], Node, Known);
-gives_float(['case', _, Clauses, _], Node, Known) ->
-    on_branches([Body || [_, _, Body] <- Clauses], Node, Known);
+gives_float(['case', _, Clauses, Else], Node, Known) ->
+    on_branches([Else | [Body || [_, _, Body] <- Clauses]], Node, Known);
+gives_float([function_clause], _, {Quantifier, _}) -> Quantifier =:= all;
+gives_float([library, erlang, error, _], _, {Quantifier, _}) -> Quantifier =:= all;
 gives_float(_, _, _) -> false.
 
 -spec on_branches([term()], integer(), {all | any, #{fact() => []}}) -> boolean().

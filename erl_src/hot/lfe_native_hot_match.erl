@@ -180,7 +180,7 @@ guard([map, Pairs], At) -> map(guards(Pairs, At));
 guard([library, erlang, is_record, [_, [quote, Tag], [quote, Size]] = Args], At)
   when is_atom(Tag), is_integer(Size), Size > 0, Size < 1024 ->
     call(erlang, is_record, guards(Args, At));
-guard([library, erlang, Name, Args], At) when Name =/= is_record ->
+guard([library, erlang, Name, Args], At) when Name =/= is_record, Name =/= min, Name =/= max ->
     lists:any(fun(Class) -> erl_internal:Class(Name, length(Args)) end,
               [guard_bif, arith_op, bool_op, comp_op]) orelse throw(no_guard),
     call(erlang, Name, guards(Args, At));

@@ -18,20 +18,22 @@ forms(Described, Module, Generation) ->
     lfe_native_hot_forms:begin_module(),
     Graph = lfe_native_hot_graph:new(Described, Generation),
     Nodes = lfe_native_hot_graph:nodes(Graph),
-    Functions = [try function(Node, Facts, Graph) catch throw:refused -> Node end
+    Floats = lfe_native_hot_floats:parameters(Nodes),
+    Functions = [try function(Node, Facts, Floats, Graph) catch throw:refused -> Node end
                  || {Node, Facts} <- Nodes],
     case lists:filter(fun is_integer/1, Functions) of
         [] ->
             Attributes = [{attribute, 1, file, {integer_to_list(Generation), 1}},
                           {attribute, 1, module, Module}, {attribute, 1, export, [{enter, 1}]}],
-            {ok, Attributes ++ [enter(Nodes, Graph) | Functions] ++ lfe_native_hot_forms:helpers(),
+            {ok, Attributes ++ [enter(Nodes, Floats, Graph) | Functions] ++ lfe_native_hot_forms:helpers(),
              lfe_native_hot_forms:places()};
         Refused ->
             {refused, Refused}
     end.
 
--spec function(non_neg_integer(), lfe_native_hot_graph:facts(), lfe_native_hot_graph:graph()) -> form().
-function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, Graph) ->
+-spec function(non_neg_integer(), lfe_native_hot_graph:facts(), map(), lfe_native_hot_graph:graph()) ->
+          form().
+function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, Floats, Graph) ->
     lfe_native_hot_forms:begin_function(),
     length(Variables) < 200 orelse lfe_native_hot_forms:refuse(),
     Forms = fresh(length(Variables)),
@@ -43,12 +45,13 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
              translate = fun lfe_native_hot_expr:translate/2},
     Line = lfe_native_hot_forms:line(At),
     {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Around),
-     [{clause, Line, Forms ++ Around, [], [lfe_native_hot_forms:result(Body, At)]}]}.
+     [clause(Forms ++ Around, are_floats(Node, Variables, Forms, Floats),
+             lfe_native_hot_forms:result(Body, At))]}.
 
 %% A call that was meant for an earlier load, or lacks a float, goes back to the VM.
--spec enter([{non_neg_integer(), lfe_native_hot_graph:facts()}], lfe_native_hot_graph:graph()) -> form().
-enter(Nodes, Graph) ->
-    Floats = lfe_native_hot_floats:parameters(Nodes),
+-spec enter([{non_neg_integer(), lfe_native_hot_graph:facts()}], map(),
+            lfe_native_hot_graph:graph()) -> form().
+enter(Nodes, Floats, Graph) ->
     Clauses = [way_in(Node, Facts, Floats, Graph) || {Node, #{is_prelude := false} = Facts} <- Nodes],
     Call = fresh(),
     Cold = lfe_native_hot_calls:handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]),
@@ -60,6 +63,10 @@ way_in(Node, #{variables := Variables, uses_surroundings := Uses}, Floats, Graph
     lfe_native_hot_forms:begin_function(),
     [Around | Args] = fresh(1 + length(Variables)),
     clause([tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Around | Args])],
-           [call(erlang, is_float, [Arg])
-            || {Var, Arg} <- lists:zip(Variables, Args), is_map_key({Node, Var}, Floats)],
+           are_floats(Node, Variables, Args, Floats),
            local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses])).
+
+-spec are_floats(non_neg_integer(), [integer()], [form()], map()) -> [form()].
+are_floats(Node, Variables, Forms, Floats) ->
+    [call(erlang, is_float, [Form])
+     || {Var, Form} <- lists:zip(Variables, Forms), is_map_key({Node, Var}, Floats)].

@@ -30,16 +30,16 @@ impl Machine {
         if self.sampler.is_due() {
             self.sample(at);
         }
-        if at.function.wants_attention() && at.index_of_next() == 0 {
-            self.attend(at, None)
-        } else {
-            Ok(at)
-        }
+        if at.function.wants_attention() { self.attend(at, None) } else { Ok(at) }
     }
 
-    /// `at` is the start of a function that wants attention, just called by `caller`.
+    /// `at` is in a function that wants attention, and was in `caller` before.
     #[inline(never)]
     pub(super) fn attend(&mut self, at: Cursor, caller: Option<FunctionRef>) -> Flow {
+        // A stay can begin anywhere, and a send goes on in its caller.
+        if at.index_of_next() != 0 {
+            return Ok(at);
+        }
         let function = at.function;
         let is_sealed = || Context::from_term(at.get(CONTEXT)).is_some_and(Context::is_sealed);
         let passes = match hot::mode() {
