@@ -6,21 +6,25 @@
 
 -export([main/1]).
 %% Called in those nodes.
--export([milliseconds/2, peak_kilobytes/2]).
+-export([milliseconds/3, peak_kilobytes/2]).
 
 -import(bench_support, [heading/1, header/1, row/1, ratio/1, medians/2, geomean/1]).
 
 %% A short run is repeated for this long.
 -define(SAMPLE_US, 150000).
+-define(WARM_US, 1000000).
 -define(CALL_ROUNDS, 31).
 -define(EVERYDAY_ROUNDS, 15).
 
 main([Rounds, Chart | Sections]) ->
     HasLfe = lfe_native_installed_lfe:add_to_path(),
-    Nodes = maps:from_list([{native, start_native(HasLfe)}
+    Start = fun(IsOn) -> start_native(HasLfe, IsOn) end,
+    Nodes = maps:from_list([{native, Start(true)}, {vm, Start(false)}
                             | [{original, lfe_native_compare:start_node(original)} || HasLfe]]),
+    LengthChart = filename:join(filename:dirname(Chart), "length.svg"),
     HasLfe orelse io:format("No LFE was found, so the original is left out: set LFE_HOME.~n"),
     All = [{"workloads", fun() -> workloads(Nodes, list_to_integer(Rounds), Chart) end},
+           {"hot", fun() -> HasLfe andalso bench_hot:report(Start, LengthChart) end},
            {"calls", fun() -> HasLfe andalso calls(Nodes) end},
            {"everyday", fun() -> HasLfe andalso everyday(Nodes) end},
            {"embedding", fun bench_rules:report/0},
@@ -29,6 +33,11 @@ main([Rounds, Chart | Sections]) ->
            {"commands", fun() -> HasLfe andalso bench_commands:report() end}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().
+
+start_native(HasLfe, IsOn) ->
+    Node = start_native(HasLfe),
+    ok = peer:call(Node, lfe_native, set_hot_code, [IsOn]),
+    Node.
 
 start_native(true) ->
     lfe_native_compare:start_node(native);
@@ -41,45 +50,49 @@ on(Who, Nodes, Module, Name, Args) -> peer:call(maps:get(Who, Nodes), Module, Na
 
 %%% Workloads.
 
+%% Where there is no LFE, the workload is compiled as Erlang.
 workloads(Nodes, Rounds, Chart) ->
-    Turns = case Nodes of
-                #{original := _} ->
-                    [{native, compiled_lfe}, {native, script}, {native, erl_eval},
-                     {original, script},
-                     {native, shell}, {original, shell}];
-                #{} ->
-                    [{native, compiled}, {native, standalone}, {native, erl_eval}]
-            end,
-    heading("Workloads: milliseconds, and how many times faster lfe_native is"),
-    header(["workload", "compiled", "lfe_native", "erl_eval"]
-           ++ [Name || is_map_key(original, Nodes), Name <- ["original", "script", "shell"]]
-           ++ ["vs erl_eval", "time / compiled"]),
+    HasLfe = is_map_key(original, Nodes),
+    {Compiled, How} = if HasLfe -> {compiled_lfe, script}; true -> {compiled, standalone} end,
+    Turns = [{vm, Compiled}, {native, How}, {vm, How}, {vm, erl_eval}]
+        ++ [Turn || HasLfe, Turn <- [{original, script}, {native, shell}, {original, shell}]],
+    heading("Workloads: milliseconds, and their ratios"),
+    header(["workload", "compiled", "warm", "cold", "erl_eval"] ++ ["original" || HasLfe]
+           ++ ["warm / compiled", "cold / compiled"]
+           ++ [Name || HasLfe, Name <- ["original / cold", "original / warm", "the same, shell"]]),
     Rows = [begin
-                Measure =
-                    fun({Who, How}) -> fun(_) -> on(Who, Nodes, ?MODULE, milliseconds, [How, Workload]) end end,
+                Measure = fun({Who, Way}) ->
+                                  fun(Round) ->
+                                          Warm = [?WARM_US || Who =:= native, Round =:= 1],
+                                          on(Who, Nodes, ?MODULE, milliseconds, [Way, Workload, Warm])
+                                  end
+                          end,
                 Times = medians(lists:map(Measure, Turns), Rounds),
-                row([Name | lists:sublist(Times, 4)] ++ [ratio(R) || R <- ratios(Times)]),
+                row([Name | lists:sublist(Times, 5)] ++ [ratio(R) || R <- ratios(Times)]),
                 {Name, Kind, Times}
             end || #{name := Name, kind := Kind} = Workload <- bench_workloads:all()],
     [summary(Label, [Times || {_, Kind, Times} <- Rows, lists:member(Kind, Kinds)])
      || {Label, Kinds} <- [{"mean, compute", [compute]}, {"mean, callout", [callout]},
                            {"mean, all", [compute, callout]}]],
-    ok = file:write_file(Chart, bench_chart:svg([{Name, lists:sublist(Times, 4)}
-                                                 || {Name, _, Times} <- Rows])),
+    ok = file:write_file(Chart, bench_chart:by_workload([{Name, lists:sublist(Times, 5)}
+                                                         || {Name, _, Times} <- Rows])),
     io:format("~nMeans are geometric. The chart is in ~ts.~n", [Chart]).
 
-ratios([Compiled, Ours, ErlEval]) ->
-    [ErlEval / Ours, Ours / Compiled];
-ratios([Compiled, Ours, ErlEval, Original, OursInShell, OriginalInShell]) ->
-    [Original / Ours, OriginalInShell / OursInShell | ratios([Compiled, Ours, ErlEval])].
+ratios([Compiled, Warm, Cold, _]) ->
+    [Warm / Compiled, Cold / Compiled];
+ratios([Compiled, Warm, Cold, ErlEval, Original, WarmInShell, OriginalInShell]) ->
+    ratios([Compiled, Warm, Cold, ErlEval])
+        ++ [Original / Cold, Original / Warm, OriginalInShell / WarmInShell].
 
 summary(Label, [First | _] = Rows) ->
     Means = [ratio(geomean([lists:nth(Column, ratios(Times)) || Times <- Rows]))
              || Column <- lists:seq(1, length(ratios(First)))],
-    row([Label | ["" || _ <- lists:sublist(First, 4)]] ++ Means).
+    row([Label | ["" || _ <- lists:sublist(First, 5)]] ++ Means).
 
-milliseconds(How, #{expect := Expect} = Workload) ->
-    bench_support:median(repeat(bench_workloads:prepare(How, Workload), Expect, ?SAMPLE_US)) / 1000.
+milliseconds(How, #{expect := Expect} = Workload, Warm) ->
+    Run = bench_workloads:prepare(How, Workload),
+    _ = repeat(Run, Expect, lists:sum(Warm)),
+    bench_support:median(repeat(Run, Expect, ?SAMPLE_US)) / 1000.
 
 repeat(_, _, Left) when Left =< 0 ->
     [];
@@ -136,7 +149,7 @@ memory(Nodes) ->
     header(["workload", "original, script", "lfe_native, script", "original, shell",
             "lfe_native, shell"]),
     [row([Name | [on(Who, Nodes, ?MODULE, peak_kilobytes, [How, Workload])
-                  || How <- [script, shell], Who <- [original, native]]])
+                  || How <- [script, shell], Who <- [original, vm]]])
      || #{name := Name} = Workload <- bench_workloads:all()].
 
 peak_kilobytes(How, Workload) ->

@@ -10,7 +10,7 @@
 
 main([_ | Sections]) ->
     All = [{"memory", fun memory/0}, {"holds", fun holds/0}, {"timer", fun timer/0},
-           {"growth", fun growth/0}, {"load", fun load/0}],
+           {"growth", fun growth/0}, {"load", fun load/0}, {"hot", fun hot/0}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().
 
@@ -197,3 +197,18 @@ all_give(Expected, Work, Count) ->
 
 fib(N) when N < 2 -> N;
 fib(N) -> fib(N - 1) + fib(N - 2).
+
+%%% Hot code.
+
+%% The setting for tests spares each program the wait until it is hot.
+hot() ->
+    _ = lfe_native_nif:set_hot_mode(all),
+    heading("After so many distinct hot programs"),
+    header(["programs", "modules", "code KiB", "atoms", "node MiB"]),
+    Text = "(fletrec ((f ((0 sum) sum) ((n sum) (f (- n 1) (+ sum ~b))))) (f 10 0))",
+    [begin
+         [true = lfe_native:run(io_lib:format(Text, [N])) =:= 10 * N || N <- lists:seq(Last - 1999, Last)],
+         garbage_collect(),
+         row([integer_to_list(Last), maps:get(modules, maps:get(hot_code, lfe_native:status())),
+              erlang:memory(code) div 1024, erlang:system_info(atom_count), erlang:memory(total) bsr 20])
+     end || Last <- lists:seq(2000, 10000, 2000)].

@@ -7,7 +7,7 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [alone, under_stress, stress_does_leave_the_nif, workloads, {group, with_lfe}].
+all() -> [alone, under_stress, stress_does_leave_the_nif, as_hot_code, workloads, {group, with_lfe}].
 
 groups() -> [{with_lfe, [cases_that_need_lfe, in_lfe_shell, workloads_in_lfe_environments]}].
 
@@ -36,6 +36,13 @@ stress_does_leave_the_nif(_) ->
                   end,
     ?assert(Collections() < 500),
     ?assert(support:stressed(Collections) > 1000).
+
+as_hot_code(_) ->
+    [begin
+         Before = support:hot_code(compiled),
+         support:with_hot_code(Mode, fun() -> alone([]) end),
+         ?assert(support:hot_code(compiled) - Before > 100)
+     end || Mode <- [all, random]].
 
 workloads(Config) ->
     Dir = support:scratch(Config, "workloads"),

@@ -13,7 +13,8 @@
 -define(MAX_SIZE, 42).
 
 all() ->
-    [same_exports, corpus, api_calls, error_messages, generated_programs, generated_sequences].
+    [same_exports, corpus, api_calls, error_messages, generated_programs, generated_sequences,
+     as_hot_code].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {hours, 2}}].
 
@@ -131,3 +132,17 @@ generated_sequences(Config) ->
     Original = fun(Steps) -> original(Config, sequences, run, [Steps]) end,
     ?assertEqual(none, sequences:first_difference(lists:seq(1, Count), Original)),
     {comment, integer_to_list(Count) ++ " sequences"}.
+
+as_hot_code(Config) ->
+    Numbers = lists:seq(1, max(1, support:property_tests(1000) div 4)),
+    Original = fun(Steps) -> original(Config, sequences, run, [Steps]) end,
+    Failures = support:hot_code(failed),
+    [support:with_hot_code(
+       Mode,
+       fun() ->
+               corpus(Config),
+               api_calls(Config),
+               ?assertEqual([], [print(Found) || {_, Found} <- first_difference(Numbers, Config)]),
+               ?assertEqual(none, sequences:first_difference(lists:sublist(Numbers, 10), Original))
+       end) || Mode <- [all, random]],
+    ?assertEqual(Failures, support:hot_code(failed)).

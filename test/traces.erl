@@ -21,7 +21,7 @@ run(Text) ->
 
 %% Below the evaluation's own frames are its caller's, as far as the runtime keeps them.
 own([{lfe_eval, expr, 2, []} | _]) -> [];
-%% The two differences that docs/hot-code.md lists.
+%% Two of the differences that docs/hot-code.md lists.
 own([{erlang, Name, [_ | _], [{error_info, _}]} | Outer])
   when Name =:= '+'; Name =:= '-'; Name =:= '*'; Name =:= '/'; Name =:= 'band'; Name =:= 'bxor' ->
     own(Outer);

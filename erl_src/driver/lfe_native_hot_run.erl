@@ -2,7 +2,7 @@
 -module(lfe_native_hot_run).
 
 -export([call/2, call_and_wait/2]).
--export([finish/1, slot/2, prototype/3, failed/1, passing/1, caught/2, call/3, unchanged/1]).
+-export([finish/1, slot/2, prototype/3, failed/1, caught/2, call/3, unchanged/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("../hot/lfe_native_hot.hrl").
@@ -64,14 +64,6 @@ prototype(Around, Slot, HasForm) -> lfe_native_nif:slot(Around, Slot, HasForm).
 %% @doc For what a call out of hot code has raised.
 -spec failed(stack()) -> stack().
 failed(Stack) -> lfe_native_trace:deepened(Stack, []).
-
-%% @doc For what a call within it has.
--spec passing(stack()) -> stack().
-passing(Stack) ->
-    case lfe_native_trace:is_given(Stack) of
-        true -> Stack;
-        false -> lfe_native_trace:deepened(Stack, [])
-    end.
 
 %% @doc The trace that a handler in hot code sees.
 -spec caught(stack(), surroundings()) -> stack().

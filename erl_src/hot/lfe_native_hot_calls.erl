@@ -35,16 +35,12 @@ translate([apply, Operands], At) ->
     operands(Operands, At, fun(Forms) -> watched(call(At, erlang, apply, Forms), At) end).
 
 -spec of_node(non_neg_integer(), [form()], #at{}) -> form().
-of_node(Node, Args, #at{graph = Graph, node = Caller, surroundings = Around} = At) ->
+of_node(Node, Args, #at{graph = Graph, surroundings = Around} = At) ->
     #{uses_surroundings := Uses} = lfe_native_hot_graph:node(Node, Graph),
     Call = local(At, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses]),
-    Whole = case not At#at.is_tail andalso lfe_native_hot_graph:is_far_below(Node, Caller, Graph) of
-                true -> rescued(Call, passing, At);
-                false -> Call
-            end,
     case lfe_native_hot_graph:may_hand_back(Node, Graph) of
-        true -> finished(Whole, At);
-        false -> Whole
+        true -> finished(Call, At);
+        false -> Call
     end.
 
 -spec library(module(), atom(), [form()], #at{}) -> form().
@@ -130,12 +126,9 @@ finished(Form, At) ->
     Handed = {match, 1, Call, tuple([literal(?TAIL_CALL) | fresh(3)])},
     choice(Form, [clause(Handed, call(At, ?RUN, finish, [Call])), clause(Value, Value)]).
 
-%% @doc However deep `Call' fails, the trace gets this function's frame and its callers'.
+%% @doc Keeps this function's frame, and mends the trace of what `Call' raises.
 -spec watched(form(), #at{}) -> form().
-watched(Call, At) -> rescued(Call, failed, At).
-
--spec rescued(form(), failed | passing, #at{}) -> form().
-rescued(Call, Mend, At) ->
+watched(Call, At) ->
     [Class, Reason, Stack] = Exception = fresh(3),
-    Raise = call(erlang, raise, [Class, Reason, call(At, ?RUN, Mend, [Stack])]),
+    Raise = call(erlang, raise, [Class, Reason, call(At, ?RUN, failed, [Stack])]),
     {'try', 1, [Call], [], [clause(tuple(Exception), Raise)], []}.

@@ -156,7 +156,7 @@ direct([closure, Node, _, Captures], Arity, #at{graph = Graph} = At) ->
     case arity(Node, At) of
         Arity ->
             Args = fresh(Arity),
-            Inside = At#at{place = hidden, node = Node, is_tail = true},
+            Inside = At#at{place = hidden, is_tail = true},
             Call = lfe_native_hot_calls:of_node(Node, Args ++ [value(V, At) || V <- Captures], Inside),
             lambda(Args, Call, lfe_native_hot_graph:may_hand_back(Node, Graph), At);
         _ ->

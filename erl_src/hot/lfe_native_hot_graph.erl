@@ -1,7 +1,7 @@
 %% @doc What must be known of a plan's functions before any of them is translated.
 -module(lfe_native_hot_graph).
 
--export([new/2, nodes/1, node/2, key/2, may_hand_back/2, is_far_below/3]).
+-export([new/2, nodes/1, node/2, key/2, may_hand_back/2]).
 -export_type([graph/0, facts/0]).
 
 -compile({no_auto_import, [nodes/1]}).
@@ -15,21 +15,15 @@
 
 -record(graph, {generation :: pos_integer(),
                 nodes :: #{integer() => facts()},
-                handing_back :: [integer()],
-                heights :: #{integer() => non_neg_integer()}}).
+                handing_back :: [integer()]}).
 
 -opaque graph() :: #graph{}.
-
-%% The runtime keeps 8 frames of a trace. It gets more at each call from one band of this many
-%% levels of callers to a lower one.
--define(BAND, 4).
 
 -spec new([#node{}], pos_integer()) -> graph().
 new(Described, Generation) ->
     Nodes = maps:from_list([{N - 1, facts(Node)} || {N, Node} <- lists:enumerate(Described)]),
     Tails = [{N, tail_calls(Body)} || {N, #{body := Body, is_prelude := false}} <- maps:to_list(Nodes)],
-    #graph{generation = Generation, nodes = Nodes, handing_back = spread([foreign], Tails),
-           heights = heights(Nodes)}.
+    #graph{generation = Generation, nodes = Nodes, handing_back = spread([foreign], Tails)}.
 
 -spec facts(#node{}) -> facts().
 facts(#node{outline = [Module, Name, File, [Arity, Variables, Line, Column, Body]],
@@ -55,10 +49,6 @@ key(Node, #graph{generation = Generation}) -> Generation * ?MAX_NODES + Node.
 -spec may_hand_back(non_neg_integer(), graph()) -> boolean().
 may_hand_back(Node, #graph{handing_back = Nodes}) -> lists:member(Node, Nodes).
 
--spec is_far_below(Callee :: integer(), Caller :: integer(), graph()) -> boolean().
-is_far_below(Callee, Caller, #graph{heights = Heights}) ->
-    map_get(Callee, Heights) div ?BAND < map_get(Caller, Heights) div ?BAND.
-
 -spec spread([term()], [{integer(), [term()]}]) -> [integer()].
 spread(Found, Tails) ->
     Joins = fun({_, Calls}) -> lists:any(fun(Call) -> lists:member(Call, Found) end, Calls) end,
@@ -81,20 +71,3 @@ tail_calls(['try', _, Then, Handlers, none]) ->
     lists:flatmap(fun tail_calls/1,
                   [Body || [_, Body] <- [Then]] ++ [Body || [_, _, Body, _] <- Handlers]);
 tail_calls(_) -> [].
-
-%% Functions that call one another in a circle have one height.
--spec heights(#{integer() => facts()}) -> #{integer() => non_neg_integer()}.
-heights(Nodes) ->
-    Calls = digraph:new(),
-    _ = [digraph:add_edge(Calls, digraph:add_vertex(Calls, Caller), digraph:add_vertex(Calls, Callee))
-         || {Caller, #{body := Body}} <- maps:to_list(Nodes),
-            Callee <- [Caller | [N || [_, N | _] <- lfe_native_hot_forms:parts([function], Body)]]],
-    Circles = digraph_utils:condensation(Calls),
-    Heights = lists:foldr(
-                fun(Circle, Known) ->
-                        Below = [map_get(Node, Known) + 1
-                                 || [Node | _] <- digraph:out_neighbours(Circles, Circle)],
-                        maps:merge(Known, maps:from_keys(Circle, lists:max([0 | Below])))
-                end, #{}, digraph_utils:topsort(Circles)),
-    lists:foreach(fun digraph:delete/1, [Calls, Circles]),
-    Heights.

@@ -1,7 +1,7 @@
 %% @doc Translates a plan into the forms of a module, whose one export is `enter/1'.
 -module(lfe_native_hot_module).
 
--export([forms/3]).
+-export([forms/2]).
 
 -import(lfe_native_hot_forms,
         [call/3, clause/2, clause/3, fresh/0, fresh/1, literal/1, local/3, tuple/1]).
@@ -11,10 +11,10 @@
 
 -type form() :: lfe_native_hot_forms:form().
 
-%% @doc Also gives the place of each line. The name of the file is the generation.
--spec forms([#node{}], module(), pos_integer()) ->
+%% @doc Also gives the place of each line.
+-spec forms([#node{}], pos_integer()) ->
           {ok, [form()], Places :: [term()]} | {refused, Nodes :: [non_neg_integer()]}.
-forms(Described, Module, Generation) ->
+forms(Described, Generation) ->
     lfe_native_hot_forms:begin_module(),
     Graph = lfe_native_hot_graph:new(Described, Generation),
     Nodes = lfe_native_hot_graph:nodes(Graph),
@@ -23,8 +23,9 @@ forms(Described, Module, Generation) ->
                  || {Node, Facts} <- Nodes],
     case lists:filter(fun is_integer/1, Functions) of
         [] ->
-            Attributes = [{attribute, 1, file, {integer_to_list(Generation), 1}},
-                          {attribute, 1, module, Module}, {attribute, 1, export, [{enter, 1}]}],
+            Attributes = [{attribute, 1, file, {lfe_native_hot_pool:file(Generation), 1}},
+                          {attribute, 1, module, lfe_native_hot_pool:module(Generation)},
+                          {attribute, 1, export, [{enter, 1}]}],
             {ok, Attributes ++ [enter(Nodes, Floats, Graph) | Functions] ++ lfe_native_hot_forms:helpers(),
              lfe_native_hot_forms:places()};
         Refused ->

@@ -4,7 +4,7 @@
 %% runs it. Until then it is not replaced again.
 -module(lfe_native_hot_pool).
 
--export([new/0, find/2, vacancy/1, module/1, load/5, figures/1]).
+-export([new/0, find/2, vacancy/1, module/1, file/1, load/5, figures/1]).
 -export([place/1]).
 -export_type([pool/0]).
 
@@ -18,6 +18,10 @@
 
 %% As in `pool.rs'.
 -define(SIZE, 64).
+%% A frame tells its load by the name of its file. Some releases make an atom of that, so each
+%% place has only these few.
+-define(FILES, 4).
+-define(FILE_OF(Generation), Generation rem (?FILES * ?SIZE)).
 -define(PLACES, lfe_native_hot_places).
 
 %% @doc The caller owns the table of places.
@@ -41,9 +45,17 @@ vacancy(0, Pool) ->
 vacancy(Tries, #pool{hand = Place} = Pool) ->
     Next = Pool#pool{hand = (Place + 1) rem ?SIZE},
     case not lfe_native_nif:was_used(Place) andalso is_purged(module(Place)) of
-        true -> {erlang:unique_integer([positive, monotonic]) * ?SIZE + Place, forget_old(Place, Next)};
+        true -> {generation(Place, Pool), forget_old(Place, Next)};
         false -> vacancy(Tries - 1, Next)
     end.
+
+-spec generation(non_neg_integer(), pool()) -> generation().
+generation(Place, #pool{loads = Loads}) ->
+    Last = hd([Load#load.generation || Load <- maps:get(Place, Loads, [])] ++ [Place]),
+    erlang:unique_integer([positive, monotonic]) * ?FILES * ?SIZE + ?FILE_OF((Last + ?SIZE)).
+
+-spec file(generation()) -> string().
+file(Generation) -> integer_to_list(?FILE_OF(Generation)).
 
 -spec module(non_neg_integer()) -> module().
 module(Generation) -> list_to_atom("lfe_native$hot" ++ integer_to_list(Generation rem ?SIZE)).
@@ -55,7 +67,7 @@ is_purged(Module) -> not erlang:check_old_code(Module) orelse code:soft_purge(Mo
 forget_old(Place, #pool{loads = Loads} = Pool) ->
     case Loads of
         #{Place := [Current, Old]} ->
-            ets:delete(?PLACES, Old#load.generation),
+            ets:delete(?PLACES, ?FILE_OF(Old#load.generation)),
             Pool#pool{loads = Loads#{Place := [Current]}};
         #{} ->
             Pool
@@ -67,7 +79,7 @@ load(Generation, Key, Beam, Places, #pool{loads = Loads} = Pool) ->
     %% Loading would kill whoever runs old code.
     case is_purged(Module) andalso code:load_binary(Module, "hot code of lfe_native", Beam) of
         {module, Module} ->
-            ets:insert(?PLACES, list_to_tuple([Generation | Places])),
+            ets:insert(?PLACES, list_to_tuple([?FILE_OF(Generation) | Places])),
             Load = #load{generation = Generation, key = Key, bytes = byte_size(Beam) + byte_size(Key)},
             {ok, Pool#pool{loads = Loads#{Place => [Load | maps:get(Place, Loads, [])]}}};
         _ ->
@@ -85,8 +97,8 @@ figures(#pool{loads = Loads}) ->
 -spec place(term()) -> tuple() | hidden.
 place(Location) ->
     try
-        [{file, Generation}, {line, Line} | _] = Location,
-        ets:lookup_element(?PLACES, list_to_integer(Generation), 1 + Line)
+        [{file, File}, {line, Line} | _] = Location,
+        ets:lookup_element(?PLACES, list_to_integer(File), 1 + Line)
     catch
         error:_ -> hidden
     end.

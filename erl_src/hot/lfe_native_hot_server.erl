@@ -137,7 +137,7 @@ work(Nodes, Generation) ->
 -spec compile([#node{}], pos_integer()) -> {compiled, binary(), [term()]} | {refused, [integer()]}.
 compile(Nodes, Generation) ->
     {module, compile} = code:ensure_loaded(compile),
-    case lfe_native_hot_module:forms(Nodes, lfe_native_hot_pool:module(Generation), Generation) of
+    case lfe_native_hot_module:forms(Nodes, Generation) of
         {ok, Forms, Places} ->
             {ok, _, Beam} = compile:noenv_forms(Forms, ?OPTIONS),
             true = byte_size(Beam) =< ?MAX_BEAM_BYTES,

@@ -153,7 +153,7 @@ impl Plan {
     /// anything else if it may be asked for again.
     pub fn answer(&self, outcome: Term) {
         if let Some([generation, module]) = outcome.fields()
-            && let (Some(generation @ 1..0x100_0000_0000), Some(module)) =
+            && let (Some(generation @ 1..0x4_0000_0000_0000), Some(module)) =
                 (generation.as_int(), Atom::new(module))
         {
             pool::note_load(generation as u64, module);
