@@ -169,14 +169,18 @@ unloading_kills_no_process_and_breaks_no_closure(_) ->
       fun() ->
               {_, Env} = lfe_native:run(Text, lfe_native:new_env()),
               Test = self(),
-              Wait = fun() -> exit(catch lfe_eval:expr([wait, [quote, Test]], Env)) end,
+              Wait = fun() ->
+                             try lfe_eval:expr([wait, [quote, Test]], Env)
+                             catch error:Reason:Trace -> exit({Reason, Trace})
+                             end
+                     end,
               {Pid, Monitor} = spawn_monitor(Wait),
               Before = receive {true, First} -> First end,
               distinct(3000, 5 * support:hot_code(max_modules)),
               Pid ! again,
               ?assertEqual({2, 2}, {Before(1), receive {true, After} -> After(1) end}),
               Pid ! fail,
-              {'EXIT', {badarith, Stack}} = receive {'DOWN', Monitor, _, _, Why} -> Why end,
+              {badarith, Stack} = receive {'DOWN', Monitor, _, _, Why} -> Why end,
               ?assertMatch([{interpreted, wait, 1, [_, {line, 1} | _]} | _],
                            lists:dropwhile(fun(Frame) -> element(1, Frame) =:= erlang end, Stack))
       end).
