@@ -1,0 +1,116 @@
+//! Notes where the VM is, about once in each time slice that it has used.
+
+use crate::boundary::{Closure, SavedFrame};
+use crate::code::{Attention, Function, FunctionRef, prelude};
+use crate::hot::{self, MAX_NODES, Mode};
+use crate::ops::SLICE;
+use crate::vm::suspend::Place;
+use crate::vm::{Cursor, Machine};
+use lfe_front::bytecode::Reg;
+use smallvec::SmallVec;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+/// What leaving the NIF and coming back costs, in fuel.
+const CROSSING: i64 = 10;
+/// A longer time between two samples was not all spent in the VM.
+const MAX_MICROSECONDS: u128 = 400;
+/// An evaluation that goes on has all its functions gone through at every so many samples.
+const SWEEP_INTERVAL: u32 = 16;
+
+const FRAMES_SEEN: usize = 16;
+
+pub struct Sampler {
+    fuel_left: i64,
+    last: Instant,
+    noise: u64,
+}
+
+impl Sampler {
+    pub fn new() -> Self {
+        Self { fuel_left: SLICE, last: Instant::now(), noise: 1 }
+    }
+
+    #[inline(always)]
+    pub fn note_stay(&mut self, fuel: i64) {
+        self.fuel_left -= fuel + CROSSING;
+    }
+
+    #[inline(always)]
+    pub fn is_due(&self) -> bool {
+        self.fuel_left <= 0
+    }
+
+    /// Comes out false one time in four.
+    pub fn toss(&mut self) -> bool {
+        self.noise = self.noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        self.noise >> 62 != 0
+    }
+
+    fn microseconds(&mut self) -> u32 {
+        let before = std::mem::replace(&mut self.last, Instant::now());
+        self.fuel_left = SLICE;
+        (self.last - before).as_micros().min(MAX_MICROSECONDS) as u32
+    }
+}
+
+impl Machine {
+    #[inline(never)]
+    pub(super) fn sample(&mut self, at: Cursor) {
+        let microseconds = self.sampler.microseconds();
+        let sampled = if prelude::has(&at.function) { callback(at) } else { Some(at.function) };
+        let Some(sampled) = sampled.filter(|_| hot::mode() == Mode::On && !self.is_limited())
+        else {
+            return;
+        };
+        self.involved(sampled).iter().for_each(|f| f.body().heat.add_own_time(microseconds));
+        let count = sampled.unit().warmth.samples.fetch_add(1, Relaxed).wrapping_add(1);
+        let weight = match count {
+            _ if count.is_multiple_of(SWEEP_INTERVAL) => SWEEP_INTERVAL,
+            1..SWEEP_INTERVAL => 1,
+            _ => return,
+        };
+        let functions = sampled.unit().functions().take(MAX_NODES);
+        for function in
+            functions.chain((sampled.index() as usize >= MAX_NODES).then_some(&*sampled))
+        {
+            // A single sample can fall on an evaluation of any length.
+            if function.body().heat.add_time(weight * microseconds)
+                && count > 1
+                && !function.wants_attention()
+            {
+                function.set_attention(Attention::Look);
+            }
+        }
+    }
+
+    /// The function, its nearest callers, and what makes closures of it. A function that is too
+    /// small to change over gains only if one of those does.
+    fn involved(&self, sampled: FunctionRef) -> SmallVec<[FunctionRef; 8]> {
+        let makes_it = |other: &FunctionRef| {
+            other.code.closures.iter().any(|site| other.sibling(site.function) == Some(sampled))
+        };
+        let siblings = 0..sampled.template.bodies.len().min(FRAMES_SEEN) as u32;
+        let maker = siblings.filter_map(|id| sampled.sibling(id)).find(makes_it);
+        let mut below = self.below;
+        let callers = std::iter::from_fn(|| {
+            let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+            below = next;
+            Some(Place::from_terms(&unit, place)?.function)
+        });
+        let mut involved = SmallVec::from_slice(&[sampled]);
+        for function in maker.into_iter().chain(callers.take(FRAMES_SEEN)) {
+            if !involved.contains(&function) && !prelude::has(&function) {
+                involved.push(function);
+            }
+        }
+        involved
+    }
+}
+
+/// The closure that a function of the prelude was given.
+fn callback(at: Cursor) -> Option<FunctionRef> {
+    let fun = (at.function.code.arity > 0).then(|| at.get(Reg(1)))?;
+    let contents = fun.closure_contents(1).or_else(|| fun.closure_contents(2))?;
+    Function::tagged(Closure::from_term(&contents)?.tag)
+}
