@@ -8,7 +8,7 @@
 
 -import(lfe_native_hot_forms,
         [value/2, operands/3, holding/2, block/1, literal/1, tuple/1, list/1, list/2, choice/2,
-         clause/2, clause/3, where/3, call/3, call/4, local/3, helper/3, fresh/0, fresh/1]).
+         clause/2, clause/3, where/3, call/3, call/4, local/3, helper/3, fresh/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
