@@ -32,7 +32,8 @@ by_length(Points) ->
     X = fun(Milliseconds) -> ?LEFT + round(170 * math:log10(Milliseconds)) end,
     Y = fun(Multiple) -> 330 - round(250 * Multiple / Top) end,
     [opening(380, "One call in a new node, as a multiple of compiled code's time", Series),
-     [[line(X(0.7), Y(Tick), X(3000), Y(Tick)), text(X(0.6), Y(Tick) + 4, 'end', [integer_to_list(Tick), $x])]
+     [[line(X(0.7), Y(Tick), X(3000), Y(Tick)),
+       text(X(0.6), Y(Tick) + 4, 'end', [integer_to_list(Tick), $x])]
       || Tick <- lists:seq(0, Top)],
      [text(X(Tick), 350, middle, [integer_to_list(Tick), " ms"]) || Tick <- [1, 10, 100, 1000]],
      text(X(45), 372, middle, "Length of the call when compiled"),

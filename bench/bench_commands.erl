@@ -20,7 +20,10 @@ report() ->
     Time = fun(Command) ->
                    Line = ["cd ", Dir, "; PATH=", Lfe(""), ":$PATH; ", Command,
                            " >/dev/null && echo done"],
-                   fun(_) -> {Us, "done\n"} = timer:tc(os, cmd, [lists:flatten(Line)]), Us / 1000 end
+                   fun(_) ->
+                           {Us, "done\n"} = timer:tc(os, cmd, [lists:flatten(Line)]),
+                           Us / 1000
+                   end
            end,
     Compile = Lfe("lfec") ++ " macros.lfe",
     heading("Commands: milliseconds"),

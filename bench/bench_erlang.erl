@@ -87,11 +87,14 @@ form(record, [Name | Fields], S) ->
 form('record-field', [Record, Name, Field], S) ->
     form(element, [index(Name, Field, S), Record], S);
 form('record-update', [Record, Name | Fields], S) ->
-    expr(lists:foldl(fun({Field, Value}, Acc) -> [setelement, index(Name, Field, S), Acc, Value] end,
+    expr(lists:foldl(fun({Field, Value}, Acc) ->
+                             [setelement, index(Name, Field, S), Acc, Value]
+                     end,
                      Record, pairs(Fields)), S);
 form(progn, Body, S) -> {block, ?A, exprs(Body, S)};
 form('if', [Test, Then], S) -> form('if', [Test, Then, [quote, false]], S);
-form('if', [Test, Then, Else], S) -> form('case', [Test, [[quote, true], Then], [[quote, false], Else]], S);
+form('if', [Test, Then, Else], S) ->
+    form('case', [Test, [[quote, true], Then], [[quote, false], Else]], S);
 form('cond', Clauses, S) ->
     expr(lists:foldr(fun([Test | Body], Else) -> ['if', Test, [progn | Body], Else] end,
                      [quote, false], Clauses), S);
@@ -103,7 +106,8 @@ form('let', [Bindings | Body], Outer) ->
      ++ exprs(Body, Scope)};
 form(Kind, Rest, S) when Kind =:= lambda; Kind =:= 'match-lambda' ->
     {'fun', ?A, {clauses, lambda([Kind | Rest], S)}};
-form('try', [Body, ['catch' | Handlers]], S) -> {'try', ?A, [expr(Body, S)], [], clauses(Handlers, S), []};
+form('try', [Body, ['catch' | Handlers]], S) ->
+    {'try', ?A, [expr(Body, S)], [], clauses(Handlers, S), []};
 form('receive', Clauses, S) ->
     case lists:splitwith(fun(Clause) -> hd(Clause) =/= 'after' end, Clauses) of
         {_, []} -> {'receive', ?A, clauses(Clauses, S)};

@@ -34,7 +34,8 @@ named(Name) -> hd([Workload || #{name := Own} = Workload <- bench_workloads:all(
 
 %% With an argument for which compiled code takes about so long.
 scaled(#{n := N} = Workload, Milliseconds) ->
-    Each = bench_support:median([element(1, once(compiled_lfe, Workload#{n := 10 * N})) || _ <- "123"]),
+    Each = bench_support:median([element(1, once(compiled_lfe, Workload#{n := 10 * N}))
+                                 || _ <- "123"]),
     Workload#{n := max(1, round(10 * N * Milliseconds / Each))}.
 
 lengths(Start, Chart) ->
@@ -45,7 +46,9 @@ lengths(Start, Chart) ->
                   {_, Expect} = once(compiled_lfe, Workload),
                   Time = fun(IsOn, How) ->
                                  fun(_) ->
-                                         Once = fun(Call) -> Call(?MODULE, once, [How, Workload]) end,
+                                         Once = fun(Call) ->
+                                                        Call(?MODULE, once, [How, Workload])
+                                                end,
                                          {Ms, Expect} = in_new_node(Start, IsOn, Once),
                                          Ms
                                  end
@@ -69,7 +72,8 @@ scripts() ->
          Source = [Text, io_lib:format("(defun main (_) (io:write (run ~b)))", [N])],
          ok = file:write_file(?DIR "/long.lfe", Source),
          ok = file:write_file(?DIR "/built.lfe", ["(defmodule built (export (main 1)))", Source]),
-         {ok, _} = lfe_native_installed_lfe:call(lfe_comp, file, [?DIR "/built.lfe", [{outdir, ?DIR}]]),
+         {ok, _} = lfe_native_installed_lfe:call(lfe_comp, file,
+                                                 [?DIR "/built.lfe", [{outdir, ?DIR}]]),
          Commands = ["erl -noshell -pa " ?DIR " -eval 'built:main([]), halt().'",
                      "bin/lfe-native " ?DIR "/long.lfe"],
          Printed = os:cmd(hd(Commands)),
@@ -89,25 +93,32 @@ costs(Start) ->
                       || #{expect := Expect} = Workload <- Workloads]
              end,
     Rounds = [[in_new_node(Start, IsOn, Firsts) || IsOn <- [true, false]] || _ <- lists:seq(1, 7)],
-    Best = fun(Side) -> columnwise(fun lists:min/1, [lists:nth(Side, Round) || Round <- Rounds]) end,
+    Best = fun(Side) ->
+                   columnwise(fun lists:min/1, [lists:nth(Side, Round) || Round <- Rounds])
+           end,
     summary("the first run of each workload", Workloads, lists:zip(Best(1), Best(2))),
     Calls = bench_everyday:calls(everyday),
     Nodes = [Start(IsOn) || IsOn <- [true, false]],
     Latency = fun(Node, Call) ->
-                      fun(Round) -> element(1, peer:call(Node, bench_calls, latency, [Call, Round])) end
+                      fun(Round) ->
+                              element(1, peer:call(Node, bench_calls, latency, [Call, Round]))
+                      end
               end,
     summary("everyday calls", Calls,
             [list_to_tuple(medians([Latency(Node, Call) || Node <- Nodes], 61)) || Call <- Calls]),
     lists:foreach(fun peer:stop/1, Nodes),
     ok = file:write_file(?DIR "/line.lfe", "(io:format \"ok\")"),
-    [On, Off] = medians([timed("LFE_NATIVE_HOT_CODE=" ++ Setting ++ " bin/lfe-native " ?DIR "/line.lfe", "ok")
+    [On, Off] = medians([timed("LFE_NATIVE_HOT_CODE=" ++ Setting
+                               ++ " bin/lfe-native " ?DIR "/line.lfe", "ok")
                          || Setting <- ["on", "off"]], 21),
     row(["start-up", ratio(On / Off), ""]).
 
 columnwise(_, [[] | _]) -> [];
-columnwise(Sum, Rows) -> [Sum([hd(Row) || Row <- Rows]) | columnwise(Sum, [tl(Row) || Row <- Rows])].
+columnwise(Sum, Rows) ->
+    [Sum([hd(Row) || Row <- Rows]) | columnwise(Sum, [tl(Row) || Row <- Rows])].
 
 summary(Label, Cases, Times) ->
     Ratios = [{On / Off, Name} || {#{name := Name}, {On, Off}} <- lists:zip(Cases, Times)],
     {Worst, Name} = lists:max(Ratios),
-    row([Label, ratio(geomean([Ratio || {Ratio, _} <- Ratios])), [ratio(Worst), $\s, atom_to_list(Name)]]).
+    row([Label, ratio(geomean([Ratio || {Ratio, _} <- Ratios])),
+         [ratio(Worst), $\s, atom_to_list(Name)]]).

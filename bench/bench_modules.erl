@@ -20,7 +20,8 @@ first_output() ->
     Compiled = ["PATH='", Bin, "':$PATH; lfec -o ", ?DIR, " examples/counter/*.lfe >/dev/null && "
                 "erl -noshell -pa ", ?DIR, " -eval 'counter:main([]), halt().'"],
     [Before, After] = medians([fun(_) -> until_output(Command) end
-                               || Command <- [Compiled, "bin/lfe-native examples/counter/counter.lfe"]],
+                               || Command <- [Compiled,
+                                              "bin/lfe-native examples/counter/counter.lfe"]],
                               ?ROUNDS),
     heading("From source to first output: milliseconds"),
     header(["program", "lfec, erl", "lfe_native", "faster"]),
@@ -43,7 +44,8 @@ call() ->
     {ok, Module} = lfe_native:load_file(File),
     Time = fun(Fun) ->
                    fun(_) ->
-                           {Us, ok} = fresh(fun() -> timer:tc(fun() -> repeat(Fun, ?CALLS) end) end),
+                           {Us, ok} =
+                               fresh(fun() -> timer:tc(fun() -> repeat(Fun, ?CALLS) end) end),
                            1000 * Us / ?CALLS
                    end
            end,

@@ -15,8 +15,10 @@ rules() ->
     [#{name => pricing,
        lfe => "(defun line (item) (* (maps:get 'cents item) (maps:get 'count item)))"
               "(let ((total (lists:sum (lists:map #'line/1 (maps:get 'items input)))))"
-              "  (if (> total 5000) (- total (div (* total (maps:get 'rebate input 0)) 100)) total))",
-       erlang => "Total = lists:sum(lists:map(fun(I) -> maps:get(cents, I) * maps:get(count, I) end,"
+              "  (if (> total 5000) (- total (div (* total (maps:get 'rebate input 0)) 100)) "
+              "total))",
+       erlang => "Total = lists:sum(lists:map(fun(I) -> maps:get(cents, I) * "
+                 "maps:get(count, I) end,"
                  "                            maps:get(items, Input))),"
                  "if Total > 5000 -> Total - Total * maps:get(rebate, Input, 0) div 100;"
                  "   true -> Total end.",
@@ -46,8 +48,9 @@ rules() ->
               "  if string.find(path, '/admin', 1, true) then return 'admin' end return 'api' end "
               "if string.find(path, '.', 1, true) then return 'static' end return 'pages'",
        input => fun(N) ->
-                        #{path => element(N rem 4 + 1, {<<"/API/v2/orders/1234">>, <<"/About/team">>,
-                                                        <<"/api/admin/users">>, <<"/img/logo.png">>})}
+                        #{path => element(N rem 4 + 1,
+                                          {<<"/API/v2/orders/1234">>, <<"/About/team">>,
+                                           <<"/api/admin/users">>, <<"/img/logo.png">>})}
                 end},
      #{name => validation,
        lfe => "(let (((map 'age age 'email email 'country country) input))"
@@ -84,11 +87,13 @@ report() ->
          Inputs = lists:map(Input, lists:seq(1, ?CALLS)),
          [Results | Others] = [lists:map(Way, Inputs) || Way <- Ways],
          [] = [Other || Other <- Others, Other /= Results],
-         [None, All | _] = Times = medians([fun(_) -> time(Way, Inputs) end || Way <- Ways], ?ROUNDS),
+         [None, All | _] = Times =
+             medians([fun(_) -> time(Way, Inputs) end || Way <- Ways], ?ROUNDS),
          row([Name | Times] ++ [ratio(All / None)])
      end || #{name := Name, input := Input} = Rule <- rules()].
 
-time(Way, Inputs) -> fresh(fun() -> element(1, timer:tc(lists, foreach, [Way, Inputs])) / ?CALLS end).
+time(Way, Inputs) ->
+    fresh(fun() -> element(1, timer:tc(lists, foreach, [Way, Inputs])) / ?CALLS end).
 
 prepared(#{lfe := Text}, Limits) ->
     {ok, Program} = lfe_native:prepare(Text, Limits#{functions => #{ships_to => fun ships_to/1}}),
@@ -106,7 +111,8 @@ in_luerl(#{lua := Body}) ->
     Luerl = fun(Name, Args) -> apply(luerl, Name, Args) end,
     {Set, Call, Untagged} =
         case erlang:function_exported(luerl, call_function_dec, 3) of
-            true -> {set_table_keys_dec, call_function_dec, fun(T) -> element(tuple_size(T), T) end};
+            true ->
+                {set_table_keys_dec, call_function_dec, fun(T) -> element(tuple_size(T), T) end};
             false -> {set_table, call_function, fun(State) -> State end}
         end,
     Host = fun([Country], State) -> {[ships_to(Country)], State} end,

@@ -64,7 +64,8 @@ workloads(Nodes, Rounds, Chart) ->
                 Measure = fun({Who, Way}) ->
                                   fun(Round) ->
                                           Warm = [?WARM_US || Who =:= native, Round =:= 1],
-                                          on(Who, Nodes, ?MODULE, milliseconds, [Way, Workload, Warm])
+                                          on(Who, Nodes, ?MODULE, milliseconds,
+                                             [Way, Workload, Warm])
                                   end
                           end,
                 Times = medians(lists:map(Measure, Turns), Rounds),

@@ -68,7 +68,8 @@ timer() ->
     heading("Lateness of a 1 ms timer beside four busy loops, on one scheduler: milliseconds"),
     header(["loops", "median", "99th percentile"]),
     Interpreted =
-        function("(fletrec ((f (n acc) (f (+ n 1) (tuple n (length (list n n)))))) (lambda () (f 0 0)))"),
+        function("(fletrec ((f (n acc) (f (+ n 1) (tuple n (length (list n n)))))) "
+                 "(lambda () (f 0 0)))"),
     [begin
          Busy = [spawn(Loop) || _ <- lists:seq(1, ?BUSY_PROCESSES)],
          Late = [element(1, timer:tc(fun() -> receive after 1 -> ok end end)) / 1000 - 1
@@ -104,7 +105,10 @@ memory() ->
          Once(0),
          resident_mebibytes(),
          Atoms = erlang:system_info(atom_count),
-         Sizes = [begin fresh(fun() -> count(Once, Part * Total div 5, Total div 5) end), resident_mebibytes() end
+         Sizes = [begin
+                      fresh(fun() -> count(Once, Part * Total div 5, Total div 5) end),
+                      resident_mebibytes()
+                  end
                   || Part <- lists:seq(1, 5)],
          row([Name | Sizes] ++ [erlang:system_info(atom_count) - Atoms])
      end || {Name, Total, Once} <- [{"a million distinct evaluations", 1000000, Distinct},
@@ -140,7 +144,8 @@ growth_programs() ->
     [{"recursion with a remote call at each level", 50000,
       Loop("(defun f ((0) 0) ((k) (+ (lists:last '(1)) (f (- k 1))))) (f n)")},
      {"appending to a binary", 200000,
-      Loop("(defun f ((0 b) (byte_size b)) ((k b) (f (- k 1) (binary (b binary) k)))) (f n #\"\")")},
+      Loop("(defun f ((0 b) (byte_size b)) ((k b) (f (- k 1) (binary (b binary) k)))) "
+           "(f n #\"\")")},
      {"walking a binary", 200000, Loop([Walk, "(f (binary:copy #\"a\" n) 0)"])},
      {"walking an unaligned binary", 50000,
       Loop([Walk,
@@ -148,13 +153,23 @@ growth_programs() ->
      {"a long let*", 2000,
       fun(N) -> ["(let* ((x 0)", lists:duplicate(N, "(x (+ x 1))"), ") x)"] end},
      {"a long flet*", 300,
-      fun(N) -> ["(flet* ((f0 () 0)", Each(N, "(f~b () (+ 1 (f~b)))"), ") (funcall (lambda () (f", integer_to_list(N), "))))"] end},
+      fun(N) ->
+              ["(flet* ((f0 () 0)", Each(N, "(f~b () (+ 1 (f~b)))"),
+               ") (funcall (lambda () (f", integer_to_list(N), "))))"]
+      end},
      {"a case of many clauses", 2000,
-      fun(N) -> ["(length (lc ((<- i (lists:seq 1 ", integer_to_list(N), "))) (case i ", Each(N, "(~b ~b)"), ")))"] end},
+      fun(N) ->
+              ["(length (lc ((<- i (lists:seq 1 ", integer_to_list(N), "))) (case i ",
+               Each(N, "(~b ~b)"), ")))"]
+      end},
      {"many functions", 1000,
-      fun(N) -> ["(defun f0 () 0)", Each(N, "(defun f~b () (+ 1 (f~b)))"), "(f", integer_to_list(N), ")"] end},
+      fun(N) ->
+              ["(defun f0 () 0)", Each(N, "(defun f~b () (+ 1 (f~b)))"),
+               "(f", integer_to_list(N), ")"]
+      end},
      {"receive behind a long mailbox", 20000,
-      Loop("(lc ((<- i (lists:seq 1 n))) (! (self) (tuple i))) (receive ((tuple k) (when (== k n)) k))")}].
+      Loop("(lc ((<- i (lists:seq 1 n))) (! (self) (tuple i))) "
+           "(receive ((tuple k) (when (== k n)) k))")}].
 
 growth() ->
     heading("Ten times the work: milliseconds"),
@@ -162,7 +177,11 @@ growth() ->
     [begin
          Time = fun(N) ->
                         Source = iolist_to_binary(Text(N)),
-                        fun(_) -> {Us, N} = fresh(fun() -> timer:tc(lfe_native, run, [Source]) end), Us / 1000 end
+                        fun(_) ->
+                                {Us, N} =
+                                    fresh(fun() -> timer:tc(lfe_native, run, [Source]) end),
+                                Us / 1000
+                        end
                 end,
          [Small, Large] = bench_support:medians([Time(Size), Time(10 * Size)], 5),
          row([Name, Size, Small, Large, ratio(Large / Small)])
@@ -180,7 +199,8 @@ load() ->
          Time = fun(Schedulers) ->
                         fun(_) ->
                                 erlang:system_flag(schedulers_online, Schedulers),
-                                element(1, timer:tc(fun() -> all_give(2584, Work, 10000) end)) / 1000
+                                element(1, timer:tc(fun() -> all_give(2584, Work, 10000) end))
+                                    / 1000
                         end
                 end,
          [One, Two] = bench_support:medians([Time(1), Time(min(2, Before))], 3),
@@ -207,8 +227,10 @@ hot() ->
     header(["programs", "modules", "code KiB", "atoms", "node MiB"]),
     Text = "(fletrec ((f ((0 sum) sum) ((n sum) (f (- n 1) (+ sum ~b))))) (f 10 0))",
     [begin
-         [true = lfe_native:run(io_lib:format(Text, [N])) =:= 10 * N || N <- lists:seq(Last - 1999, Last)],
+         [true = lfe_native:run(io_lib:format(Text, [N])) =:= 10 * N
+          || N <- lists:seq(Last - 1999, Last)],
          garbage_collect(),
          row([integer_to_list(Last), maps:get(modules, maps:get(hot_code, lfe_native:status())),
-              erlang:memory(code) div 1024, erlang:system_info(atom_count), erlang:memory(total) bsr 20])
+              erlang:memory(code) div 1024, erlang:system_info(atom_count),
+              erlang:memory(total) bsr 20])
      end || Last <- lists:seq(2000, 10000, 2000)].

@@ -70,7 +70,9 @@ definitions(How, Forms) ->
 define(script, Functions, Env) ->
     lfe_eval:make_letrec_env(Functions, Env);
 define(shell, Functions, Env) ->
-    lists:foldl(fun({Name, Arity, Def}, Acc) -> lfe_eval:add_dynamic_func(Name, Arity, Def, Acc) end,
+    lists:foldl(fun({Name, Arity, Def}, Acc) ->
+                        lfe_eval:add_dynamic_func(Name, Arity, Def, Acc)
+                end,
                 Env, Functions).
 
 flatten(Forms) ->

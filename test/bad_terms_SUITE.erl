@@ -7,13 +7,20 @@
 -include_lib("stdlib/include/assert.hrl").
 
 -define(PROGRAMS,
-        ["(defrecord r a) (defmacro m (x) (lists:max (list x))) (defun f (n) (if (> n 0) (+ k (m 1) (f (- n 1))) 0))"
-         "(let ((k 2.5)) (try (list (f 3) (make-r) (lists:nth 9 ())) (catch (_ 1)) (after (lists:max '(1)))))",
-         "(let* ((b #\"abcdef\") ((binary x (y (size 4)) (r bits)) b) (g (lambda (v) (tuple x y r v))))"
-         "  (! (self) (tuple b)) (receive ((tuple v) (when (> (size v) x)) 1) (v (maps:map (lambda (_ w) (funcall g w)) #M(1 2)))))",
-         "(fletrec ((w (((binary c (r binary)) o) (lists:max '(1)) (w r (binary (o binary) c))) ((_ o) o)))"
-         "  (lc ((<- i '(1 2)) (<= (binary c) (w #\"xy\" #\"\"))) (lists:sort (lambda (a b) (lists:max (list (< a b)))) (list c i))))",
-         "(lfe_eval:match '(tuple a (cons b _)) #(1 (2)) $ENV) (lfe_eval:apply '(lambda (x) x) '(#.(+ 1 2)))"]).
+        ["(defrecord r a) (defmacro m (x) (lists:max (list x))) "
+         "(defun f (n) (if (> n 0) (+ k (m 1) (f (- n 1))) 0))"
+         "(let ((k 2.5)) (try (list (f 3) (make-r) (lists:nth 9 ())) "
+         "(catch (_ 1)) (after (lists:max '(1)))))",
+         "(let* ((b #\"abcdef\") ((binary x (y (size 4)) (r bits)) b) "
+         "(g (lambda (v) (tuple x y r v))))"
+         "  (! (self) (tuple b)) (receive ((tuple v) (when (> (size v) x)) 1) "
+         "(v (maps:map (lambda (_ w) (funcall g w)) #M(1 2)))))",
+         "(fletrec ((w (((binary c (r binary)) o) (lists:max '(1)) "
+         "(w r (binary (o binary) c))) ((_ o) o)))"
+         "  (lc ((<- i '(1 2)) (<= (binary c) (w #\"xy\" #\"\"))) "
+         "(lists:sort (lambda (a b) (lists:max (list (< a b)))) (list c i))))",
+         "(lfe_eval:match '(tuple a (cons b _)) #(1 (2)) $ENV) "
+         "(lfe_eval:apply '(lambda (x) x) '(#.(+ 1 2)))"]).
 
 suite() -> [{ct_hooks, [failures]}].
 
@@ -37,7 +44,8 @@ junk() ->
 
 new_types() ->
     [Records:create(test, a, [{x, 1}], #{is_exported => true})
-     || erlang:system_info(otp_release) >= "29", {module, Records} <- [code:ensure_loaded(records)]].
+     || erlang:system_info(otp_release) >= "29",
+        {module, Records} <- [code:ensure_loaded(records)]].
 
 %% Replaces, drops, repeats or swaps one part.
 damage(Term) ->
@@ -68,8 +76,16 @@ survives(Call) ->
     {Pid, Monitor} = spawn_opt(fun() -> Self ! {self(), support:outcome(Call)} end,
                                [monitor,
                                 {max_heap_size, #{size => 10000000, error_logger => false}}]),
-    receive {'DOWN', Monitor, process, _, _} -> ok after 200 -> exit(Pid, kill), demonitor(Monitor, [flush]) end,
-    receive {Pid, Outcome} -> ?assertNotMatch({raise, error, nif_panicked}, Outcome) after 0 -> ok end.
+    receive
+        {'DOWN', Monitor, process, _, _} -> ok
+    after 200 ->
+            exit(Pid, kill),
+            demonitor(Monitor, [flush])
+    end,
+    receive
+        {Pid, Outcome} -> ?assertNotMatch({raise, error, nif_panicked}, Outcome)
+    after 0 -> ok
+    end.
 
 %% Every call that the programs make, with suspended states, code and closures in them.
 recorded_calls() ->
@@ -121,7 +137,8 @@ api_functions(_) ->
 %% Called from inside the VM, which reads a fun's contents in place.
 broken_closures(_) ->
     Closure =
-        lfe_native:run("(defun f (x) (+ x 1)) (let ((a 1.5) (b '(1))) (lambda (x) (list (* a x) (car b) (f x))))"),
+        lfe_native:run("(defun f (x) (+ x 1)) (let ((a 1.5) (b '(1))) "
+                       "(lambda (x) (list (* a x) (car b) (f x))))"),
     {env, [Contents]} = erlang:fun_info(Closure, env),
     Caller = lfe_native:run("(lambda (f) (list (funcall f 1) (lists:map f '(1))))"),
     [begin

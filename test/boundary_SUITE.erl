@@ -16,7 +16,8 @@ forms(File) ->
     Forms.
 
 declared() ->
-    [{Name, [atom_to_binary(element(3, element(3, Field))) || {typed_record_field, Field, _} <- Fields]}
+    [{Name, [atom_to_binary(element(3, element(3, Field)))
+             || {typed_record_field, Field, _} <- Fields]}
      || {attribute, _, record, {Name, Fields}} <- forms("lfe_native_boundary.hrl")].
 
 both_sides_have_the_same_records(_) ->
@@ -27,11 +28,13 @@ untagged_tuples_are_as_declared(_) ->
     Lambda = [lambda, [], [list, inner, outer]],
     Contents = lfe_native_closure:of_fun(lfe_eval:expr(['let', [[inner, 2]], Lambda], Env)),
     Closure = lfe_native_closure:open(Contents),
-    ?assertMatch(#closure{source = Lambda, scope = [inner], limiter = none, captured = [2]}, Closure),
+    ?assertMatch(#closure{source = Lambda, scope = [inner], limiter = none, captured = [2]},
+                 Closure),
     ?assertMatch(#context{env = {env, _, _, _}, group = [], vars = #{outer := 1}},
                  lfe_native_closure:open_context(Closure#closure.context)),
     Waits = [lambda, [x], [list, [call, [quote, erlang], [quote, time]], x]],
-    #call{state = State} = lfe_native_nif:enter(lfe_native_closure:of_fun(lfe_eval:expr(Waits)), [7]),
+    #call{state = State} =
+        lfe_native_nif:enter(lfe_native_closure:of_fun(lfe_eval:expr(Waits)), [7]),
     [Below, Unit, Place | Registers] = tuple_to_list(State),
     ?assertMatch(#saved_frame{below = [], unit = U, place = P, registers = [_, 7 | _]}
                    when is_reference(U) andalso is_integer(P),
@@ -43,6 +46,7 @@ each_request_is_in_the_manual(_) ->
     {ok, Page} = file:read_file(support:path("docs/architecture.md")),
     [_, Below] = string:split(Page, "| Request |"),
     [Table | _] = string:split(Below, "\n\n"),
-    {match, Rows} = re:run(Table, "^\\| `(\\w+)`", [global, multiline, {capture, all_but_first, list}]),
+    {match, Rows} =
+        re:run(Table, "^\\| `(\\w+)`", [global, multiline, {capture, all_but_first, list}]),
     ?assertEqual(lists:sort([atom_to_list(Name) || {type, _, record, [{atom, _, Name}]} <- Union]),
                  lists:sort(lists:append(Rows))).

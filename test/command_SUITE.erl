@@ -45,7 +45,8 @@ main_gets_arguments(Config) ->
 forms_run_in_order(Config) ->
     ?assertEqual({0, <<"1 2">>, <<>>},
                  run(Config,
-                     "(defun f () 1) (io:write (f)) (defun f () 2) (io:format \" ~w\" (list (f)))")).
+                     "(defun f () 1) (io:write (f)) "
+                     "(defun f () 2) (io:format \" ~w\" (list (f)))")).
 
 expression(Config) ->
     ?assertEqual({0, <<"#(a \"text\" (1 . 2) #M(k 1.5) |a b| #\"bin\")\n">>, <<>>},
@@ -55,7 +56,8 @@ expression(Config) ->
 standard_input(Config) ->
     ?assertEqual({0, <<"λ x"/utf8>>, <<>>},
                  sh(Config,
-                    "echo '(defun main (((list a)) (io:format \"λ ~s\" (list a))))' | lfe-native - x")),
+                    "echo '(defun main (((list a)) (io:format \"λ ~s\" (list a))))' "
+                    "| lfe-native - x")),
     support:write(dir(Config), "echo.lfe", "(io:put_chars (io:get_line \"\"))"),
     ?assertEqual({0, <<"line\n">>, <<>>}, sh(Config, "echo line | lfe-native echo.lfe")).
 
@@ -83,7 +85,8 @@ exit_statuses(Config) ->
 emulator_flags(Config) ->
     ?assertEqual({0, <<"3">>, <<>>},
                  run(Config,
-                     "#!/usr/bin/env lfescript\n;;! +S 3\n(io:write (erlang:system_info 'schedulers))")).
+                     "#!/usr/bin/env lfescript\n;;! +S 3\n"
+                     "(io:write (erlang:system_info 'schedulers))")).
 
 piped_repl(Config) ->
     support:write(dir(Config), "input", "(defun f (x)\n  (* x 2))\n(f 'a)\n(f 21) (+ * 1)\n"),

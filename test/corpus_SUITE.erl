@@ -7,7 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [alone, under_stress, stress_does_leave_the_nif, as_hot_code, workloads, {group, with_lfe}].
+all() ->
+    [alone, under_stress, stress_does_leave_the_nif, as_hot_code, workloads, {group, with_lfe}].
 
 groups() -> [{with_lfe, [cases_that_need_lfe, in_lfe_shell, workloads_in_lfe_environments]}].
 

@@ -22,7 +22,10 @@ closure() -> lfe_native:run(?SOURCE).
 through_ets_and_binaries(_) ->
     Table = ets:new(?MODULE, [public]),
     {value, Stored} =
-        support:isolated(fun() -> ets:insert(Table, {key, closure()}), term_to_binary(closure()) end),
+        support:isolated(fun() ->
+                                 ets:insert(Table, {key, closure()}),
+                                 term_to_binary(closure())
+                         end),
     ?assertEqual(?VALUE_AT_4, (ets:lookup_element(Table, key, 2))(4)),
     ets:delete(Table),
     garbage_collect(),
@@ -52,7 +55,9 @@ between_nodes(_) ->
     Test = fun() ->
                    ?assertEqual(?VALUE_AT_4, erpc:call(There, erlang, apply, [closure(), [4]])),
                    ?assertEqual(?VALUE_AT_4, (erpc:call(There, ?MODULE, closure, []))(4)),
-                   Spawn = support:form("(let ((me (self))) (spawn there (lambda () (! me (node)))) (receive (n n)))"),
+                   Spawn = support:form("(let ((me (self))) "
+                                        "(spawn there (lambda () (! me (node)))) "
+                                        "(receive (n n)))"),
                    ?assertEqual(There, lfe_eval:expr(['let', [[there, [quote, There]]], Spawn]))
            end,
     ok = peer:call(Client, erlang, apply, [Test, []], 60000),

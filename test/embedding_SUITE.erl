@@ -103,7 +103,8 @@ memory(_) ->
                  "(is_integer (bsl 1 30000000))", "(length (lists:seq 1 100000000))",
                  "(tuple_size (erlang:make_tuple 10000000 0))",
                  "(fletrec ((f ((0 t) t) ((n t) (f (- n 1) (tuple t t))))) (f 40 0))",
-                 "(fletrec ((f ((0 t) (iolist_to_binary t)) ((n t) (f (- n 1) (list t t))))) (f 40 #\"x\"))"]],
+                 "(fletrec ((f ((0 t) (iolist_to_binary t)) ((n t) (f (- n 1) (list t t))))) "
+                 "(f 40 #\"x\"))"]],
     ?assertEqual({ok, 0},
                  run("(fletrec ((f ((0) 0) ((n) (lists:seq 1 1000) (f (- n 1))))) (f 5000))",
                      Options)).
@@ -136,7 +137,8 @@ limits_hold_in_prepare(_) ->
 
 pure(_) ->
     ?assertEqual({ok, ["A", 3.0, [2]]},
-                 run("(list (string:uppercase \"a\") (math:sqrt 9) (lists:map (lambda (x) (+ x 1)) '(1)))",
+                 run("(list (string:uppercase \"a\") (math:sqrt 9) "
+                     "(lists:map (lambda (x) (+ x 1)) '(1)))",
                      #{allow => pure})),
     [?assertEqual({error, {not_allowed, Function}}, run(Text, #{allow => pure}))
      || {Text, Function} <- [{"(! 'nobody 1)", {erlang, '!', 2}}, {"(self)", {erlang, self, 0}},

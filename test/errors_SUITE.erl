@@ -10,7 +10,8 @@ suite() -> [{ct_hooks, [failures]}].
 
 all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones,
           handlers_see_the_trace,
-          arguments_reach_the_frame, a_given_trace_is_kept, forms_have_names_but_no_lines, colour_only_on_a_terminal,
+          arguments_reach_the_frame, a_given_trace_is_kept, forms_have_names_but_no_lines,
+          colour_only_on_a_terminal,
           {group, with_lfe}].
 
 groups() -> [{with_lfe, [lfescript_prints_the_frames]}].
@@ -46,7 +47,8 @@ brief(Stack) ->
                                                         Stack)].
 
 frames_have_names_and_lines(_) ->
-    Text = "(defun inner (x)\n (list (car x)))\n(defun outer (x y)\n (list\n (inner x)))\n(list (outer 1 2))",
+    Text = "(defun inner (x)\n (list (car x)))\n(defun outer (x y)\n (list\n (inner x)))\n"
+           "(list (outer 1 2))",
     Check = fun() ->
                     ?assertEqual([{erlang, hd, [1], compiled}, {interpreted, inner, 1, 2},
                                   {interpreted, outer, 2, 5},
@@ -77,7 +79,8 @@ handlers_see_the_trace(_) ->
 arguments_reach_the_frame(_) ->
     Info = {error_info, #{cause => why}},
     Top = fun(Run) ->
-                  [{interpreted, Name, Args, Location} | _] = try Run() catch error:_:Stack -> Stack end,
+                  [{interpreted, Name, Args, Location} | _] =
+                      try Run() catch error:_:Stack -> Stack end,
                   {Name, Args, [Detail || {error_info, _} = Detail <- Location]}
           end,
     Limited = fun(Text) ->
@@ -86,12 +89,16 @@ arguments_reach_the_frame(_) ->
                       erlang:raise(Class, Reason, Stack)
               end,
     [?assertEqual({Definition, Expected},
-                  {Definition, Top(fun() -> Run(["(defun check ", Definition, ") (list (check 42))"]) end)})
+                  {Definition,
+                   Top(fun() ->
+                               Run(["(defun check ", Definition, ") (list (check 42))"])
+                       end)})
      || Run <- [fun lfe_native:run/1, Limited],
         {Definition, Expected} <-
             [{"(n) (error 'big (list n 10))", {check, [42, 10], []}},
              {"(n) (list (apply 'erlang 'error (list 'big (list n))))", {check, [42], []}},
-             {"(n) (erlang:error 'big (list n) '(#(error_info #M(cause why))))", {check, [42], [Info]}},
+             {"(n) (erlang:error 'big (list n) '(#(error_info #M(cause why))))",
+              {check, [42], [Info]}},
              {"(n) (erlang:error 'big 'none '(#(error_info #M(cause why))))", {check, 1, [Info]}},
              {"((0) 0)", {check, [42], []}},
              {"(n) (list (funcall (match-lambda ((0 0) n)) n 7))", {lambda, [42, 7], []}}]],
@@ -119,7 +126,8 @@ colour_only_on_a_terminal(Config) ->
 lfescript_prints_the_frames(Config) ->
     Dir = support:scratch(Config, "lfescript"),
     support:write(Dir, "s.lfe", "#!/usr/bin/env lfescript\n"
-                                "(defun halve (x) (list (div x 2)))\n(defun main (args) (list (halve args)))\n"),
+                                "(defun halve (x) (list (div x 2)))\n"
+                                "(defun main (args) (list (halve args)))\n"),
     {Status, Output, Errors} = support:sh(Dir, "eval \"$(lfe-native --env)\"; lfescript s.lfe",
                                           support:with_lfe_on_path()),
     ?assertNotEqual(0, Status),

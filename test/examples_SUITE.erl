@@ -11,7 +11,8 @@ all() -> [every_example_is_tested, calculator, closures, counter, macros, proces
 
 every_example_is_tested(_) ->
     ?assertEqual([atom_to_list(Name) || Name <- tl(all())],
-                 [filename:rootname(File) || File <- filelib:wildcard("*", support:path("examples"))]).
+                 [filename:rootname(File)
+                  || File <- filelib:wildcard("*", support:path("examples"))]).
 
 calculator(Config) ->
     Answers = [{"(+)", "0"}, {"(+ 1 2 3)", "6"}, {"(- 10 1 2)", "7"}, {"(- 5)", "-5"},

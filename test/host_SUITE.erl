@@ -38,7 +38,8 @@ whatever_leaves_is_weighed(_) ->
                 "(funcall (match-lambda ((0) 0)) (lambda () d))", "(map 1 (lambda () d))"]],
     ?assertMatch({error, {exception, error, badarg, _}}, run(["(call ", ?HUGE, " 'f)"])),
     ?assertEqual({error, {limit, max_memory}},
-                 run("(lists:duplicate 100 (binary ((binary:copy #\"a\" 100000) binary) (1 (size 1))))")).
+                 run("(lists:duplicate 100 "
+                     "(binary ((binary:copy #\"a\" 100000) binary) (1 (size 1))))")).
 
 closures_do_not_carry_the_bindings(_) ->
     {ok, Closures} = run("(lists:map (lambda (i) (lambda () (* i rate))) items)",
@@ -73,7 +74,8 @@ a_returned_closure_runs_on_another_node(_) ->
     {ok, Peer, _} = peer:start_link(#{connection => standard_io, args => ["-pa", Ebin]}),
     {ok, Closure} = run("(lists:sum (lists:seq 1 20000)) (lambda (m) (call m 'abs -2))"),
     ?assertEqual(2, peer:call(Peer, erlang, apply, [Closure, [erlang]], 60000)),
-    ?assertError({not_allowed, {os, abs, 1}}, peer:call(Peer, erlang, apply, [Closure, [os]], 60000)),
+    ?assertError({not_allowed, {os, abs, 1}},
+                 peer:call(Peer, erlang, apply, [Closure, [os]], 60000)),
     peer:stop(Peer).
 
 small_pure_rules_need_no_process(_) ->
@@ -83,14 +85,17 @@ small_pure_rules_need_no_process(_) ->
          ?assertEqual({Text, {{{ok, Value}, []}, Spawns}},
                       {Text, spawns(fun() -> {lfe_native:eval(Program, Bindings), get()} end)})
      end || {Text, Value, Spawns}
-                <- [{"(maps:get 5 m)", 7, false}, {"(twice (length (string:split s \"/\")))", 4, false},
-                    {"(lists:sort (lambda (a b) (> a b)) (lists:map #'twice/1 '(1 2)))", [4, 2], false},
+                <- [{"(maps:get 5 m)", 7, false},
+                    {"(twice (length (string:split s \"/\")))", 4, false},
+                    {"(lists:sort (lambda (a b) (> a b)) (lists:map #'twice/1 '(1 2)))",
+                     [4, 2], false},
                     {"(length (maps:keys m))", 2000, true}]].
 
 host_functions_run_once_for_each_call(_) ->
     Test = self(),
     Functions = #{note => fun(X) -> Test ! {note, X}, X end, fail => fun() -> throw(up) end},
-    Text = "(list (note 1) (catch (fail)) (length (lists:seq 1 n)) (lists:max (lists:seq 1 n)) (note 2))",
+    Text = "(list (note 1) (catch (fail)) (length (lists:seq 1 n)) "
+           "(lists:max (lists:seq 1 n)) (note 2))",
     [begin
          {ok, Program} = lfe_native:prepare(Text, Limits#{functions => Functions}),
          ?assertEqual({ok, [1, up, N, N, 2]}, lfe_native:eval(Program, #{n => N})),

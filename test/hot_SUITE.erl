@@ -19,7 +19,8 @@ end_per_testcase(_, Config) -> lfe_native_nif:set_hot_mode(proplists:get_value(m
 
 is_called_hot() ->
     {_, Stack} = process_info(self(), current_stacktrace),
-    lists:any(fun({Module, _, _, _}) -> lists:prefix("lfe_native$hot", atom_to_list(Module)) end, Stack).
+    lists:any(fun({Module, _, _, _}) -> lists:prefix("lfe_native$hot", atom_to_list(Module)) end,
+              Stack).
 
 until(Test) -> Test() orelse until(Test).
 
@@ -43,7 +44,9 @@ many_short_calls_change_over(_) ->
     ?assert(until(fun() -> hd(lfe_eval:expr([count, 3000], Env)) end)).
 
 a_closure_that_erlang_calls_changes_over(_) ->
-    Closure = lfe_native:run("(lambda (l) (lists:foldl (lambda (_ _) (list (hot_SUITE:is_called_hot))) 0 l))"),
+    Closure = lfe_native:run("(lambda (l) "
+                             "(lists:foldl (lambda (_ _) (list (hot_SUITE:is_called_hot))) "
+                             "0 l))"),
     ?assert(until(fun() -> hd(Closure([1, 2])) end)).
 
 a_module_changes_over(Config) ->
@@ -73,7 +76,8 @@ a_macro_with_effects_is_not_run_early(_) ->
 
 what_cannot_be_translated_leaves_its_callees_hot(_) ->
     Text = "(defun inner () (list (hot_SUITE:is_called_hot)))"
-           "(defun outer (m) (receive (x (when (if m x)) x) (after 0 (list (hot_SUITE:is_called_hot) (inner)))))"
+           "(defun outer (m) (receive (x (when (if m x)) x) "
+           "(after 0 (list (hot_SUITE:is_called_hot) (inner)))))"
            "(outer 1)",
     ?assertEqual([false, [true]], support:with_hot_code(all, fun() -> lfe_native:run(Text) end)).
 
@@ -81,7 +85,9 @@ what_cannot_be_translated_leaves_its_callees_hot(_) ->
 
 generated_programs_have_the_same_traces(_) ->
     Texts = [traces:text(live_SUITE:drawn(N)) || N <- lists:seq(1, support:property_tests(200))],
-    Run = fun(Mode) -> support:with_hot_code(Mode, fun() -> lists:map(fun traces:run/1, Texts) end) end,
+    Run = fun(Mode) ->
+                  support:with_hot_code(Mode, fun() -> lists:map(fun traces:run/1, Texts) end)
+          end,
     Failures = support:hot_code(failed),
     ?assertEqual([], [Differs || Mode <- [all, random],
                                  {_, Cold, Hot} = Differs <- lists:zip3(Texts, Run(off), Run(Mode)),
@@ -89,7 +95,8 @@ generated_programs_have_the_same_traces(_) ->
     ?assertEqual(Failures, support:hot_code(failed)).
 
 a_chain_of_calls_keeps_its_frames(_) ->
-    Chain = [io_lib:format("(defun f~b (x) (let ((r (f~b x))) r))~n", [N, N + 1]) || N <- [1, 2, 3]],
+    Chain = [io_lib:format("(defun f~b (x) (let ((r (f~b x))) r))~n", [N, N + 1])
+             || N <- [1, 2, 3]],
     [begin
          {_, _, Stack} = same([Chain, "(defun f4 (x) (list ", Failure, ")) (list (f1 0))"]),
          ?assertEqual([f4, f3, f2, f1, toplevel], [Name || {interpreted, Name, _, _} <- Stack])
@@ -115,7 +122,9 @@ tail_calls_take_constant_space(Config) ->
                            fun() ->
                                    {ok, _} = lfe_native:load_file(File),
                                    [?assertMatch({_, {value, [Words]}} when Words < 200,
-                                                 {Loop, support:isolated(fun() -> lfe_native:run(Loop) end)})
+                                                 {Loop,
+                                                  support:isolated(
+                                                    fun() -> lfe_native:run(Loop) end)})
                                     || Loop <- ["(list (looping:loop 100000))" | Loops]]
                            end) || Mode <- [all, random]].
 
@@ -123,23 +132,28 @@ stack_words() -> element(2, process_info(self(), stack_size)).
 
 closures_are_equal_and_can_be_stored(_) ->
     Text = "(set k 2) (set unused 0) (defun make (n) (lambda (x) (* k n x))) (make 3)",
-    [Cold, Hot] = [support:with_hot_code(Mode, fun() -> lfe_native:run(Text) end) || Mode <- [off, all]],
+    [Cold, Hot] = [support:with_hot_code(Mode, fun() -> lfe_native:run(Text) end)
+                   || Mode <- [off, all]],
     ?assertEqual(Cold, Hot),
     ?assertEqual(nomatch, binary:match(term_to_binary(Hot), <<"$hot">>)),
     ?assertEqual(30, (binary_to_term(term_to_binary(Hot)))(5)).
 
 a_function_of_floats_takes_other_numbers(_) ->
-    Text = "(defun halve ((x 0) x) ((x n) (halve (* x 0.5) (- n 1)))) (defun f () (halve 8.0 2)) (f)",
+    Text = "(defun halve ((x 0) x) ((x n) (halve (* x 0.5) (- n 1)))) "
+           "(defun f () (halve 8.0 2)) (f)",
     support:with_hot_code(all,
                           fun() ->
                                   {2.0, Env} = lfe_native:run(Text, lfe_native:new_env()),
                                   ?assertEqual([2.0, 8, 4.0],
-                                               lfe_eval:expr([list, [f], [halve, 8, 0], [halve, 8, 1]], Env))
+                                               lfe_eval:expr([list, [f], [halve, 8, 0],
+                                                              [halve, 8, 1]],
+                                                             Env))
                           end).
 
 the_least_of_two_may_be_no_number(_) ->
-    ?assertEqual([three], same("(defun f (a) (case (min (is_tuple a) (band a 3)) (3 'three) (0 'none)))"
-                               "(list (f 7))")).
+    ?assertEqual([three],
+                 same("(defun f (a) (case (min (is_tuple a) (band a 3)) (3 'three) (0 'none)))"
+                      "(list (f 7))")).
 
 %%% Bounds.
 
@@ -194,11 +208,13 @@ script(Config, Text, Settings) ->
 
 -define(COUNTING, "(defun count ((0) 'done) ((n) (count (- n 1))))").
 -define(REPORT, "(io:format \"~w ~w\" (list (=/= (code:is_loaded 'compile) 'false)"
-                "  (lists:sort (maps:to_list (maps:with '(compiled is_on) (mref (lfe_native:status) 'hot_code))))))").
+                "  (lists:sort (maps:to_list (maps:with '(compiled is_on) "
+                "(mref (lfe_native:status) 'hot_code))))))").
 
 a_short_script_never_loads_the_compiler(Config) ->
     ?assertEqual({0, <<"false [{compiled,0},{is_on,true}]">>, <<>>},
-                 script(Config, [?COUNTING, "(count 100000)", ?REPORT], [{"LFE_NATIVE_HOT_CODE", false}])).
+                 script(Config, [?COUNTING, "(count 100000)", ?REPORT],
+                        [{"LFE_NATIVE_HOT_CODE", false}])).
 
 one_setting_turns_it_off(Config) ->
     Expected = {0, <<"false [{compiled,0},{is_on,false}]">>, <<>>},
@@ -210,7 +226,8 @@ one_setting_turns_it_off(Config) ->
 
 with_no_compiler_the_vm_goes_on(Config) ->
     Text = ["(code:del_path 'compiler)", ?COUNTING,
-            "(defun again () (count 100000) (if (== 0 (mref (mref (lfe_native:status) 'hot_code) 'failed)) (again)))",
+            "(defun again () (count 100000) "
+            "(if (== 0 (mref (mref (lfe_native:status) 'hot_code) 'failed)) (again)))",
             "(again) (count 1000000)", ?REPORT],
     ?assertEqual({0, <<"false [{compiled,0},{is_on,true}]">>, <<>>},
                  script(Config, Text, [{"LFE_NATIVE_HOT_CODE", false}])).

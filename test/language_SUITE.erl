@@ -44,7 +44,8 @@ check_structs(Name) ->
     ?assertEqual([7, 1, true, false, true],
                  Run("(let* ((p (struct NAME x 1)) (q (struct-update p NAME y 7)))"
                      "  (list (struct-field q NAME y) (case q ((struct NAME x x) x))"
-                     "        (is-struct q NAME) (is-struct #M(x 1)) (case q (s (when (is-struct s)) 'true))))")),
+                     "        (is-struct q NAME) (is-struct #M(x 1)) "
+                     "(case q (s (when (is-struct s)) 'true))))")),
     ?assertError({undefined_struct, nowhere}, Run("(struct nowhere)")).
 
 exported_macros(Config) ->
@@ -146,7 +147,8 @@ macros_leave_the_dictionary_as_it_was(_) ->
 modules_compiled_by_lfe(_) ->
     Forms = support:forms("(defmodule place (export-macro twice)) (defstruct (x 0) (y 0))"
                           "(defmacro twice (e) `(list ,e ,e))"),
-    {ok, [{ok, place, Beam, _}], _} = lfe_native_installed_lfe:call(lfe_comp, forms, [Forms, [return]]),
+    {ok, [{ok, place, Beam, _}], _} =
+        lfe_native_installed_lfe:call(lfe_comp, forms, [Forms, [return]]),
     {module, place} = code:load_binary(place, "test", Beam),
     check_structs(place),
     ?assertEqual([3, 3], lfe_native:run("(place:twice (+ 1 2))")).

@@ -18,7 +18,8 @@ main_runs_with_or_without_arguments(Config) ->
     Files = [{"a.lfe", "(defmodule a) (defun main (args) (io:format \"~p\" (list args)))"},
              {"b.lfe", "(defmodule b (export all)) (defun child (to) (! to 'hi))"
               "(defun main () (spawn (MODULE) 'child (list (self))) (receive (x (io:write x))))"}],
-    ?assertEqual({0, <<"[\"x\"]hi">>, <<>>}, run(Config, Files, "lfe-native a.lfe x; lfe-native b.lfe")).
+    ?assertEqual({0, <<"[\"x\"]hi">>, <<>>},
+                 run(Config, Files, "lfe-native a.lfe x; lfe-native b.lfe")).
 
 a_library_says_how_to_call_it(Config) ->
     Files = [{"lib.lfe", "(defmodule lib1 (export all)) (defun one () 1) (defun two (a b) a)"}],
@@ -29,14 +30,16 @@ modules_are_found_at_first_use(Config) ->
     Files = [{"app/rebar.config", ""},
              {"app/src/own.app.src", ""},
              {"app/include/x.lfe", "(defmacro seven () 7)"},
-             {"app/src/deep.lfe", "(defmodule deep (export all)) (include-lib \"own/include/x.lfe\")"
+             {"app/src/deep.lfe",
+              "(defmodule deep (export all)) (include-lib \"own/include/x.lfe\")"
               "(defun f () (seven))"},
              {"app/tools/ping.lfe", "(defmodule ping (export all) (export-macro m))"
               "(eval-when-compile (io:format \"once \")) (defmacro m () 1)"
               "(defun f ((0) 'done) ((n) (pong:f (- n 1))))"},
              {"app/tools/pong.lfe", "(defmodule pong (export all)) (defun f (n) (ping:f n))"},
              {"app/tools/racing.lfe", "(defmodule racing (export all))"
-              "(eval-when-compile (timer:sleep 50) (io:format \"raced \")) (defun f (to) (! to 1))"},
+              "(eval-when-compile (timer:sleep 50) (io:format \"raced \")) "
+              "(defun f (to) (! to 1))"},
              {"app/tools/asked.lfe", "(defmodule asked (export all)) (defun f () 1)"},
              {"app/tools/queue.lfe", "(defmodule queue (export all)) (defun new () 'mine)"},
              {"app/tools/run.lfe",
@@ -51,8 +54,10 @@ modules_are_found_at_first_use(Config) ->
 only_the_command_looks_for_files(Config) ->
     Dir = support:scratch(Config, "quiet"),
     support:write(Dir, "next_door.lfe", "(defmodule next_door (export all)) (defun f () 1)"),
-    {ok, Module} = lfe_native:load_file(support:write(Dir, "here.lfe", "(defmodule here (export all))"
-                                                      "(defun f () (next_door:f))")),
+    {ok, Module} =
+        lfe_native:load_file(support:write(Dir, "here.lfe",
+                                           "(defmodule here (export all))"
+                                           "(defun f () (next_door:f))")),
     ?assertError(undef, Module:f()).
 
 a_neighbour_that_is_no_module_is_not_run(Config) ->
@@ -67,10 +72,12 @@ scripts_with_a_defmodule_keep_running(Config) ->
     Files = [{"a.lfe", "(defmodule a) (eval-when-compile (io:write 0)) (set k 1) (defun f () k)"
               "(io:write (f))"},
              {"b.lfe", "(defmodule queue) (defun main (_) (io:write 2))"},
-             {"c.lfe", "(defmodule c1) (defun f () 3) (defmacro m () (f)) (defun main (_) (io:write (m)))"},
+             {"c.lfe", "(defmodule c1) (defun f () 3) (defmacro m () (f)) "
+                       "(defun main (_) (io:write (m)))"},
              {"d.lfe", "(defmodule d) (defun main (_) (io:write (length script-name)))"},
              {"e.lfe", "(defmodule e (export all)) (defun f () 6) (io:write (e:f))"}],
-    ?assertEqual({0, <<"012356">>, <<>>}, run(Config, Files, "for f in *.lfe; do lfe-native $f; done")).
+    ?assertEqual({0, <<"012356">>, <<>>},
+                 run(Config, Files, "for f in *.lfe; do lfe-native $f; done")).
 
 warnings_and_failures_have_their_place(Config) ->
     Files = [{"w.lfe", "(defmodule w)\n(defun unused (x)\n  (list (nope x) y))\n"

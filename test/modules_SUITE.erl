@@ -23,7 +23,8 @@ is_called_as_any_module(Config) ->
     ?assertEqual([2, 4], lists:map(fun M:twice/1, [1, 2])),
     spawn(M, tell, [self()]),
     ?assertEqual({plain, "plain.lfe"}, receive Told -> Told end),
-    ?assertEqual([true, false], [erlang:function_exported(M, F, A) || {F, A} <- [{twice, 1}, {add, 2}]]),
+    ?assertEqual([true, false],
+                 [erlang:function_exported(M, F, A) || {F, A} <- [{twice, 1}, {add, 2}]]),
     ?assertError(undef, M:add(1, 2)),
     ?assertEqual(plain, M:module_info(module)),
     ?assertMatch([{vsn, [_]}, {author, "A"}, {tags, [a, b]}], M:module_info(attributes)),
@@ -42,7 +43,8 @@ functions_of_any_arity(Config) ->
 
 functions_may_be_named_as_forms(Config) ->
     M = loaded(Config, "naming", "(export all)) (defun map (a b) 'mine) (defun cond (a) 'mine)"
-               "(defun + (a b c) 'mine) (defun eval (a) 'mine) (defun f () (list (map 1 2) (eval 3)))"),
+               "(defun + (a b c) 'mine) (defun eval (a) 'mine) "
+               "(defun f () (list (map 1 2) (eval 3)))"),
     ?assertEqual([mine, mine, mine, mine], [M:map(1, 2), M:'cond'(1), M:'+'(1, 2, 3), M:eval(1)]),
     ?assertEqual([#{1 => 2}, 3], M:f()).
 
@@ -119,11 +121,13 @@ several_modules_share_what_comes_first(Config) ->
     {ok, second} = load(Config, "second",
                         "(defmacro shared () 1) (defun who () (MODULE))"
                         "(defmodule first (export all)) (defmacro own () 2) (defun f () (own))"
-                        "(defmodule second (export all)) (defun own () (shared)) (defun f () (own))"),
+                        "(defmodule second (export all)) (defun own () (shared)) "
+                        "(defun f () (own))"),
     ?assertEqual([{first, 2}, {second, 1}], [{M:who(), M:f()} || M <- [first, second]]).
 
 traces_name_the_module(Config) ->
-    M = loaded(Config, "failing", "(export (f 1)))\n(defun f (x)\n (list (g x)))\n(defun g (x)\n (/ 1 x))"),
+    M = loaded(Config, "failing",
+               "(export (f 1)))\n(defun f (x)\n (list (g x)))\n(defun g (x)\n (/ 1 x))"),
     Stack = try M:f(0) catch error:badarith:Trace -> Trace end,
     ?assertMatch([{failing, g, 1, "failing.lfe", 5}, {failing, f, 1, "failing.lfe", 3},
                   {?MODULE, _, _, _, _} | _],
@@ -133,7 +137,8 @@ traces_name_the_module(Config) ->
 
 eunit_finds_its_tests(Config) ->
     M = loaded(Config, "tested", "(compile #(parse_transform eunit_autoexport)))"
-               "(defun good_test () 'ok) (defun bad_test_ () (lambda () (error 'no))) (defun f () 1)"),
+               "(defun good_test () 'ok) (defun bad_test_ () (lambda () (error 'no))) "
+               "(defun f () 1)"),
     ?assertEqual([{bad_test_, 0}, {good_test, 0}, {test, 0}],
                  [Key || {_, 0} = Key <- M:'__info__'(functions)]),
     ?assertEqual(error, M:test()).

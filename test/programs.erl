@@ -182,7 +182,8 @@ branch(Scope) ->
     frequency([{3, ['if', test(Scope), expr(Scope), expr(Scope)]},
                {1, ['if', test(Scope), expr(Scope)]},
                {5, form(['case', expr(Scope)], clauses(Scope))},
-               {1, form(['case', number(Scope)], [[K, leaf(Scope)] || K <- [0, 1, q(ok), 2, 1, 3, -1, 7, 9]])},
+               {1, form(['case', number(Scope)],
+                        [[K, leaf(Scope)] || K <- [0, 1, q(ok), 2, 1, 3, -1, 7, 9]])},
                {2, form(['cond'],
                         some(3, oneof([form([test(Scope)], body(Scope)), cond_match(Scope)])))},
                {1, ?LET(P, pattern(1), ['maybe', ['?=', P, expr(Scope)], expr(bind(P, Scope))])},
@@ -274,7 +275,8 @@ comprehension(Scope) ->
 effect(Scope) ->
     frequency([{4, [note, expr(Scope)]},
                {2, ['!', [self], leaf(Scope)]},
-               {2, ?LAZY(form(form(['receive'], some(2, ?LET(P, pattern(1), clause(P, Scope#scope{depth = 0})))),
+               {2, ?LAZY(form(form(['receive'],
+                                   some(2, ?LET(P, pattern(1), clause(P, Scope#scope{depth = 0})))),
                               [['after', 0, leaf(Scope)]]))},
                {1, [elements([prog1, prog2]), [note, leaf(Scope)], [note, leaf(Scope)],
                     [note, 0]]}]).

@@ -17,7 +17,8 @@ agrees(Module, Name, Args) ->
     Env = lfe_native_env:add_vars(lists:zip(Names, Args), lfe_native:new_env()),
     Quoted = [[quote, Arg] || Arg <- Args],
     Remote = [call, [quote, Module], [quote, Name] | Names],
-    Direct = case Module =/= erlang orelse erl_internal:bif(Name, length(Args)) orelse length(Args) =:= 2
+    Direct = case Module =/= erlang orelse erl_internal:bif(Name, length(Args))
+                 orelse length(Args) =:= 2
                  andalso (erl_internal:arith_op(Name, 2) orelse erl_internal:comp_op(Name, 2)) of
                  true -> [Head ++ Quoted, Head ++ Names, Head ++ lists:droplast(Names)
                           ++ [lists:last(Quoted)]];
@@ -27,7 +28,8 @@ agrees(Module, Name, Args) ->
     Expected = written(fun() -> apply(Module, Name, Args) end),
     Wrong = [{Form, Got} || Form <- Forms, Got <- [written(fun() -> lfe_eval:expr(Form, Env) end)],
              Got =/= Expected],
-    ?WHENFAIL(ct:print("~p~nexpected ~p~n~p", [{Module, Name, Args}, Expected, Wrong]), Wrong =:= []).
+    ?WHENFAIL(ct:print("~p~nexpected ~p~n~p", [{Module, Name, Args}, Expected, Wrong]),
+              Wrong =:= []).
 
 %% Keeps a form off the short path.
 compiled(Form) -> ['letrec-function', [[f, [lambda, [], Form]]], [f]].
@@ -147,7 +149,10 @@ higher_order_functions(_) ->
                             support:form(lists:nth(Which, maps:get(Arity, Bodies)))],
                   Form = [call, [quote, lists], [quote, Name],
                           Lambda | [[quote, Arg] || Arg <- Args]],
-                  equals(lfe_native_compare:comparable(Observe(fun() -> apply(lists, Name, [lfe_eval:expr(Lambda) | Args]) end)),
+                  equals(lfe_native_compare:comparable(
+                           Observe(fun() ->
+                                           apply(lists, Name, [lfe_eval:expr(Lambda) | Args])
+                                   end)),
                          lfe_native_compare:comparable(Observe(fun() -> lfe_eval:expr(Form) end)))
               end), 3000).
 

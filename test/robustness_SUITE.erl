@@ -44,7 +44,10 @@ schedulers_used(Work) ->
     receive {trace_delivered, _, Delivered} -> arrivals(Pid) end.
 
 arrivals(Pid) ->
-    receive {trace, Pid, Event, _, Scheduler} -> [Scheduler || Event =:= in] ++ arrivals(Pid) after 0 -> [] end.
+    receive
+        {trace, Pid, Event, _, Scheduler} -> [Scheduler || Event =:= in] ++ arrivals(Pid)
+    after 0 -> []
+    end.
 
 loops_are_charged_and_can_be_killed(_) ->
     [begin
@@ -80,7 +83,11 @@ tail_calls_take_no_space(_) ->
 
 deep_recursion(_) ->
     ?assertEqual({value, 10000000},
-                 support:isolated(fun() -> lfe_native:run("(defun f ((0) 0) ((n) (+ 1 (f (- n 1))))) (f 10000000)") end)).
+                 support:isolated(
+                   fun() ->
+                           lfe_native:run("(defun f ((0) 0) ((n) (+ 1 (f (- n 1))))) "
+                                          "(f 10000000)")
+                   end)).
 
 max_heap_size_stops_a_runaway(_) ->
     [?assertEqual({died, killed}, in_heap_of(1000000, Text))
@@ -89,7 +96,10 @@ max_heap_size_stops_a_runaway(_) ->
 evaluations_leave_nothing(_) ->
     Round = fun(From) ->
                     {value, _} =
-                        support:isolated(fun() -> [evaluate_and_abandon(N) || N <- lists:seq(From, From + 20000)] end),
+                        support:isolated(fun() ->
+                                                 [evaluate_and_abandon(N)
+                                                  || N <- lists:seq(From, From + 20000)]
+                                         end),
                     {erlang:system_info(atom_count),
                      list_to_integer(string:trim(os:cmd("ps -o rss= -p " ++ os:getpid())))}
             end,
@@ -118,11 +128,12 @@ the_caller_is_untouched(_) ->
 
 work_grows_in_proportion(_) ->
     Reductions = fun(Text, Size) ->
-                         {value, Count} = support:isolated(fun() ->
-                                                                   Size = lfe_native:run(Text(Size)),
-                                                                   element(2, process_info(self(),
-                                                                                           reductions))
-                                                           end),
+                         {value, Count} =
+                             support:isolated(
+                               fun() ->
+                                       Size = lfe_native:run(Text(Size)),
+                                       element(2, process_info(self(), reductions))
+                               end),
                          Count
                  end,
     [?assertMatch({_, Ratio}
@@ -133,7 +144,9 @@ nest(0, _, Form) -> Form;
 nest(Depth, Wrap, Form) -> nest(Depth - 1, Wrap, Wrap(Form)).
 
 deep_forms(_) ->
-    Text = fun(Open, Close) -> [lists:duplicate(10000, Open), "7", lists:duplicate(10000, Close)] end,
+    Text = fun(Open, Close) ->
+                   [lists:duplicate(10000, Open), "7", lists:duplicate(10000, Close)]
+           end,
     [?assertEqual({Open, 7}, {Open, lfe_native:run(Text(Open, Close))})
      || {Open, Close} <- [{"(+ 0 ", ")"}, {"(let* ((x 1)) ", ")"}, {"(if 'true ", " 0)"},
                           {"(case 1 (_ ", "))"},
@@ -173,5 +186,8 @@ many_processes(_) ->
     Work = fun(N) -> receive go -> exit({N, Shared(N), lfe_eval:expr([sum, N], Env)}) end end,
     Pids = [element(1, spawn_monitor(fun() -> Work(I rem 100) end)) || I <- lists:seq(1, 10000)],
     [Pid ! go || Pid <- Pids],
-    [receive {'DOWN', _, process, _, Result} -> ?assertMatch({N, Sum, Sum} when Sum =:= N * (N + 1) div 2, Result) end
+    [receive
+         {'DOWN', _, process, _, Result} ->
+             ?assertMatch({N, Sum, Sum} when Sum =:= N * (N + 1) div 2, Result)
+     end
      || _ <- Pids].

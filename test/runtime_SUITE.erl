@@ -47,7 +47,8 @@ passes_through(R) ->
              {"(list (lists:member r (list 1.0 #\"a\" s)) (lists:keyfind r 1 (list (tuple s))))",
               {value, [true, {R}]}},
              {"(mref (mset (map r 1) s 2) r)", {value, 2}},
-             {"(case r ((binary _) 1) ((tuple _) 2) ((map 'x _) 3) ((cons _ _) 4) (x x))", {value, R}},
+             {"(case r ((binary _) 1) ((tuple _) 2) ((map 'x _) 3) ((cons _ _) 4) (x x))",
+              {value, R}},
              {"(case (tuple r s) ((tuple x x) (funcall (lambda () x))))", {value, R}},
              {"(eval `(list ,r ',r (funcall (lambda () ,r))))", {value, [R, R, R]}},
              {"(eval (list 'backquote r))", {value, R}},
@@ -62,35 +63,46 @@ passes_through(R) ->
 
 a_new_type_is_weighed(_) ->
     {ok, Program} = lfe_native:prepare("(list (lists:last (list r)))", #{max_memory => ?MEGABYTE}),
-    with_native_record(1, fun(R) -> ?assertEqual({ok, [R]}, lfe_native:eval(Program, #{r => R})) end),
-    with_native_record(shared_tree(40), fun(R) -> ?assert(lfe_native_weight:is_larger(R, ?MEGABYTE)) end).
+    with_native_record(1,
+                       fun(R) -> ?assertEqual({ok, [R]}, lfe_native:eval(Program, #{r => R})) end),
+    with_native_record(shared_tree(40),
+                       fun(R) -> ?assert(lfe_native_weight:is_larger(R, ?MEGABYTE)) end).
 
 type_tests_agree_with_erlang(_) ->
     New = [R || R <- [with_native_record(1, fun(Record) -> Record end)], not is_tuple(R)],
     Large = binary:copy(<<1>>, 1000),
     <<_:3, Shifted:900/binary, _/bits>> = Large,
-    Terms = [a, 1, 1 bsl 70, 1.5, [], [1], {}, #{}, <<>>, <<1:3>>, Large, Shifted, <<Large/binary, 1:1>>,
+    Terms = [a, 1, 1 bsl 70, 1.5, [], [1], {}, #{}, <<>>, <<1:3>>, Large, Shifted,
+             <<Large/binary, 1:1>>,
              self(), hd(erlang:ports()), make_ref(), fun erlang:abs/1, fun() -> Large end | New],
     [?assertEqual({Name, Term, [support:outcome(fun() -> erlang:Name(Term) end)]},
                   {Name, Term, outcomes(["(", atom_to_list(Name), " x)"], [{x, Term}])})
      || Term <- Terms,
-        Name <- [is_atom, is_binary, is_bitstring, is_float, is_function, is_integer, is_list, is_map,
-                 is_number, is_pid, is_port, is_reference, is_tuple, bit_size, byte_size]].
+        Name <- [is_atom, is_binary, is_bitstring, is_float, is_function, is_integer, is_list,
+                 is_map, is_number, is_pid, is_port, is_reference, is_tuple, bit_size,
+                 byte_size]].
 
 maps_are_taken_in_erlangs_order(_) ->
     [begin
          Template = maps:from_list([{Key, [comma, ['!', [self], [quote, Key]]]} || Key <- Keys]),
          lfe_eval:expr([backquote, Template]),
-         ?assertEqual([Key || {Key, _} <- maps:to_list(Template)], [receive K -> K end || _ <- Keys])
+         ?assertEqual([Key || {Key, _} <- maps:to_list(Template)],
+                      [receive K -> K end || _ <- Keys])
      end || Keys <- [[b, a, ok, 1], lists:seq(1, 32), lists:seq(1, 33), lists:seq(1, 400)]].
 
 large_guards_in_receive_survive_system_tasks(_) ->
     [begin
          Wait = lfe_native:run(["(lambda (l m) (lc ((<- _ (lists:seq 1 200)))"
-                                "  (progn (! (self) 'go) (receive (_ (when ", Guard, ") 'taken)))))"]),
+                                "  (progn (! (self) 'go) (receive (_ (when ",
+                                Guard, ") 'taken)))))"]),
          {Pid, Monitor} =
-             spawn_monitor(fun() -> exit(length(Wait(lists:seq(1, 20000), lists:seq(1, 20000)))) end),
-         Collector = spawn(fun Collect() -> timer:sleep(1), garbage_collect(Pid) andalso Collect() end),
+             spawn_monitor(fun() ->
+                                   exit(length(Wait(lists:seq(1, 20000), lists:seq(1, 20000))))
+                           end),
+         Collector = spawn(fun Collect() ->
+                                   timer:sleep(1),
+                                   garbage_collect(Pid) andalso Collect()
+                           end),
          Outcome = receive {'DOWN', Monitor, _, _, Why} -> Why after 60000 -> exit(Pid, kill) end,
          exit(Collector, kill),
          ?assertEqual({Guard, 200}, {Guard, Outcome})
@@ -110,7 +122,12 @@ large_guards_in_receive_compare_rightly(_) ->
 growth(Work) ->
     {ok, Node, _} = peer:start_link(#{connection => standard_io}),
     ok = peer:call(Node, code, add_pathsz, [code:get_path()]),
-    Measure = fun() -> lfe_native:run("1"), Before = peak_kilobytes(), Work(), peak_kilobytes() - Before end,
+    Measure = fun() ->
+                      lfe_native:run("1"),
+                      Before = peak_kilobytes(),
+                      Work(),
+                      peak_kilobytes() - Before
+              end,
     try peer:call(Node, erlang, apply, [Measure, []], 120000) div 1000 after peer:stop(Node) end.
 
 peak_kilobytes() ->
@@ -127,21 +144,27 @@ stays_small(Texts) ->
 
 buffers_bring_on_collections(_) ->
     stays_small(["(let ((big (binary:copy #\"a\" 1000000)) (live (lists:seq 1 100000)))"
-                 "  (lists:foreach (lambda (n) (binary (big binary) n)) (lists:seq 1 1500)) (length live))"]).
+                 "  (lists:foreach (lambda (n) (binary (big binary) n)) (lists:seq 1 1500)) "
+                 "(length live))"]).
 
--define(UNALIGNED, "(set (binary (_ (size 4)) (b binary (size 250000)) (_ bits)) (binary:copy #\"a\" 250001))").
+-define(UNALIGNED,
+        "(set (binary (_ (size 4)) (b binary (size 250000)) (_ bits)) "
+        "(binary:copy #\"a\" 250001))").
 
 unaligned_binaries_are_not_copied_at_each_look(_) ->
     Loop = fun(Look) -> [?UNALIGNED, "(lc ((<- i (lists:seq 1 3000))) ", Look, ")"] end,
-    Looks = ["(byte_size b)", "(case b ((binary x (_ bits)) x))", "(binary_part b 1 1)", "(=:= b #\"a\")",
-             "(binary (b binary (size 1)))", "(progn (erlang:time) (bit_size b))"],
+    Looks = ["(byte_size b)", "(case b ((binary x (_ bits)) x))", "(binary_part b 1 1)",
+             "(=:= b #\"a\")", "(binary (b binary (size 1)))",
+             "(progn (erlang:time) (bit_size b))"],
     %% A copy at each look would be charged 12 million reductions.
-    [?assertMatch({_, Count} when Count < 1000000, {Look, reductions(fun() -> lfe_native:run(Loop(Look)) end)})
+    [?assertMatch({_, Count} when Count < 1000000,
+                  {Look, reductions(fun() -> lfe_native:run(Loop(Look)) end)})
      || Look <- Looks],
     stays_small([[Loop(Look) || Look <- Looks]]).
 
 reductions(Work) ->
-    {value, {reductions, Count}} = support:isolated(fun() -> Work(), process_info(self(), reductions) end),
+    {value, {reductions, Count}} =
+        support:isolated(fun() -> Work(), process_info(self(), reductions) end),
     Count.
 
 shared_tree(Depth) -> lists:foldl(fun(_, Tree) -> {Tree, Tree} end, 0, lists:seq(1, Depth)).
@@ -167,7 +190,8 @@ appending_stays_cheap_under_limits(_) ->
                   lfe_native:eval(Program, #{n => Count})
           end,
     [?assertMatch(Calls when Calls < 10000,
-                  calls_of({lfe_native_bits, build, 1}, fun() -> {ok, 80000} = Run(80000, Limits) end))
+                  calls_of({lfe_native_bits, build, 1},
+                           fun() -> {ok, 80000} = Run(80000, Limits) end))
      || Limits <- [#{timeout => 600000}, #{max_memory => ?MEGABYTE}]],
     ?assertEqual({error, {limit, max_memory}}, Run(-1, #{max_memory => ?MEGABYTE})).
 

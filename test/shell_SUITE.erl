@@ -109,7 +109,8 @@ switching_at_the_prompt(Config) ->
                  {"(lfe_native:disable)", "ok"},
                  {"(list (flip 500) (funcall theirs 2) (funcall ours 1))", "(500 40 -60)"},
                  {"(lfe_native:enable)", "ok"},
-                 {"(list (mref (lfe_native:status) 'evaluator) (funcall theirs 3))", "(native 60)"}]),
+                 {"(list (mref (lfe_native:status) 'evaluator) (funcall theirs 3))",
+                  "(native 60)"}]),
     leave_loop(T, "(register 'busy (self)) (fletrec ((spin () (spin))) (spin))", "s lfe_shell"),
     answers(T, "(tuple (exit (whereis 'busy) 'kill))", "#(true)"),
     type(T, "(exit)\r"),
@@ -118,7 +119,8 @@ switching_at_the_prompt(Config) ->
 lfe_shell_already_switched(Config) ->
     Dir = support:scratch(Config, "shell"),
     support:write(Dir, "shapes.lfe",
-                  "(defmodule shapes (export (area 1)))\n(defun area (s) (sq s))\n(defun sq (x) (* x x))\n"),
+                  "(defmodule shapes (export (area 1)))\n(defun area (s) (sq s))\n"
+                  "(defun sq (x) (* x x))\n"),
     support:write(Dir, "commands.lfe", "(set from-file (* 11 11))\n"),
     T = start(Dir, "lfe-native", support:with_lfe_on_path()),
     converse(T, [{"(mref (lfe_native:status) 'evaluator)", "native"},

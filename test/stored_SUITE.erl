@@ -46,8 +46,9 @@ first_release_on_otp_29(_) ->
     lists:foreach(fun check_samples/1, openings("format_1_otp_29.etf", "29")).
 
 second_release(_) ->
-    [check_all_samples(Samples) || Release <- ["25", "27", "29"],
-                                   Samples <- openings("format_2_otp_" ++ Release ++ ".etf", Release)].
+    [check_all_samples(Samples)
+     || Release <- ["25", "27", "29"],
+        Samples <- openings("format_2_otp_" ++ Release ++ ".etf", Release)].
 
 stored_here(_) ->
     check_all_samples(lfe_native:restore(binary_to_term(term_to_binary(stored:samples())))).

@@ -108,7 +108,9 @@ the_path_may_be_emptied(_) ->
 
 closures_survive(_) ->
     on_node(fun() ->
-                    Make = fun() -> lfe_eval:expr(['let', [[k, 2]], [lambda, [x], ['*', k, x]]]) end,
+                    Make = fun() ->
+                                   lfe_eval:expr(['let', [[k, 2]], [lambda, [x], ['*', k, x]]])
+                           end,
                     Theirs = Make(),
                     ok = lfe_native:enable(),
                     Ours = Make(),
@@ -124,7 +126,10 @@ no_process_is_killed(_) ->
                                    {Pid, Monitor} = spawn_monitor(lfe_eval, expr, [Form]),
                                    receive waiting -> {Pid, Monitor} end
                            end,
-                    Finish = fun({Pid, Monitor}) -> Pid ! go, receive {'DOWN', Monitor, _, _, Why} -> Why end end,
+                    Finish = fun({Pid, Monitor}) ->
+                                     Pid ! go,
+                                     receive {'DOWN', Monitor, _, _, Why} -> Why end
+                             end,
                     {InOriginal, _} = First = Wait(),
                     ok = lfe_native:enable(),
                     Second = Wait(),

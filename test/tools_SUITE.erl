@@ -7,7 +7,8 @@
 
 %% Prints native-6 only where the switch has happened.
 -define(PROBE,
-        "io:format(\"~w~w~n\", [maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
+        "io:format(\"~w~w~n\", "
+        "[maps:get(evaluator, lfe_native:status()), lfe_eval:expr(['bnot', 5])])").
 
 all() -> [missing_cargo, missing_packages, hex_metadata, {group, rebar3},
           {group, with_lfe}].
@@ -88,7 +89,8 @@ script_from_git(Config) ->
 
 second_compile(Config) ->
     Output = in_project(Config, "touch mark; sleep 1; rebar3 compile; "
-                                "find -L _build/default -newer mark '(' -name '*.so' -o -name '*.beam' ')'"),
+                                "find -L _build/default -newer mark "
+                                "'(' -name '*.so' -o -name '*.beam' ')'"),
     ?assertEqual(nomatch, re:run(Output, "Finished|\\.so|\\.beam")).
 
 rebar3_shell(Config) ->
@@ -106,13 +108,15 @@ rebar3_tests(Config) ->
 
 release(Config) ->
     Output = in_project(Config,
-                        "rebar3 tar && mkdir ../moved && tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
-                                "../moved/bin/user_app -s user_app probe -s erlang halt"),
+                        "rebar3 tar && mkdir ../moved && "
+                        "tar -C ../moved -xzf _build/default/rel/*/*.tar.gz && "
+                        "../moved/bin/user_app -s user_app probe -s erlang halt"),
     support:assert_has(Output, ["native-6"]).
 
 escript(Config) ->
     Output = in_project(Config,
-                        "rebar3 escriptize && mv _build/default/bin/user_app ../user_script && cd .. && ./user_script"),
+                        "rebar3 escriptize && mv _build/default/bin/user_app ../user_script && "
+                        "cd .. && ./user_script"),
     support:assert_has(Output, ["native-6"]).
 
 %% A PATH that has the given commands alone.
@@ -123,8 +127,10 @@ only(Commands) ->
 missing_cargo(Config) ->
     Dir = support:scratch(Config, "no_cargo"),
     copy_listed_files(Dir),
-    {Status, Output, Errors} = support:sh(Dir, [only("rebar3 escript erl sh sed dirname basename uname find sort xargs cat cksum"),
-                                                "rebar3 compile"]),
+    {Status, Output, Errors} =
+        support:sh(Dir, [only("rebar3 escript erl sh sed dirname basename "
+                              "uname find sort xargs cat cksum"),
+                         "rebar3 compile"]),
     ?assertNotEqual(0, Status),
     support:assert_has([Output, Errors], ["cargo was not found on PATH"]).
 
@@ -151,8 +157,11 @@ hex_metadata(_) ->
 lfescript(Config) ->
     Dir = support:scratch(Config, "lfescript"),
     support:write(Dir, "s",
-                  "#!/usr/bin/env lfescript\n(defun main (args) (io:format \"~w ~s\" (list (bnot 5) args)))\n"),
-    Run = fun(Before) -> support:sh(Dir, ["chmod +x s; ", Before, "./s a b"], support:with_lfe_on_path()) end,
+                  "#!/usr/bin/env lfescript\n"
+                  "(defun main (args) (io:format \"~w ~s\" (list (bnot 5) args)))\n"),
+    Run = fun(Before) ->
+                  support:sh(Dir, ["chmod +x s; ", Before, "./s a b"], support:with_lfe_on_path())
+          end,
     ?assertEqual({0, <<"5 ab">>, <<>>}, Run("")),
     ?assertEqual({0, <<"-6 ab">>, <<>>}, Run("eval \"$(lfe-native --env)\"; ")).
 
@@ -162,7 +171,8 @@ lfec(Config) ->
                   "(defmodule probe (export all)) (defmacro m () (bnot 5)) (defun f () (m))"),
     Run = fun(Before) ->
                   support:sh(Dir, [Before,
-                                   "lfec probe.lfe >/dev/null; erl -noshell -eval 'io:write(probe:f()), halt()'"],
+                                   "lfec probe.lfe >/dev/null; "
+                                   "erl -noshell -eval 'io:write(probe:f()), halt()'"],
                              support:with_lfe_on_path())
           end,
     ?assertEqual({0, <<"5">>, <<>>}, Run("")),

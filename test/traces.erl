@@ -25,7 +25,8 @@ own([{lfe_eval, expr, 2, []} | _]) -> [];
 own([{erlang, Name, [_ | _], [{error_info, _}]} | Outer])
   when Name =:= '+'; Name =:= '-'; Name =:= '*'; Name =:= '/'; Name =:= 'band'; Name =:= 'bxor' ->
     own(Outer);
-own({Module, Name, [Fun | _] = Args, Place}) when is_function(Fun), Module =:= lists orelse Module =:= maps ->
+own({Module, Name, [Fun | _] = Args, Place})
+  when is_function(Fun), Module =:= lists orelse Module =:= maps ->
     {Module, Name, length(Args), Place};
 own([Head | Tail]) -> [own(Head) | own(Tail)];
 own(Tuple) when is_tuple(Tuple) -> list_to_tuple(own(tuple_to_list(Tuple)));

@@ -54,7 +54,8 @@ names(#env{funs = Funs}) -> maps:keys(Funs).
 %% @doc In every arity.
 -spec dynamic_definitions(atom(), env()) -> [term()].
 dynamic_definitions(Name, #env{funs = Funs}) ->
-    [Def || {function, Entries} <- [maps:get(Name, Funs, none)], {_, {dynamic_expr, Def}} <- Entries].
+    [Def || {function, Entries} <- [maps:get(Name, Funs, none)],
+            {_, {dynamic_expr, Def}} <- Entries].
 
 %% @doc The dynamic functions of `Before' that `After' has otherwise, as `[Name, Definition]'.
 -spec redefined(env(), env()) -> [[term()]].

@@ -150,13 +150,15 @@ own(no_module) ->
     <<"there is no defmodule in the file">>;
 own({Tag, Detail}) ->
     with_detail(Tag, Detail,
-                #{atom_table_limit => "too many new symbols: the atom table, of ~w, would be nearly full",
+                #{atom_table_limit =>
+                      "too many new symbols: the atom table, of ~w, would be nearly full",
                   bad_environment => "not an LFE environment: ~P",
                   bad_attribute => "bad module attribute ~P",
                   not_a_definition => "a module holds only definitions, and ~P is none",
                   parse_transform => "the parse transform ~w is not run",
                   include_limit => "includes nest deeper than the limit of ~w",
-                  lfe_not_installed => "~w needs LFE, and no LFE was found: set LFE_HOME, or put lfe on PATH",
+                  lfe_not_installed =>
+                      "~w needs LFE, and no LFE was found: set LFE_HOME, or put lfe on PATH",
                   macro_expansion_limit => "macro calls nest deeper than the limit of ~w",
                   nesting_limit => "forms nest deeper than the limit of ~w",
                   nif_not_loaded => "the NIF of lfe_native could not be loaded: ~P"});

@@ -15,7 +15,8 @@ start(Script, Own) ->
     lfe_native_code:fall_back_on(fun(Module) -> find(Module, Beside, Own) end),
     %% The handler cannot load what it needs itself.
     _ = [code:ensure_loaded(Module) || Module <- [lfe_native_code, persistent_term]],
-    Stubs = [{Name, Arity, [Name]} || {Name, Arity} <- erlang:get_module_info(error_handler, exports)],
+    Stubs = [{Name, Arity, [Name]}
+             || {Name, Arity} <- erlang:get_module_info(error_handler, exports)],
     Beam = lfe_native_stub:beam(error_handler, Stubs, {?MODULE, handle, 2},
                                 #{attributes => [], source => ""}),
     true = code:unstick_mod(error_handler),

@@ -10,7 +10,8 @@
 -define(DEFINITIONS, [defmodule, defun, defmacro, defrecord, defstruct, deftype, defopaque, defspec,
                       'eval-when-compile', 'include-file', 'include-lib', 'define-module',
                       'extend-module', 'define-function', 'define-macro', 'define-record',
-                      'define-struct', 'define-type', 'define-opaque-type', 'define-function-spec']).
+                      'define-struct', 'define-type', 'define-opaque-type',
+                      'define-function-spec']).
 
 -spec run([top_form()], binary(), [string()], env()) -> term().
 run(Forms, File, Args, Env) ->
@@ -91,5 +92,5 @@ describe(#{name := Module, exports := Exports}, Path) ->
     {Arity, Name} = lists:min([{A, F} || {F, A} <- Exports]),
     io:format("The module ~ts has no main/1 or main/0. It exports:~n~ts"
               "To call one:~n  lfe-native -e '(lfe_native:load_file \"~ts\") (~ts:~ts~ts)'~n",
-              [Module, [io_lib:format("  ~ts/~b~n", [F, A]) || {F, A} <- Exports], Path, Module, Name,
-               [[" ARG", integer_to_list(N)] || N <- lists:seq(1, Arity)]]).
+              [Module, [io_lib:format("  ~ts/~b~n", [F, A]) || {F, A} <- Exports],
+               Path, Module, Name, [[" ARG", integer_to_list(N)] || N <- lists:seq(1, Arity)]]).

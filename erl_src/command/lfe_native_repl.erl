@@ -23,7 +23,8 @@ start() ->
                   case lfe_native_installed_lfe:add_to_path() andalso lfe_native:enable() of
                       ok ->
                           process_flag(trap_exit, true),
-                          relay_signals(spawn_link(lfe_native_installed_lfe, call, [lfe_shell, server, []]));
+                          relay_signals(spawn_link(lfe_native_installed_lfe, call,
+                                                   [lfe_shell, server, []]));
                       false ->
                           io:format("lfe-native ~ts; see (help), leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),

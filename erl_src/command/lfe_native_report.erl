@@ -29,7 +29,8 @@ syntax({syntax, {Line, Column}, Message}, File, Text) ->
 exception(error, {bad_include, File, {syntax, _, _} = Fault}, _, Sources, _) ->
     syntax(Fault, File, text_of(File, Sources));
 exception(error, {bad_module, {File, Line, Column}, Reason}, _, Sources, _) ->
-    syntax({syntax, {Line, Column}, unicode:characters_to_binary(lfe_native_error:in_words(Reason))},
+    syntax({syntax, {Line, Column},
+            unicode:characters_to_binary(lfe_native_error:in_words(Reason))},
            File, text_of(File, Sources));
 exception(Class, Reason, Stack, Sources, Names) ->
     %% What lies below the last interpreted frame is the machinery that ran it.

@@ -33,7 +33,8 @@ go_on(Reply, none, _, _) ->
     drive(Reply, none);
 go_on(Reply, Limiter, Contents, Args) ->
     Under = fun(New) ->
-                    drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(New, Contents), Args),
+                    drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(New, Contents),
+                                               Args),
                           New)
             end,
     case lfe_native_limiter:standing(Limiter) of

@@ -44,7 +44,8 @@ finish({?TAIL_CALL, Frame, Fun, Args}) ->
         apply(Fun, Args)
     catch
         Class:Reason:Stack ->
-            IsEntered = is_function(Fun) andalso erlang:fun_info(Fun, module) =:= {module, lfe_native_fun}
+            IsEntered = is_function(Fun)
+                andalso erlang:fun_info(Fun, module) =:= {module, lfe_native_fun}
                 andalso fits(Fun, Args),
             Kept = [Frame || Frame =/= none, not IsEntered],
             erlang:raise(Class, Reason, lfe_native_trace:deepened(Stack, Kept))

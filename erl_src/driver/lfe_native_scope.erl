@@ -22,7 +22,8 @@ take_shortcut(none) ->
 %% What the macros of a dynamic function give might depend on its caller's variables.
 %% They are tried without any; if that fails, the function is expanded at each call.
 -spec link(#target{}, term(), limiter()) -> ok.
-link(#target{name = Name, arity = Arity, home = dynamic, context = Context} = Target, Def, Limiter) ->
+link(#target{name = Name, arity = Arity, home = dynamic, context = Context} = Target,
+     Def, Limiter) ->
     Sealed = lfe_native_env:with_vars(sealed, base_env(Context)),
     Options = #{function => {Name, Arity}},
     Attempt = fun(Ask) -> expand(Options#{ask => Ask}, Def, Sealed, Limiter) end,
@@ -63,7 +64,8 @@ succeed(Task) ->
 expand(Given, Def, Env, Limiter) ->
     #detached{definition = Bare, source = Source} = lfe_native_nif:task(#detach{definition = Def}),
     Options = Given#{source => Source},
-    lfe_native_trace:at(Options, fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
+    lfe_native_trace:at(Options,
+                        fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
 
 -spec base_env(context()) -> env().
 base_env(Context) ->

@@ -38,7 +38,8 @@ caught(Stack, Frames) ->
 deepened(Stack, Kept) ->
     case lists:dropwhile(fun(Frame) -> not is_waiting(Frame) end, current()) of
         [Own | Outer] ->
-            Inner = lists:takewhile(fun(Frame) -> Frame =/= Own andalso not is_mark(Frame) end, Stack),
+            Inner = lists:takewhile(fun(Frame) -> Frame =/= Own andalso not is_mark(Frame) end,
+                                    Stack),
             final(Inner) ++ lists:flatmap(fun spelled/1, Kept) ++ [Own || is_mark(Own)]
                 ++ shown(Own) ++ Outer;
         [] ->

@@ -33,7 +33,8 @@
 -define(MAX_NODES, 256).
 
 %% A function returns this in place of a tail call that leaves the module, so that the handler
-%% around hot code does not pile up. `Frame' stands for the function, if the call must be waited for.
+%% around hot code does not pile up. `Frame' stands for the function, if the call must be
+%% waited for.
 -define(TAIL_CALL, '$lfe_native_tail_call').
 
 %% Where a translation is.

@@ -61,7 +61,8 @@ tests({Value, Units, [integer | _]}) ->
 tests({Value, Units, [binary, Unit | _]}) ->
     within(Units, ?MAX_UNITS)
         ++ [test('>=', [test(bit_size, [Value]), test('*', [Units, literal(Unit)])])];
-tests({Value, {integer, _, Units}, [float, Unit | _]}) when Units * Unit =:= 32; Units * Unit =:= 64 ->
+tests({Value, {integer, _, Units}, [float, Unit | _]})
+  when Units * Unit =:= 32; Units * Unit =:= 64 ->
     [test(is_float, [Value])];
 tests(_) ->
     [literal(false)].

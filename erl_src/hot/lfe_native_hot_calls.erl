@@ -27,10 +27,12 @@ translate([call, Module, Name, Args], At) ->
 translate([dynamic, Operands], At) ->
     operands(Operands, At,
              fun([Module, Name | Args]) ->
-                     foreign({lfe_native_driver, call}, [Module, Name, list(Args), literal(none)], At)
+                     foreign({lfe_native_driver, call},
+                             [Module, Name, list(Args), literal(none)], At)
              end);
 translate([apply, Operands], #at{is_tail = true} = At) ->
-    operands(Operands, At, fun([Fun, Args]) -> tuple([literal(?TAIL_CALL), frame(At), Fun, Args]) end);
+    operands(Operands, At,
+             fun([Fun, Args]) -> tuple([literal(?TAIL_CALL), frame(At), Fun, Args]) end);
 translate([apply, Operands], At) ->
     operands(Operands, At, fun(Forms) -> watched(call(At, erlang, apply, Forms), At) end).
 
@@ -58,7 +60,8 @@ library(erlang, tuple_size, Args, At) ->
           failure(erlang, tuple_size, Args, At));
 library(erlang, is_record, Args, At) ->
     case Args of
-        [_, {atom, _, _}, {integer, _, Size}] when Size > 0, Size < 1024 -> call(erlang, is_record, Args);
+        [_, {atom, _, _}, {integer, _, Size}] when Size > 0, Size < 1024 ->
+            call(erlang, is_record, Args);
         _ -> watched(call(At, ?RUN, call, [literal(erlang), literal(is_record), list(Args)]), At)
     end;
 library(Module, Name, Args, At) ->
@@ -67,7 +70,8 @@ library(Module, Name, Args, At) ->
             plain(Module, Name, Args, At);
         {Subject, Clauses} ->
             Failure = failure(Module, Name, Args, At),
-            choice(Subject, [clause(Pattern, Body) || {Pattern, Body} <- Clauses ++ [{any, Failure}]])
+            choice(Subject,
+                   [clause(Pattern, Body) || {Pattern, Body} <- Clauses ++ [{any, Failure}]])
     end.
 
 %% The compiler would rewrite a call that it knows to fail, or lose its line.

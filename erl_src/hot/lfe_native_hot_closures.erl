@@ -79,13 +79,15 @@ request(Kind, Scope, Fields, #at{surroundings = Around} = At) ->
     Context = call(erlang, element, [literal(#surroundings.context - 1), Around]),
     holding(tuple([literal(Kind), literal([]), Context, list(Bindings) | Fields]),
             fun(Request) ->
-                    lfe_native_hot_calls:foreign({lfe_native_driver, drive}, [Request, literal(none)], At)
+                    lfe_native_hot_calls:foreign({lfe_native_driver, drive},
+                                                 [Request, literal(none)], At)
             end).
 
 -spec funcall(form(), [form()], #at{}) -> form().
 funcall(Fun, Args, At) ->
     Opened = opened(Fun, length(Args), At),
-    lfe_native_hot_calls:finished(dispatch(Opened, Fun, lfe_native_hot_calls:frame(At), Args, At, At), At).
+    lfe_native_hot_calls:finished(
+      dispatch(Opened, Fun, lfe_native_hot_calls:frame(At), Args, At, At), At).
 
 -spec opened(form(), arity(), #at{}) -> form().
 opened(Fun, Arity, #at{surroundings = Around}) ->
@@ -104,8 +106,9 @@ dispatch(Opened, Fun, Frame, Args, Place, #at{graph = Graph}) ->
                      clause(Own ++ [tuple([Key, Around | Captured]), any, any], [],
                             local(hidden, lfe_native_hot_forms:name(Node),
                                   Own ++ Captured ++ [Around || Uses]))
-                 end || {Node, #{frame := #frame{name = lambda, arity = Takes}, variables := Variables,
-                                 uses_surroundings := Uses}} <- lfe_native_hot_graph:nodes(Graph),
+                 end || {Node, #{frame := #frame{name = lambda, arity = Takes},
+                                 variables := Variables, uses_surroundings := Uses}}
+                            <- lfe_native_hot_graph:nodes(Graph),
                         Takes =:= Arity]
                     ++ [clause(Own ++ [any, Other, Kept], [],
                                tuple([literal(?TAIL_CALL), Kept, Other, list(Own)]))]
@@ -125,11 +128,13 @@ call_with_callback([library, Module, Name, Args], #at{node = Caller} = At) ->
                          First -> {First, 1}
                      end,
     {Before, [Callback | After]} = lists:split(Place - 1, Args),
-    Prelude = [Node || Module =:= lists, Node <- maps:get(Name, map_get(library, facts(Caller, At)), []),
+    Prelude = [Node || Module =:= lists,
+                       Node <- maps:get(Name, map_get(library, facts(Caller, At)), []),
                        arity(Node, At) =:= length(Args)],
     Theirs = fun(Fun, Others) ->
                      {Firsts, Lasts} = lists:split(Place - 1, Others),
-                     lfe_native_hot_calls:watched(call(At, Module, Name, Firsts ++ [Fun | Lasts]), At)
+                     lfe_native_hot_calls:watched(
+                       call(At, Module, Name, Firsts ++ [Fun | Lasts]), At)
              end,
     Ours = fun(Fun, Others) when Prelude =:= [] -> Theirs(Fun, Others);
               (Fun, Others) -> lfe_native_hot_calls:of_node(hd(Prelude), [Fun | Others], At)
@@ -157,7 +162,8 @@ direct([closure, Node, _, Captures], Arity, #at{graph = Graph} = At) ->
         Arity ->
             Args = fresh(Arity),
             Inside = At#at{place = hidden, is_tail = true},
-            Call = lfe_native_hot_calls:of_node(Node, Args ++ [value(V, At) || V <- Captures], Inside),
+            Call = lfe_native_hot_calls:of_node(Node, Args ++ [value(V, At) || V <- Captures],
+                                                Inside),
             lambda(Args, Call, lfe_native_hot_graph:may_hand_back(Node, Graph), At);
         _ ->
             none
@@ -172,8 +178,9 @@ indirect(Fun, Arity, Theirs, Ours, At) ->
     Real = lambda(Args, dispatch(Opened, Fun, literal(none), Args, hidden, At), true, At),
     choice(opened(Fun, Arity, At),
            [clause(literal(false), Theirs(Fun)),
-            clause(Outcome, holding(choice(Outcome, [clause(literal(true), Fun), clause(Opened, Real)]),
-                                    Ours))]).
+            clause(Outcome,
+                   holding(choice(Outcome, [clause(literal(true), Fun), clause(Opened, Real)]),
+                           Ours))]).
 
 -spec lambda([form()], form(), MayHandBack :: boolean(), #at{}) -> form().
 lambda(Args, Call, MayHandBack, At) ->

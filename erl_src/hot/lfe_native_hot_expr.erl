@@ -41,7 +41,8 @@ translate([binary, Parts], At) ->
 translate([block, Statements, Result], At) ->
     statements(Statements, Result, At);
 translate(['if', Test, Then, Else, none], At) ->
-    choice(value(Test, At), [clause(literal(true), result(Then, At)), clause(any, result(Else, At))]);
+    choice(value(Test, At), [clause(literal(true), result(Then, At)),
+                             clause(any, result(Else, At))]);
 translate(['if', Test, Then, Else, Error], At) ->
     choice(value(Test, At), [clause(literal(true), result(Then, At)),
                              clause(literal(false), result(Else, At)),

@@ -21,15 +21,18 @@ parameters(Nodes) ->
                 {Parameter, Arg} <- lists:zip(Parameters, Args ++ Captures)],
     Others = [{{Node, result}, Node, Body} || {Node, #{body := Body}} <- Nodes]
         ++ [{{Node, Var}, Node, Value} || {Node, #{body := Body}} <- Nodes,
-                                          [_, Var, Value] <- lfe_native_hot_forms:parts(['let'], Body)],
+                                          [_, Var, Value]
+                                              <- lfe_native_hot_forms:parts(['let'], Body)],
     %% A closure can be called from anywhere, and so can a local function of the same name.
     Hoped = [Fact || {{Callee, _} = Fact, Caller, _} <- Calls, Callee =/= Caller,
-                     (map_get(frame, element(2, lists:keyfind(Callee, 1, Nodes))))#frame.name =/= lambda]
+                     (map_get(frame, element(2, lists:keyfind(Callee, 1, Nodes))))#frame.name
+                         =/= lambda]
         ++ [Fact || {Fact, _, _} <- Others],
     Conditions = Calls ++ Others,
     Possible = settled(maps:from_keys(Hoped, []), Conditions),
     %% Functions that only call one another would bear out any guess.
-    Shown = grounded(#{}, [Condition || {Fact, _, _} = Condition <- Conditions, is_map_key(Fact, Possible)]),
+    Shown = grounded(#{}, [Condition || {Fact, _, _} = Condition <- Conditions,
+                                        is_map_key(Fact, Possible)]),
     settled(Shown, Conditions).
 
 -spec settled(#{fact() => []}, [condition()]) -> #{fact() => []}.
@@ -42,9 +45,11 @@ settled(Floats, Conditions) ->
 
 -spec grounded(#{fact() => []}, [condition()]) -> #{fact() => []}.
 grounded(Floats, Conditions) ->
-    case lists:partition(fun({_, Node, Expr}) -> gives_float(Expr, Node, {any, Floats}) end, Conditions) of
+    case lists:partition(fun({_, Node, Expr}) -> gives_float(Expr, Node, {any, Floats}) end,
+                         Conditions) of
         {[], _} -> Floats;
-        {Shown, Rest} -> grounded(maps:merge(Floats, maps:from_keys([F || {F, _, _} <- Shown], [])), Rest)
+        {Shown, Rest} ->
+            grounded(maps:merge(Floats, maps:from_keys([F || {F, _, _} <- Shown], [])), Rest)
     end.
 
 %% On `all' its branches, or on `any'.

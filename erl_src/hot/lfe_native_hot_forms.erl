@@ -162,5 +162,6 @@ local(At, Name, Args) -> {call, line(At), {atom, line(At), Name}, Args}.
 -spec parts([atom()], term()) -> [list()].
 parts(_, [quote, _]) -> [];
 parts(Kinds, [Head | Rest] = Tree) ->
-    [Tree || lists:member(Head, Kinds)] ++ lists:flatmap(fun(P) -> parts(Kinds, P) end, [Head | Rest]);
+    [Tree || lists:member(Head, Kinds)]
+        ++ lists:flatmap(fun(P) -> parts(Kinds, P) end, [Head | Rest]);
 parts(_, _) -> [].

@@ -22,7 +22,8 @@
 -spec new([#node{}], pos_integer()) -> graph().
 new(Described, Generation) ->
     Nodes = maps:from_list([{N - 1, facts(Node)} || {N, Node} <- lists:enumerate(Described)]),
-    Tails = [{N, tail_calls(Body)} || {N, #{body := Body, is_prelude := false}} <- maps:to_list(Nodes)],
+    Tails = [{N, tail_calls(Body)}
+             || {N, #{body := Body, is_prelude := false}} <- maps:to_list(Nodes)],
     #graph{generation = Generation, nodes = Nodes, handing_back = spread([foreign], Tails)}.
 
 -spec facts(#node{}) -> facts().
@@ -30,7 +31,9 @@ facts(#node{outline = [Module, Name, File, [Arity, Variables, Line, Column, Body
             library = Library, shown_as = ShownAs, uses_surroundings = Uses}) ->
     Frame = #frame{module = Module, name = Name, arity = Arity, file = File, line = Line,
                    column = Column},
-    #{frame => if ShownAs =:= none -> Frame; true -> Frame#frame{module = lists, name = ShownAs} end,
+    #{frame => if ShownAs =:= none -> Frame;
+                  true -> Frame#frame{module = lists, name = ShownAs}
+               end,
       variables => Variables, body => Body, is_prelude => ShownAs =/= none,
       library => maps:groups_from_list(fun({F, _}) -> F end, fun({_, N}) -> N end, Library),
       uses_surroundings => Uses}.

@@ -27,8 +27,8 @@ comprehension([[Kind, Source, Head, Tests] | Rest], Element, Results, At) ->
                       Head, At,
                       fun(In) ->
                               {Next, Subjects, Patterns} = step(Kind, Head, Tail, In),
-                              Turn = lfe_native_hot_match:first(Subjects, [{Patterns, Tests, Inner}],
-                                                                Acc, In),
+                              Turn = lfe_native_hot_match:first(
+                                       Subjects, [{Patterns, Tests, Inner}], Acc, In),
                               loop(Next, {Tail, Acc, Turn}, ends(Kind, Other, Acc, In),
                                    [Whole, Results], In)
                       end)
@@ -55,7 +55,8 @@ step(binary, Segments, Tail, At) ->
 
 -spec ends(list | binary, form(), form(), #at{}) -> [{form(), form()}].
 ends(list, Other, Acc, At) ->
-    [{literal([]), Acc}, {Other, call(At, erlang, error, [tuple([literal(bad_generator), Other])])}];
+    [{literal([]), Acc},
+     {Other, call(At, erlang, error, [tuple([literal(bad_generator), Other])])}];
 ends(binary, _, Acc, _) ->
     [{{bin, 1, [{bin_element, 1, {var, 1, '_'}, default, [bits]}]}, Acc}].
 
@@ -66,9 +67,11 @@ loop(Next, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, surroundings = Aroun
     Outer = lists:usort([Var || Var <- [Around | maps:values(Vars)], is_map_key(Var, Used)]),
     Source = fresh(),
     Clauses = fun(Name) ->
-                      Again = holding(Turn, fun(More) -> local(hidden, Name, [Tail, More | Outer]) end),
+                      Again = holding(Turn,
+                                      fun(More) -> local(hidden, Name, [Tail, More | Outer]) end),
                       [clause([Source, Acc | Outer], [],
-                              choice(Source, [clause(P, Body) || {P, Body} <- [{Next, Again} | Ends]]))]
+                              choice(Source,
+                                     [clause(P, Body) || {P, Body} <- [{Next, Again} | Ends]]))]
               end,
     lfe_native_hot_forms:helper(make_ref(), Clauses, {hidden, Start ++ Outer}).
 

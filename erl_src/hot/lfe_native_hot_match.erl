@@ -32,7 +32,8 @@ message(Clauses, Timeout, After, At) ->
     with_slots([[Patterns | Tests] || {Patterns, Tests, _} <- Clauses], At,
                fun(In) ->
                        Plain = [case head(Patterns, Tests, In) of
-                                    {Pattern, Guard, [], Bound} -> clause([Pattern], Guard, Body(Bound));
+                                    {Pattern, Guard, [], Bound} ->
+                                        clause([Pattern], Guard, Body(Bound));
                                     _ -> refuse()
                                 end || {Patterns, Tests, Body} <- Clauses],
                        {'receive', lfe_native_hot_forms:line(At), Plain, Timeout, [After]}
@@ -64,7 +65,8 @@ add(Subject, {Patterns, Tests, Body}, Later, At) ->
             Copies = fresh(length(Names)),
             False = literal(false),
             Check = fun(Test, Then) ->
-                            choice(value(Test, Bound), [clause(literal(true), Then), clause(any, False)])
+                            choice(value(Test, Bound),
+                                   [clause(literal(true), Then), clause(any, False)])
                     end,
             Checked = {'try', 1, [lists:foldr(Check, tuple(Forms), Others)], [],
                        [clause(tuple(fresh(2) ++ [{var, 1, '_'}]), False)], []},
@@ -123,7 +125,8 @@ pattern([map, Entries], {_, At} = Head) ->
                || {[Key, _], Form} <- lists:zip(Entries, Forms)]}, Next};
 pattern([binary, Segments], Head) ->
     {Elements, Next} = segments(Segments, Head),
-    lists:all(fun(Segment) -> not takes_all(Segment) end, lists:droplast([[] | Segments])) orelse refuse(),
+    lists:all(fun(Segment) -> not takes_all(Segment) end, lists:droplast([[] | Segments]))
+        orelse refuse(),
     {{bin, 1, Elements}, Next}.
 
 -spec equal(term(), head()) -> {form(), head()}.
@@ -184,7 +187,8 @@ guard([library, erlang, Name, Args], At) when Name =/= is_record, Name =/= min, 
     lists:any(fun(Class) -> erl_internal:Class(Name, length(Args)) end,
               [guard_bif, arith_op, bool_op, comp_op]) orelse throw(no_guard),
     call(erlang, Name, guards(Args, At));
-guard([block, [['let', Var, Value] | Rest], Result], #at{vars = Vars} = At) when is_integer(Value) ->
+guard([block, [['let', Var, Value] | Rest], Result], #at{vars = Vars} = At)
+  when is_integer(Value) ->
     guard([block, Rest, Result], At#at{vars = Vars#{Var => value(Value, At)}});
 guard([block, [], Result], At) -> guard(Result, At);
 guard(['if', Test, Then, [quote, false], none], At) ->

@@ -26,13 +26,16 @@ forms(Described, Generation) ->
             Attributes = [{attribute, 1, file, {lfe_native_hot_pool:file(Generation), 1}},
                           {attribute, 1, module, lfe_native_hot_pool:module(Generation)},
                           {attribute, 1, export, [{enter, 1}]}],
-            {ok, Attributes ++ [enter(Nodes, Floats, Graph) | Functions] ++ lfe_native_hot_forms:helpers(),
+            {ok,
+             Attributes ++ [enter(Nodes, Floats, Graph) | Functions]
+             ++ lfe_native_hot_forms:helpers(),
              lfe_native_hot_forms:places()};
         Refused ->
             {refused, Refused}
     end.
 
--spec function(non_neg_integer(), lfe_native_hot_graph:facts(), map(), lfe_native_hot_graph:graph()) ->
+-spec function(non_neg_integer(), lfe_native_hot_graph:facts(), map(),
+               lfe_native_hot_graph:graph()) ->
           form().
 function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, Floats, Graph) ->
     lfe_native_hot_forms:begin_function(),
@@ -53,12 +56,14 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
 -spec enter([{non_neg_integer(), lfe_native_hot_graph:facts()}], map(),
             lfe_native_hot_graph:graph()) -> form().
 enter(Nodes, Floats, Graph) ->
-    Clauses = [way_in(Node, Facts, Floats, Graph) || {Node, #{is_prelude := false} = Facts} <- Nodes],
+    Clauses = [way_in(Node, Facts, Floats, Graph)
+               || {Node, #{is_prelude := false} = Facts} <- Nodes],
     Call = fresh(),
     Cold = lfe_native_hot_calls:handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]),
     {function, 1, enter, 1, Clauses ++ [clause(Call, Cold)]}.
 
--spec way_in(non_neg_integer(), lfe_native_hot_graph:facts(), map(), lfe_native_hot_graph:graph()) ->
+-spec way_in(non_neg_integer(), lfe_native_hot_graph:facts(), map(),
+             lfe_native_hot_graph:graph()) ->
           form().
 way_in(Node, #{variables := Variables, uses_surroundings := Uses}, Floats, Graph) ->
     lfe_native_hot_forms:begin_function(),

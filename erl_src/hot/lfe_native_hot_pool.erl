@@ -33,7 +33,8 @@ new() ->
 %% @doc `Key' is the whole description of a plan.
 -spec find(binary(), pool()) -> {ok, generation()} | error.
 find(Key, #pool{loads = Loads}) ->
-    hd([{ok, Load#load.generation} || [Load | _] <- maps:values(Loads), Load#load.key =:= Key] ++ [error]).
+    hd([{ok, Load#load.generation} || [Load | _] <- maps:values(Loads), Load#load.key =:= Key]
+       ++ [error]).
 
 %% @doc A generation for a place that has not been entered lately, and has no old code running.
 -spec vacancy(pool()) -> {generation() | none, pool()}.
@@ -80,13 +81,15 @@ load(Generation, Key, Beam, Places, #pool{loads = Loads} = Pool) ->
     case is_purged(Module) andalso code:load_binary(Module, "hot code of lfe_native", Beam) of
         {module, Module} ->
             ets:insert(?PLACES, list_to_tuple([?FILE_OF(Generation) | Places])),
-            Load = #load{generation = Generation, key = Key, bytes = byte_size(Beam) + byte_size(Key)},
+            Load = #load{generation = Generation, key = Key,
+                         bytes = byte_size(Beam) + byte_size(Key)},
             {ok, Pool#pool{loads = Loads#{Place => [Load | maps:get(Place, Loads, [])]}}};
         _ ->
             error
     end.
 
--spec figures(pool() | none) -> #{modules := integer(), max_modules := integer(), bytes := integer()}.
+-spec figures(pool() | none) ->
+          #{modules := integer(), max_modules := integer(), bytes := integer()}.
 figures(none) ->
     figures(#pool{});
 figures(#pool{loads = Loads}) ->

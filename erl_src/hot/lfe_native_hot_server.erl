@@ -43,7 +43,8 @@ ask(Plan) ->
 
 -spec server() -> pid().
 server() ->
-    case whereis(?MODULE) =:= undefined andalso gen_server:start({local, ?MODULE}, ?MODULE, [], []) of
+    case whereis(?MODULE) =:= undefined
+        andalso gen_server:start({local, ?MODULE}, ?MODULE, [], []) of
         {ok, Pid} -> Pid;
         _ -> whereis(?MODULE)
     end.
@@ -79,7 +80,8 @@ handle_cast({ask, Plan}, #state{waiting = Waiting} = State) ->
     {noreply, next(State#state{waiting = [{Plan, none} | Kept]})}.
 
 -spec handle_info(term(), #state{}) -> {noreply, #state{}}.
-handle_info({'DOWN', _, process, Worker, Outcome}, #state{work = #work{worker = Worker} = Work} = State) ->
+handle_info({'DOWN', _, process, Worker, Outcome},
+            #state{work = #work{worker = Worker} = Work} = State) ->
     Done = finish(Outcome, Work, State),
     Spent = [?SHARE * (milliseconds() - Work#work.began) || {_, none} <- [Work#work.job]],
     PaidUntil = max(State#state.paid_until, Work#work.began) + lists:sum(Spent),
@@ -130,7 +132,10 @@ work(Nodes, Generation) ->
     Worker = self(),
     _ = spawn(fun() ->
                       Monitor = monitor(process, Worker),
-                      receive {'DOWN', Monitor, _, _, _} -> ok after ?MAX_COMPILE_MS -> exit(Worker, kill) end
+                      receive
+                          {'DOWN', Monitor, _, _, _} -> ok
+                      after ?MAX_COMPILE_MS -> exit(Worker, kill)
+                      end
               end),
     exit(try compile(Nodes, Generation) catch Class:Reason:Stack -> {Class, Reason, Stack} end).
 
@@ -159,7 +164,8 @@ finish({refused, Nodes}, #work{job = Job}, State) ->
     answer(Job, Nodes),
     State;
 finish(Failure, #work{job = Job, nodes = Count}, State) ->
-    logger:debug("lfe_native: hot code stays in the VM: ~P", [Failure, 40], #{domain => [lfe_native]}),
+    logger:debug("lfe_native: hot code stays in the VM: ~P", [Failure, 40],
+                 #{domain => [lfe_native]}),
     answer(Job, lists:seq(0, Count - 1)),
     State#state{failed = State#state.failed + 1}.
 

@@ -116,7 +116,8 @@ add_atoms(Kind, Count, #guard{limits = #{allow := Policy}} = Limiter) when Polic
                          text -> {?TEXT_ATOMS, ?MAX_TEXT_ATOMS};
                          macro -> {?MACRO_ATOMS, ?MAX_MACRO_ATOMS}
                      end,
-    require(atomics:add_get(Limiter#guard.counters, Counter, Count) =< Max, {limit, atoms}, Limiter);
+    require(atomics:add_get(Limiter#guard.counters, Counter, Count) =< Max, {limit, atoms},
+            Limiter);
 add_atoms(_, _, Limiter) ->
     leave_trial(Limiter).
 

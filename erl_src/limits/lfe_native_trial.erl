@@ -40,7 +40,8 @@ run(Work, #{max_memory := MaxMemory} = Limits) ->
     Outer = put(?KEY, #run{limits = Limits, room = min(MaxMemory, ?MAX_BYTES)}),
     Result = Work(),
     Run = if Outer =:= undefined -> erase(?KEY); true -> put(?KEY, Outer) end,
-    case Run#run.stop =:= none andalso not lfe_native_weight:is_larger(element(2, Result), MaxMemory)
+    case Run#run.stop =:= none
+        andalso not lfe_native_weight:is_larger(element(2, Result), MaxMemory)
         orelse Run#run.stop of
         true -> {done, Result, Run#run.steps};
         {error, _} = Violation -> {done, Violation, Run#run.steps};

@@ -109,8 +109,9 @@ is_of_otp(Module) ->
 -spec is_in_otp(string()) -> boolean().
 is_in_otp(File) ->
     Folder = filename:basename(filename:dirname(filename:dirname(File))),
-    Known = "asn1 common_test compiler crypto debugger dialyzer diameter edoc eldap erl_docgen erts "
-            "et eunit ftp inets kernel megaco mnesia observer odbc os_mon parsetools public_key "
-            "reltool runtime_tools sasl snmp ssh ssl stdlib syntax_tools tftp tools wx xmerl",
+    Known = "asn1 common_test compiler crypto debugger dialyzer diameter edoc eldap erl_docgen "
+            "erts et eunit ftp inets kernel megaco mnesia observer odbc os_mon parsetools "
+            "public_key reltool runtime_tools sasl snmp ssh ssl stdlib syntax_tools tftp "
+            "tools wx xmerl",
     lists:member(hd(string:split(Folder, "-")), string:lexemes(Known, " "))
         andalso lists:prefix(code:lib_dir(), File).

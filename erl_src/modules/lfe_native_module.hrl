@@ -2,7 +2,8 @@
 -record(module, {name :: module(),
                  place :: lfe_native_module_text:place(),
                  attributes = [] :: [{term(), lfe_native_module_text:place()}],
-                 functions = [] :: [{lfe_native_env:function_def(), lfe_native_module_text:place()}],
+                 functions = [] :: [{lfe_native_env:function_def(),
+                                     lfe_native_module_text:place()}],
                  records = [] :: [{atom(), term()}],
                  struct = none :: list() | none,
                  %% Those that are not inside `eval-when-compile'.

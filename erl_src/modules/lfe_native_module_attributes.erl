@@ -17,7 +17,8 @@ check(#module{attributes = Attributes} = Module) ->
     lists:foreach(
       fun({Attribute, Place}) ->
               Named = try named(Attribute)
-                      catch error:_ -> lfe_native_module_text:fault(Place, {bad_attribute, Attribute})
+                      catch error:_ ->
+                              lfe_native_module_text:fault(Place, {bad_attribute, Attribute})
                       end,
               [lfe_native_module_text:fault(Place, {undefined_function, Key})
                || Key <- Named, not is_map_key(Key, Defined)]

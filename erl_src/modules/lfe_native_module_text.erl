@@ -18,7 +18,8 @@ modules(Forms, Path, Env) ->
     File = unicode:characters_to_binary(Path),
     Start = #file{env = with_constant('FILE', Path, Env)},
     Final = lists:foldl(fun({_, {Line, Column}, _} = Form, Acc) ->
-                                take(lfe_native_toplevel:item(Form, File), {Path, Line, Column}, Acc)
+                                take(lfe_native_toplevel:item(Form, File),
+                                     {Path, Line, Column}, Acc)
                         end, Start, Forms),
     [Module#module{attributes = lists:reverse(Attributes), functions = lists:reverse(Functions),
                    records = lists:reverse(Records)}

@@ -115,7 +115,8 @@ slot(_Surroundings, _Slot, _HasForm) -> erlang:nif_error(not_loaded()).
 call_cold(_Call) -> erlang:nif_error(not_loaded()).
 
 %% @doc Say where a plan is loaded, or which of its nodes cannot be translated.
--spec answer_plan(reference(), {pos_integer(), module()} | [non_neg_integer()] | later) -> boolean().
+-spec answer_plan(reference(), {pos_integer(), module()} | [non_neg_integer()] | later) ->
+          boolean().
 answer_plan(_Plan, _Outcome) -> erlang:nif_error(not_loaded()).
 
 %% @doc Whether this place of the pool has been entered since that was last asked.
@@ -196,6 +197,7 @@ first_hot_mode() ->
             Mode;
         [] ->
             _ = Setting =:= "" orelse
-                logger:warning("LFE_NATIVE_HOT_CODE is ignored: ~tp is neither on nor off", [Setting]),
+                logger:warning("LFE_NATIVE_HOT_CODE is ignored: ~tp is neither on nor off",
+                               [Setting]),
             same
     end.

@@ -20,7 +20,9 @@ all() ->
 
 -spec auto_imports() -> [{atom(), arity(), InGuards :: boolean()}].
 auto_imports() ->
-    Any = fun(Tests, Name, Arity) -> lists:any(fun(T) -> erl_internal:T(Name, Arity) end, Tests) end,
+    Any = fun(Tests, Name, Arity) ->
+                  lists:any(fun(T) -> erl_internal:T(Name, Arity) end, Tests)
+          end,
     [{Name, Arity, InGuards}
      || {Name, Arity} <- erlang:module_info(exports),
         InGuards <- [Any([guard_bif, arith_op, bool_op, comp_op], Name, Arity)],

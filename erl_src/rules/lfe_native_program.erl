@@ -47,7 +47,8 @@ program(Closure, Limits, Parts) ->
 
 -spec detached(term()) -> {term(), lfe_native_nif:source()}.
 detached(Body) ->
-    #detached{definition = Lambda, source = Source} = lfe_native_nif:task(#detach{definition = Body}),
+    #detached{definition = Lambda, source = Source} =
+        lfe_native_nif:task(#detach{definition = Body}),
     {Lambda, Source}.
 
 %% Has `Use' work on a program of any stored version.
@@ -126,7 +127,8 @@ eval_with(_, Bindings, _) ->
     {error, {bad_bindings, Bindings}}.
 
 %% The prepared code serves unless it would skip a check, or call other functions.
--spec work(program(), map(), limits(), lfe_native_options:functions()) -> fun((limiter()) -> term()).
+-spec work(program(), map(), limits(), lfe_native_options:functions()) ->
+          fun((limiter()) -> term()).
 work(#lfe_native_program{closure = Closure, limits = Own, parts = #{body := Body, env := Env}},
      Bindings, Limits, Functions) ->
     case lfe_native_limiter:level(Own) =:= lfe_native_limiter:level(Limits)
@@ -137,8 +139,8 @@ work(#lfe_native_program{closure = Closure, limits = Own, parts = #{body := Body
             Whole = lfe_native_env:with_vars(Bindings, lfe_native_host:bind(Functions, Env)),
             fun(Limiter) ->
                     {Lambda, Source} = detached(Body),
-                    lfe_native_eval:apply_core(#function{name = lambda, source = Source}, Lambda, [],
-                                               Whole, Limiter)
+                    lfe_native_eval:apply_core(#function{name = lambda, source = Source},
+                                               Lambda, [], Whole, Limiter)
             end
     end.
 

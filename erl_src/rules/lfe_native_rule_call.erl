@@ -25,7 +25,8 @@ with_sets([], Call, _, _) ->
     Call;
 with_sets(Sets, Call, Name, Env) ->
     Wrap = fun([Pattern | Rest] = Binding, {Form, Needed}) ->
-                   case lists:any(fun(Bound) -> is_map_key(Bound, Needed) end, variables(Pattern)) of
+                   case lists:any(fun(Bound) -> is_map_key(Bound, Needed) end,
+                                  variables(Pattern)) of
                        true -> {['let', [Binding], Form], each(Rest, [], Env, Needed)};
                        false -> {Form, Needed}
                    end
@@ -57,7 +58,8 @@ free(Forms, Hidden, Env, Names) ->
     each(Forms, Hidden, Env, Names).
 
 -spec each(term(), [atom()], lfe_native_env:env(), names()) -> names().
-each([Form | Forms], Hidden, Env, Names) -> each(Forms, Hidden, Env, free(Form, Hidden, Env, Names));
+each([Form | Forms], Hidden, Env, Names) ->
+    each(Forms, Hidden, Env, free(Form, Hidden, Env, Names));
 each(_, _, _, Names) -> Names.
 
 -spec called(atom(), lfe_native_env:env(), map()) -> map().

@@ -69,7 +69,8 @@ read_decoded(Error, _, _) ->
 
 -spec parts([top_form()], env(), limiter()) -> parts().
 parts(Forms, Start, Limiter) ->
-    {Steps, Env} = lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end, {[], Start}, Forms),
+    {Steps, Env} =
+        lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end, {[], Start}, Forms),
     Timely = [as_then(Step, Then, Env) || {Step, _, Then} <- Steps],
     Marks = lists:append([Marks || {_, {_, Marks}, _} <- Steps]),
     Lambda = [lambda, [] | lists:foldl(fun in_front/2, [], Timely)],

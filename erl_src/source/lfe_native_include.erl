@@ -34,7 +34,8 @@ read(Kind, Name, Options, Open, Limiter) ->
 find(Kind, Name, Options) ->
     Folders = [filename:dirname(unicode:characters_to_list(File))
                || #{source := {File, _}} <- [Options], is_binary(File), File =/= <<"nofile">>],
-    case lists:search(fun filelib:is_regular/1, [Name | [filename:join(F, Name) || F <- Folders]]) of
+    case lists:search(fun filelib:is_regular/1,
+                      [Name | [filename:join(F, Name) || F <- Folders]]) of
         {value, Path} -> Path;
         false -> further(Kind, Name, Folders)
     end.
@@ -81,7 +82,8 @@ header(Path, Limiter) ->
     lfe_native_limiter:check({lfe_macro_include, file, 3}, Limiter),
     lfe_native_installed_lfe:ensure_loaded(lfe_macro) orelse error({lfe_not_installed, Path}),
     State = lfe_native_installed_lfe:call(lfe_macro, default_state, [false, true]),
-    case lfe_native_installed_lfe:call(lfe_macro_include, file, [Path, lfe_native_env:new(), State]) of
+    case lfe_native_installed_lfe:call(lfe_macro_include, file,
+                                       [Path, lfe_native_env:new(), State]) of
         {yes, Forms, _} -> Forms;
         {error, _} -> error({bad_include, Path, {syntax, {1, 1}, <<"LFE cannot translate it">>}})
     end.
