@@ -102,16 +102,26 @@ recorded_calls() ->
 traced_calls() ->
     receive {trace, _, call, {_, Name, Args}} -> [{Name, Args} | traced_calls()] after 0 -> [] end.
 
+hot_calls() ->
+    Closure = lfe_native:run("(set k 1) (lambda (x) (list k x (lambda () x)))"),
+    [1, 2, _] = Closure(2),
+    {hot, [], _, Call} = lfe_native_nif:enter(lfe_native_closure:of_fun(Closure), [2]),
+    [{call_cold, [Call]}, {slot, [element(2, Call), 0, true]},
+     {open, [Closure, 1, element(2, Call)]}
+     | [Recorded || {Name, _} = Recorded <- recorded_calls(), Name =/= set_hot_mode]].
+
 nif_functions(_) ->
     Report = #{'__struct__' => 'Report', message => <<"m">>, file => <<"f">>,
                source => <<"(é \"x)\n"/utf8>>, line => 1,
                column => 2, symbol => <<"x">>, known_names => [<<"y">>], calls => [<<"c">>],
                colour => false},
-    Recorded = recorded_calls() ++ support:stressed(fun recorded_calls/0),
+    Recorded = recorded_calls() ++ support:stressed(fun recorded_calls/0)
+        ++ support:with_hot_code(all, fun hot_calls/0),
     Calls = [{perform_dirty, [{render, Report}]} | Recorded]
         ++ [{perform_dirty, Args} || {perform, Args} <- Recorded],
     ByName = maps:groups_from_list(fun({Name, _}) -> Name end, Calls),
-    ?assertEqual([], [enter, offer, perform, raise, resume, start, try_match] -- maps:keys(ByName)),
+    ?assertEqual([], [call_cold, enter, offer, open, perform, raise, resume, slot, start, try_match]
+                 -- maps:keys(ByName)),
     [begin
          {Name, Args} = pick(pick(maps:values(ByName))),
          %% A trip through a binary makes a stale copy of a state.
