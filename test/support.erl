@@ -96,8 +96,10 @@ compile_erlang(Dir, Source) ->
     write(Dir, Name ++ ".beam", Beam),
     {Module, Beam}.
 
+%% The suites of one run share their private folder.
 scratch(Config, Name) ->
-    Dir = filename:join(proplists:get_value(priv_dir, Config), Name),
+    Suite = filename:basename(proplists:get_value(data_dir, Config), "_data"),
+    Dir = filename:join([proplists:get_value(priv_dir, Config), Suite, Name]),
     ok = filelib:ensure_path(Dir),
     Dir.
 
