@@ -32,11 +32,12 @@ once(How, Workload) ->
 
 named(Name) -> hd([Workload || #{name := Own} = Workload <- bench_workloads:all(), Own =:= Name]).
 
-%% With an argument for which compiled code takes about so long.
-scaled(#{n := N} = Workload, Milliseconds) ->
-    Each = bench_support:median([element(1, once(compiled_lfe, Workload#{n := 10 * N}))
-                                 || _ <- "123"]),
-    Workload#{n := max(1, round(10 * N * Milliseconds / Each))}.
+%% With an argument for which compiled code takes about so long. A longer run corrects the first guess.
+scaled(Workload, Milliseconds) -> rescaled(rescaled(Workload, 200), Milliseconds).
+
+rescaled(#{n := N} = Workload, Milliseconds) ->
+    Now = bench_support:median([element(1, once(compiled_lfe, Workload)) || _ <- "123"]),
+    Workload#{n := max(1, round(N * Milliseconds / Now))}.
 
 lengths(Start, Chart) ->
     heading("One call in a new node: milliseconds"),

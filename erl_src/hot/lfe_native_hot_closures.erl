@@ -42,7 +42,8 @@ make([closure, Node, Slot, Captures], #at{surroundings = Around} = At) ->
     HasForm = {'if', 1, [{clause, 1, [], IsForm, [literal(true)]} || IsForm =/= []]
                         ++ [clause([], [literal(true)], literal(false))]},
     Parts = fresh(4),
-    block([{match, 1, tuple(Parts), call(?RUN, prototype, [Around, literal(Slot), HasForm])},
+    block([{match, 1, tuple(Parts ++ fresh(1)),
+            call(?RUN, prototype, [Around, literal(Slot), HasForm])},
            call(lfe_native_fun, new,
                 [literal(arity(Node, At)), tuple(Parts ++ [literal(none) | Captured])])]).
 

@@ -55,8 +55,8 @@ pub struct Scope {
     wanted_functions: FxHashSet<Atom>,
     wants_anything: bool,
     slow_calls: u32,
-    /// The function that the driver was last asked to link before its first call.
-    pub asked_early: Option<Key>,
+    /// The functions that the driver has been asked to link before their first call.
+    pub asked_early: FxHashSet<Key>,
 }
 
 impl Unit {

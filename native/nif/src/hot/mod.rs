@@ -10,7 +10,7 @@ pub mod pool;
 
 pub use heat::Heat;
 pub use outline::{Keeps, Outline, Reference};
-pub use plan::{Draft, MAX_NODES, Plan, Shared, Traits};
+pub use plan::{Draft, MAX_NODES, Plan, Shared, Slot, Traits};
 
 use crate::beam::Term;
 use lfe_front::{Sym, Term as _};

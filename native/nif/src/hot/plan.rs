@@ -46,10 +46,17 @@ pub struct Node {
     pub prototype: Option<u32>,
 }
 
+/// A reference of the node `owner`, which each evaluation fills in for itself.
+pub struct Slot {
+    pub owner: u32,
+    pub reference: Reference,
+    /// The node of the closures that are made from it.
+    pub target: Option<u32>,
+}
+
 pub struct Plan {
     pub nodes: Box<[Node]>,
-    /// Each with the node whose reference it is.
-    pub slots: Box<[(u32, Reference)]>,
+    pub slots: Box<[Slot]>,
     generation: AtomicU64,
     is_asked_for: AtomicBool,
 }
@@ -106,7 +113,7 @@ impl Plan {
                 (Reference::Function(_) | Reference::Named(..), Some(callee)) => callee,
                 _ => {
                     let slot = slots.len() as u32;
-                    slots.push((node, reference));
+                    slots.push(Slot { owner: node, reference, target });
                     target.inspect(|&closure| prototypes[closure as usize] = Some(slot));
                     slot
                 }

@@ -1,16 +1,44 @@
 //! Checks that a function of this evaluation, and all that it calls, are a plan's, word for word.
 
 use super::explore::referent;
+use super::surroundings::MAX_GUESSED;
 use crate::code::{Attention, FunctionRef};
-use crate::hot::{self, Plan, Shared};
+use crate::hot::{self, MAX_NODES, Plan, Shared};
 use crate::vm::{Cursor, Flow, Machine};
 use smallvec::SmallVec;
 use std::sync::Arc;
 
 impl Machine {
-    /// `first` is the node that the function at whose start the VM is should be.
-    pub(super) fn adopt(&mut self, at: Cursor, plan: &Shared, first: u32) -> Flow<Option<()>> {
-        let mut found = SmallVec::<[(u32, FunctionRef); 16]>::from_slice(&[(first, at.function)]);
+    /// `node` is what the function at whose start the VM is should be.
+    pub(super) fn adopt(&mut self, at: Cursor, plan: &Shared, node: u32) -> Flow<Option<()>> {
+        let traits = plan.nodes[node as usize].traits;
+        if traits.loops && traits.calls_values {
+            self.adopt_makers(at, plan)?;
+        }
+        self.adopt_from(at, plan, (node, at.function))
+    }
+
+    /// A loop's slots are filled once, so what makes the closures that it calls must be there first.
+    fn adopt_makers(&mut self, at: Cursor, plan: &Shared) -> Flow<()> {
+        let functions = at.function.unit().functions().take(MAX_NODES);
+        let makers = functions.filter(|f| !f.code.closures.is_empty() && f.placement().is_none());
+        let makers = makers.filter_map(|maker| {
+            let (own, node) = maker.body().heat.plan()?;
+            Shared::ptr_eq(&own, plan).then(|| (node, maker.reference()))
+        });
+        for maker in makers.take(MAX_GUESSED).collect::<SmallVec<[_; MAX_GUESSED]>>() {
+            self.adopt_from(at, plan, maker)?;
+        }
+        Ok(())
+    }
+
+    fn adopt_from(
+        &mut self,
+        at: Cursor,
+        plan: &Shared,
+        first: (u32, FunctionRef),
+    ) -> Flow<Option<()>> {
+        let mut found = SmallVec::<[(u32, FunctionRef); 16]>::from_slice(&[first]);
         for index in 0.. {
             let Some(&(node, function)) = found.get(index) else { break };
             let draft = &plan.nodes[node as usize].draft;

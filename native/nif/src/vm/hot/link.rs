@@ -1,6 +1,6 @@
 //! Links a function's calls before they are made, since hot code has no way to.
 
-use crate::code::{Exposure, FunctionRef, Home, Key, Slot};
+use crate::code::{Exposure, FunctionRef, Home, Key, Scope, Slot};
 use crate::context::Context;
 use crate::translate::Definition;
 use crate::vm::link::{beside, link_request};
@@ -56,11 +56,11 @@ impl Machine {
         if definition.slot().is_some() || definition.home.definition(definition.context).is_none() {
             return Ok(definition.slot());
         }
-        let (shortcut, key) = (self.try_now(definition), Some(definition.key));
-        let ask = |scope: &mut crate::code::Scope| std::mem::replace(&mut scope.asked_early, key);
-        // To be asked for the same again means that the driver could not do it either.
+        let shortcut = self.try_now(definition);
+        let ask = |scope: &mut Scope| scope.asked_early.insert(definition.key);
+        // To ask again would mean that the driver could not do it either.
         if definition.slot().is_some()
-            || definition.unit.with_scope(definition.scope, ask) == Some(key)
+            || definition.unit.with_scope(definition.scope, ask) != Some(true)
         {
             return Ok(definition.slot());
         }

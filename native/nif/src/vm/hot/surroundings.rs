@@ -7,7 +7,7 @@ use crate::beam::{Resource, Term};
 use crate::boundary::{Closure, Surroundings};
 use crate::code::{Function, Placement, Unit};
 use crate::context::Context;
-use crate::hot::{Plan, Reference};
+use crate::hot::{Plan, Reference, Slot};
 use crate::ops::{Meter, charged};
 use crate::vm::trim::trimmed;
 use lfe_front::{Sym, Term as _};
@@ -16,7 +16,9 @@ use smallvec::SmallVec;
 /// The most slots that are filled in at a call, and the most of those that are for closures
 /// which it does not make itself, but may be given.
 const MAX_FILLED: usize = 64;
-const MAX_GUESSED: usize = 8;
+pub(super) const MAX_GUESSED: usize = 8;
+/// The most slots that are searched for the one that a closure was made from.
+const MAX_SEARCHED: usize = 16;
 /// The most variables that are compared to see whether two contexts are alike.
 const MAX_COMPARED: usize = 16;
 
@@ -36,7 +38,8 @@ pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &m
             !context.group.is_nil() || context.env.element(2).and_then(Term::map_len) != Some(0)
         });
         let mut guesses = if node.traits.calls_values && has_definitions { MAX_GUESSED } else { 0 };
-        for (slot, &(owner, reference)) in plan.slots.iter().enumerate().take(MAX_FILLED) {
+        for (slot, &Slot { owner, reference, .. }) in plan.slots.iter().enumerate().take(MAX_FILLED)
+        {
             let is_reached = node.reach.contains(&(owner as u8));
             let is_guessed = !is_reached
                 && guesses > 0
@@ -52,7 +55,7 @@ pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &m
     Surroundings { context, unit, placement, state, slots: &slots }.term()
 }
 
-/// A constant, or `{Tag, Source, Scope, Context}` for a closure.
+/// A constant, or `{Tag, Source, Scope, Context, Key}` for a closure.
 fn fetch(
     placement: Placement,
     slot: usize,
@@ -60,7 +63,8 @@ fn fetch(
     has_form: bool,
     meter: &mut Meter,
 ) -> Option<Term> {
-    let &(owner, reference) = placement.plan().slots.get(slot)?;
+    let plan = placement.plan();
+    let &Slot { owner, reference, target } = plan.slots.get(slot)?;
     let owner = placement.function(owner)?;
     let constant = |index: usize, meter: &mut Meter| {
         let (term, cost) = owner.fetch(owner.constants.get(index)?, context)?;
@@ -78,7 +82,8 @@ fn fetch(
                 true => trimmed(context, &closure, has_form && closure.body().calls_out(), meter)?,
                 false => Term::nil(),
             };
-            Some(Term::tuple(&[closure.tag(), source, scope, context]))
+            let key = Plan::key(plan.generation(), target?);
+            Some(Term::tuple(&[closure.tag(), source, scope, context, key]))
         }
         Reference::Function(_) | Reference::Named(..) => None,
     }
@@ -97,12 +102,26 @@ pub fn slot(around: Term, slot: Term, has_form: Term) -> Option<Term> {
 #[inline]
 pub fn open(fun: Term, arity: Term, around: Term) -> Term {
     match arity.as_u32().and_then(|arity| fun.closure_contents(arity as usize)) {
-        Some(contents) => opened(contents, around).unwrap_or(true.into()),
+        Some(contents) => {
+            made_here(contents, around).or_else(|| opened(contents, around)).unwrap_or(true.into())
+        }
         None => false.into(),
     }
 }
 
+/// A closure that was made from one of these slots needs no look at its code.
 #[inline(always)]
+fn made_here(contents: Term, around: Term) -> Option<Term> {
+    let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
+    let slots = Surroundings::from_term(&around).filter(|_| limiter.is(Sym::Nothing))?.slots;
+    let key = slots.iter().take(MAX_SEARCHED).find_map(|slot| {
+        let [made_tag, _, _, made_context, key] = slot.fields()?;
+        (made_tag.same_object(tag) && made_context.same_object(context)).then_some(key)
+    })?;
+    Some(Term::joined_tuple(&[key, around], captured))
+}
+
+#[inline(never)]
 fn opened(contents: Term, around: Term) -> Option<Term> {
     let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
     let function = Function::tagged(tag).filter(|_| limiter.is(Sym::Nothing))?;
@@ -110,7 +129,7 @@ fn opened(contents: Term, around: Term) -> Option<Term> {
     let (plan, node) = (placement.plan(), &placement.plan().nodes[placement.node as usize]);
     let serves = || {
         let slots = Surroundings::from_term(&around)?.slots;
-        let [made_tag, _, _, made_context] = slots.get(node.prototype? as usize)?.fields()?;
+        let [made_tag, _, _, made_context, _] = slots.get(node.prototype? as usize)?.fields()?;
         let is_same = made_tag.same_object(tag) || Function::tagged(made_tag)? == function;
         (is_same && (made_context.same_object(context) || are_alike(made_context, context)?))
             .then_some(around)
