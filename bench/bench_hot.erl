@@ -1,24 +1,19 @@
 %% Hot code: how soon it pays, and what it costs where it does not.
 -module(bench_hot).
 
--export([report/2]).
+-export([lengths/2, scripts/0, costs/1]).
 %% Called in new nodes.
 -export([once/2]).
 
--import(bench_support, [heading/1, header/1, row/1, ratio/1, medians/2, geomean/1]).
+-import(bench_support, [heading/1, header/1, row/1, ratio/1, medians/2, bests/2, geomean/1]).
 
--define(ROUNDS, 3).
+-define(ROUNDS, 5).
 -define(DIR, "_build/bench").
 %% Their time is in proportion to their argument.
 -define(SCALING, [recursion, frames, stock, objects]).
 -define(LENGTHS_MS, [1, 3, 10, 30, 100, 300, 1000, 2000]).
 
 %% `Start' gives a new node, with hot code on or off.
-report(Start, Chart) ->
-    lengths(Start, Chart),
-    scripts(),
-    costs(Start).
-
 in_new_node(Start, IsOn, Work) ->
     Node = Start(IsOn),
     try Work(fun(Module, Name, Args) -> peer:call(Node, Module, Name, Args, infinity) end)
@@ -32,11 +27,11 @@ once(How, Workload) ->
 
 named(Name) -> hd([Workload || #{name := Own} = Workload <- bench_workloads:all(), Own =:= Name]).
 
-%% With an argument for which compiled code takes about so long. A longer run corrects the first guess.
+%% With an argument for which compiled code takes about so long, by way of a run of 200 ms.
 scaled(Workload, Milliseconds) -> rescaled(rescaled(Workload, 200), Milliseconds).
 
 rescaled(#{n := N} = Workload, Milliseconds) ->
-    Now = bench_support:median([element(1, once(compiled_lfe, Workload)) || _ <- "123"]),
+    Now = lists:min([element(1, once(compiled_lfe, Workload)) || _ <- "123"]),
     Workload#{n := max(1, round(N * Milliseconds / Now))}.
 
 lengths(Start, Chart) ->
@@ -55,8 +50,8 @@ lengths(Start, Chart) ->
                                  end
                          end,
                   [Compiled, Alone, Hot] = Times =
-                      medians([Time(false, compiled_lfe), Time(false, script), Time(true, script)],
-                              ?ROUNDS),
+                      bests([Time(false, compiled_lfe), Time(false, script), Time(true, script)],
+                            ?ROUNDS),
                   row(Times ++ [ratio(Alone / Compiled), ratio(Hot / Compiled)]),
                   Times
               end || Length <- ?LENGTHS_MS],
@@ -78,7 +73,7 @@ scripts() ->
          Commands = ["erl -noshell -pa " ?DIR " -eval 'built:main([]), halt().'",
                      "bin/lfe-native " ?DIR "/long.lfe"],
          Printed = os:cmd(hd(Commands)),
-         [Compiled, Ours] = medians([timed(Command, Printed) || Command <- Commands], ?ROUNDS),
+         [Compiled, Ours] = bests([timed(Command, Printed) || Command <- Commands], ?ROUNDS),
          row([Name, Compiled, Ours, ratio(Ours / Compiled)])
      end || Name <- ?SCALING].
 
@@ -86,6 +81,7 @@ timed(Command, Printed) ->
     fun(_) -> {Us, Printed} = timer:tc(os, cmd, [Command]), Us / 1000 end.
 
 costs(Start) ->
+    ok = filelib:ensure_path(?DIR),
     heading("What hot code costs where it has no time to pay"),
     header(["measure", "on / off", "worst"]),
     Workloads = bench_workloads:all(),
@@ -99,20 +95,23 @@ costs(Start) ->
            end,
     summary("the first run of each workload", Workloads, lists:zip(Best(1), Best(2))),
     Calls = bench_everyday:calls(everyday),
-    Nodes = [Start(IsOn) || IsOn <- [true, false]],
-    Latency = fun(Node, Call) ->
-                      fun(Round) ->
-                              element(1, peer:call(Node, bench_calls, latency, [Call, Round]))
-                      end
-              end,
     summary("everyday calls", Calls,
-            [list_to_tuple(medians([Latency(Node, Call) || Node <- Nodes], 61)) || Call <- Calls]),
-    lists:foreach(fun peer:stop/1, Nodes),
+            in_new_node(Start, true, fun(On) -> [on_and_off(On, Call) || Call <- Calls] end)),
     ok = file:write_file(?DIR "/line.lfe", "(io:format \"ok\")"),
     [On, Off] = medians([timed("LFE_NATIVE_HOT_CODE=" ++ Setting
                                ++ " bin/lfe-native " ?DIR "/line.lfe", "ok")
                          || Setting <- ["on", "off"]], 21),
     row(["start-up", ratio(On / Off), ""]).
+
+%% In one node, since two can differ by more than is measured here.
+on_and_off(OnNode, Call) ->
+    Latency = fun(IsOn) ->
+                      fun(Round) ->
+                              ok = OnNode(lfe_native, set_hot_code, [IsOn]),
+                              element(1, OnNode(bench_calls, latency, [Call, Round]))
+                      end
+              end,
+    list_to_tuple(medians([Latency(true), Latency(false)], 61)).
 
 columnwise(_, [[] | _]) -> [];
 columnwise(Sum, Rows) ->

@@ -9,6 +9,8 @@
 -define(BUSY_PROCESSES, 4).
 
 main([_ | Sections]) ->
+    %% Hot code is scheduled as compiled code is, and would hide what the VM does.
+    ok = lfe_native:set_hot_code(false),
     All = [{"memory", fun memory/0}, {"holds", fun holds/0}, {"timer", fun timer/0},
            {"growth", fun growth/0}, {"load", fun load/0}, {"hot", fun hot/0}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],

@@ -1,7 +1,7 @@
 %% Timing, statistics and tables.
 -module(bench_support).
 
--export([fresh/1, fresh/2, medians/2, median/1, geomean/1, percentile/2]).
+-export([fresh/1, fresh/2, medians/2, bests/2, median/1, geomean/1, percentile/2]).
 -export([heading/1, header/1, row/1, number/1, ratio/1]).
 
 fresh(Work) -> fresh(Work, []).
@@ -14,11 +14,15 @@ fresh(Work, Options) ->
         {'DOWN', Monitor, process, _, Reason} -> exit(Reason)
     end.
 
-%% The contenders take turns, so that noise falls on all alike. Gives each one's median.
-medians(Contenders, Rounds) ->
+medians(Contenders, Rounds) -> lists:map(fun median/1, in_turns(Contenders, Rounds)).
+
+%% For runs so long that few can be made: noise only ever adds to a time.
+bests(Contenders, Rounds) -> lists:map(fun lists:min/1, in_turns(Contenders, Rounds)).
+
+%% The contenders take turns, so that noise falls on all alike. Gives each one's figures.
+in_turns(Contenders, Rounds) ->
     All = [[Measure(Round) || Measure <- Contenders] || Round <- lists:seq(1, Rounds)],
-    [median([lists:nth(Index, Figures) || Figures <- All])
-     || Index <- lists:seq(1, length(Contenders))].
+    [[lists:nth(Index, Figures) || Figures <- All] || Index <- lists:seq(1, length(Contenders))].
 
 median(Figures) -> percentile(50, Figures).
 
