@@ -23,8 +23,6 @@
                 compiled = 0 :: non_neg_integer(),
                 failed = 0 :: non_neg_integer()}).
 
-%% Knowing that a function never returns, the compiler would drop its caller's frame.
--define(OPTIONS, [return_errors, no_spawn_compiler_process, no_module_opt]).
 -define(MAX_WAITING, 32).
 %% Compiling takes one part in so many of the time, and may be this far ahead of that.
 -define(SHARE, 4).
@@ -144,7 +142,7 @@ compile(Nodes, Generation) ->
     {module, compile} = code:ensure_loaded(compile),
     case lfe_native_hot_module:forms(Nodes, Generation) of
         {ok, Forms, Places} ->
-            {ok, _, Beam} = compile:noenv_forms(Forms, ?OPTIONS),
+            {ok, _, Beam} = compile:noenv_forms(Forms, lfe_native_hot_passes:options()),
             true = byte_size(Beam) =< ?MAX_BEAM_BYTES,
             {compiled, Beam, Places};
         Refused ->
