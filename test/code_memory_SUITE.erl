@@ -195,6 +195,27 @@ closures_with_other_literals_differ(_) ->
     ?assertEqual(?SIGHTS, length(lists:uniq(Funs))),
     ?assertEqual(lists:seq(1, ?SIGHTS), [(binary_to_term(term_to_binary(Fun)))() || Fun <- Funs]).
 
+%% One evaluation calls them all, so that they meet in one stay in the NIF.
+closures_that_share_code_keep_their_literals(_) ->
+    Padding = lists:seq(1, 300),
+    Kinds = [fun(N) -> {N, N} end,
+             fun(N) -> {N bsl 40, N bsl 40} end,
+             fun(N) -> {[list, N, [quote, a]], [N, a]} end,
+             fun(N) -> {[quote, [N | Padding]], [N | Padding]} end,
+             fun(N) -> {[funcall, [lambda, [], N]], N} end,
+             fun(N) -> {[funcall, [lambda, [], [cons, N, Padding]]], [N | Padding]} end,
+             fun(N) -> {['binary_to_term', ['term_to_binary', [lambda, [], N]]], {gives, N}} end,
+             fun(N) -> {[lambda, [], [cons, N, Padding]], {gives, [N | Padding]}} end],
+    Shown = fun(Fun) when is_function(Fun) -> {gives, (binary_to_term(term_to_binary(Fun)))()};
+               (Value) -> Value
+            end,
+    [begin
+         {Bodies, Expected} = lists:unzip(lists:map(Kind, lists:seq(1, ?SIGHTS))),
+         Funs = [lfe_eval:expr([lambda, [], Body]) || Body <- Bodies],
+         Values = lfe_eval:expr([lc, [['<-', f, [quote, Funs]]], [funcall, f]]),
+         ?assertEqual(Expected, lists:map(Shown, Values))
+     end || Kind <- Kinds].
+
 equal_functions_keep_their_places(Config) ->
     Dir = support:scratch(Config, "places"),
     Places = [begin

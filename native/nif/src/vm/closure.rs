@@ -4,7 +4,7 @@
 //! So closures compare by source and captures, and one that has lost its code, on
 //! another node or in a file, still has all it takes to compile it again.
 
-use super::memo::address;
+use super::memo::Key;
 use super::run::operands;
 use super::trim::{is_form, trimmed};
 use super::{Cursor, Flow, Machine, corrupt};
@@ -35,11 +35,11 @@ impl Machine {
     pub(super) fn make_closure(&mut self, at: Cursor, dst: Reg, row: Row) -> Flow {
         let site = at.function.code.closures[row.index()];
         let function = at.function.sibling(site.function).ok_or_else(corrupt)?;
-        let tag = match self.memo.term(address(&*function)) {
+        let tag = match self.memo.term(Key::tag(&function)) {
             Some(tag) => tag,
             None => {
                 self.meter.spend_overhead(4);
-                self.memo.keep(address(&*function), function.tag())
+                self.memo.keep(Key::tag(&function), function.tag())
             }
         };
         let (source, scope) = (self.constant(at, site.source)?, self.constant(at, site.scope)?);
@@ -75,15 +75,11 @@ impl Machine {
         if captured.iter().copied().any(is_form) && closure.body().calls_out() {
             return trimmed(whole, &closure, true, &mut self.meter);
         }
-        let [from, made] = [1, 2].map(|word| address(&*closure) + word * size_of::<usize>());
-        if self.memo.term(from).is_some_and(|known| known.same_object(whole))
-            && let Some(context) = self.memo.term(made)
-        {
-            return Some(context);
-        }
-        let context = trimmed(whole, &closure, false, &mut self.meter)?;
-        self.memo.keep(from, whole);
-        Some(self.memo.keep(made, context))
+        let key = Key::trimmed_context(&closure, whole);
+        self.memo.term(key).or_else(|| {
+            let context = trimmed(whole, &closure, false, &mut self.meter)?;
+            Some(self.memo.keep(key, context))
+        })
     }
 
     /// `None` unless it has its code, fits it, and runs under the same limits.

@@ -1,7 +1,7 @@
 //! Calls of an environment's functions, which are compiled at their first call.
 
 use super::call::Call;
-use super::memo::address;
+use super::memo;
 use super::{Flow, Machine, corrupt};
 use crate::beam::{Atom, Resource, Term};
 use crate::boundary::{CallInScope, Link, Record, raised};
@@ -185,7 +185,8 @@ impl Machine {
 
     /// The context in which the lexically bound function `key` was defined.
     fn nested_context(&mut self, call: Call, (name, arity): Key, context: Context) -> Flow<Term> {
-        let link = address(call.at.site(call.id).1);
+        let functions = context.env.element(2).ok_or_else(corrupt)?;
+        let link = memo::Key::callee_context(call.at.site(call.id).1, functions);
         if let Some(known) = self.memo.term(link) {
             return Ok(known);
         }
@@ -205,7 +206,7 @@ impl Machine {
     }
 
     fn group_tuple(&mut self, call: Call, group: Term) -> Flow<Term> {
-        if let Some(known) = self.memo.term(group.identity()) {
+        if let Some(known) = self.memo.term(memo::Key::term(group)) {
             return Ok(known);
         }
         let members: Vec<Term> = group
@@ -216,7 +217,7 @@ impl Machine {
             return Err(self.defer(call.at, crate::ops::Miss::Dirty));
         }
         self.meter.spend_overhead(members.len() / 4);
-        Ok(self.memo.keep(group.identity(), Term::tuple(&members)))
+        Ok(self.memo.keep(memo::Key::term(group), Term::tuple(&members)))
     }
 }
 

@@ -2,7 +2,7 @@
 //! function that is not inlined, so that the cursor can stay in machine registers.
 
 use super::call::Call;
-use super::memo::address;
+use super::memo::Key;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
 use crate::boundary::{Receive, Record, raised};
@@ -319,17 +319,18 @@ impl Machine {
     #[inline(always)]
     pub(super) fn constant(&mut self, at: Cursor, id: ConstId) -> Flow<Term> {
         let constant = &at.function.constants[id.index()];
-        match self.memo.term(address(constant)) {
+        let key = Key::constant(constant, at.function.unit(), at.get(CONTEXT));
+        match self.memo.term(key) {
             Some(known) => Ok(known),
-            None => self.fetch_constant(at.lent(), constant).ok_or_else(corrupt),
+            None => self.fetch_constant(at.lent(), constant, key).ok_or_else(corrupt),
         }
     }
 
     #[inline(never)]
-    fn fetch_constant(&mut self, at: Cursor, constant: &Constant) -> Option<Term> {
+    fn fetch_constant(&mut self, at: Cursor, constant: &Constant, key: Key) -> Option<Term> {
         let (term, cost) = at.function.fetch(constant, at.get(CONTEXT))?;
         self.meter.spend_overhead(cost);
-        Some(self.memo.keep(address(constant), term))
+        Some(self.memo.keep(key, term))
     }
 }
 

@@ -5,7 +5,7 @@
 //! same at any depth. A state is an ordinary term that anyone can alter: restoring
 //! checks the function and the place, and every instruction checks its operands.
 
-use super::memo::address;
+use super::memo::Key;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Resource, Term};
 use crate::boundary::{Done, Record, SavedFrame, Yield};
@@ -52,7 +52,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn handle_of(memo: &mut super::Memo, function: FunctionRef) -> Term {
         let unit = function.unit();
-        memo.term(address(unit)).unwrap_or_else(|| memo.keep(address(unit), unit.handle()))
+        memo.term(Key::handle(unit)).unwrap_or_else(|| memo.keep(Key::handle(unit), unit.handle()))
     }
 
     /// Saves every frame. Of the innermost, at `place`, `live` registers are kept.
@@ -100,7 +100,7 @@ impl Machine {
         let SavedFrame { below, unit, place, registers } =
             SavedFrame::from_term(&state).ok_or_else(corrupt)?;
         let place = Place::from_terms(&unit, place).ok_or_else(corrupt)?;
-        self.memo.keep(address(place.function.unit()), unit);
+        self.memo.keep(Key::handle(place.function.unit()), unit);
         self.meter.spend_overhead(FRAME_COST + place.function.code.frame_size as usize / 8);
         (self.below, self.is_matching) = (below, place.is_matching);
         let mut at = self
