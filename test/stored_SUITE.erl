@@ -21,13 +21,13 @@ openings(Name, WrittenOn) ->
     [lfe_native:restore(read(Name))
      | [read(Name) || erlang:system_info(otp_release) =:= WrittenOn]].
 
-%% A closure that adds 1, and that this release cannot call.
+%% A closure that adds 1, and that this build cannot call. The compiler decides that, and need not
+%% be of the runtime's release.
 stale() ->
-    Name = case erlang:system_info(otp_release) of
-               "27" -> "format_1_otp_29.etf";
-               _ -> "format_1_otp_27.etf"
-           end,
-    [Stale] = [Fun || {Fun, 1} <- maps:to_list(maps:get(large_map, read(Name)))],
+    [Stale | _] = [Fun || Name <- ["format_1_otp_27.etf", "format_1_otp_29.etf"],
+                          {Fun, 1} <- maps:to_list(maps:get(large_map, read(Name))),
+                          {new_uniq, Checksum} <- [erlang:fun_info(Fun, new_uniq)],
+                          Checksum =/= lfe_native_fun:module_info(md5)],
     ?assertError({badfun, _}, Stale(1)),
     Stale.
 
