@@ -11,7 +11,7 @@ suite() -> [{ct_hooks, [failures]}].
 all() -> [reports, frames_have_names_and_lines, frames_mix_with_compiled_ones,
           handlers_see_the_trace,
           arguments_reach_the_frame, a_given_trace_is_kept, forms_have_names_but_no_lines,
-          colour_only_on_a_terminal,
+          colour_only_on_a_terminal, reports_give_the_reason_of_the_function,
           {group, with_lfe}].
 
 groups() -> [{with_lfe, [lfescript_prints_the_frames]}].
@@ -113,6 +113,28 @@ forms_have_names_but_no_lines(_) ->
     ok = lfe_native:enable(),
     Env = lfe_eval:add_dynamic_func(f, 1, [lambda, [x], [list, [throw, x]]], lfe_native:new_env()),
     ?assertEqual([{interpreted, f, 1, undefined}], frames(fun() -> lfe_eval:expr([f, 1], Env) end)).
+
+reports_give_the_reason_of_the_function(Config) ->
+    Dir = support:scratch(Config, "reasons"),
+    Info = fun(Name) ->
+                   ["(defmodule s (export all))"
+                    "(defun why (_ _) (map 'general \"too warm\" 2 \"is melting\"))"
+                    "(defun odd (_ _) (map 1 'no-text))"
+                    "(defun main () (erlang:error 'spoilt '(1 2)"
+                    "  '(#(error_info #M(function ", Name, ")))))"]
+           end,
+    [begin
+         support:write(Dir, "s.lfe", Source),
+         {1, <<>>, Errors} = support:sh(Dir, "lfe-native s.lfe", support:without_lfe()),
+         support:assert_has(Errors, Words)
+     end || {Source, Words} <-
+                [{"(ets:lookup 'nowhere 1)", ["bad argument", "= argument 1: the table ident"]},
+                 {"(defun main (_) (element 3 #(a)))", ["= argument 1: out of range"]},
+                 {"(defmacro m () (atom_to_list 1)) (m)", ["= argument 1: not an atom"]},
+                 {"(spawn_link (lambda () (list (length 1)))) (timer:sleep 'infinity)",
+                  ["= argument 1: not a list"]},
+                 {Info("why"), ["= too warm\n  = argument 2: is melting"]},
+                 {Info("odd"), ["error: spoilt"]}, {Info("absent"), ["error: spoilt"]}]].
 
 colour_only_on_a_terminal(Config) ->
     Report = fun(Env) ->

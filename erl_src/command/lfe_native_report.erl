@@ -41,7 +41,26 @@ exception(Class, Reason, Stack, Sources, Names) ->
     Text = text_of(File, Sources),
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
     show(lfe_native_error:in_words(Class, Reason, Stack), Place, Text,
-         suspect(Reason, Stack, Text, Names), Calls).
+         suspect(Reason, Stack, Text, Names), explanations(Reason, Stack) ++ Calls).
+
+%% What the function that raised has to say, by its `error_info'. That names the code to call,
+%% so it is not for the wording of a rule's errors.
+-spec explanations(term(), [tuple()]) -> [binary()].
+explanations({expand_macro, _, Reason}, Stack) ->
+    explanations(Reason, Stack);
+explanations(Reason, Stack) ->
+    try
+        [{Module, _, _, Location} | _] = Stack,
+        {error_info, Info} = lists:keyfind(error_info, 1, Location),
+        Said = apply(maps:get(module, Info, Module), maps:get(function, Info, format_error),
+                     [Reason, Stack]),
+        Lines = [Text || Key <- [reason, general], #{Key := Text} <- [Said]]
+            ++ [["argument ", integer_to_list(N), ": ", Text]
+                || {N, Text} <- lists:sort(maps:to_list(Said)), is_integer(N)],
+        [<<_/binary>> = unicode:characters_to_binary(Line) || Line <- Lines]
+    catch
+        _:_ -> []
+    end.
 
 -spec place(tuple()) -> place().
 place({_, _, _, Location}) ->
