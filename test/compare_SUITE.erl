@@ -8,7 +8,8 @@
 suite() -> [{ct_hooks, [failures]}].
 
 all() -> [needs_lfe_and_a_path, forms_and_main, modules, arguments, each_side_reads_for_itself,
-          nodes_make_no_difference, what_is_not_compared, endless_programs, folders].
+          nodes_make_no_difference, what_is_not_compared, endless_programs, folders,
+          a_stopped_node_has_its_status].
 
 init_per_testcase(needs_lfe_and_a_path = Name, Config) -> with_dir(Name, Config);
 init_per_testcase(Name, Config) -> support:with_lfe(with_dir(Name, Config)).
@@ -101,6 +102,13 @@ what_is_not_compared(Config) ->
              "clock.lfe:1: not compared: it varies from run to run", "macro.lfe:2: not compared",
              "module.lfe: 2 forms of 2 not compared", "absent.lfe: not compared: cannot read it",
              "files: 0 compared (0 the same, 0 different), 8 not compared"]).
+
+a_stopped_node_has_its_status(Config) ->
+    Killed = "(progn (os:cmd (++ \"kill \" (os:getpid))) (timer:sleep 'infinity))",
+    compare(Config, [{"stops.lfe", "(init:stop (abs (bnot 2)))"}, {"killed.lfe", Killed}],
+            "stops.lfe killed.lfe", 1,
+            ["original: halts with status 2", "native:   halts with status 3",
+             "killed.lfe:1: not compared: on both sides it halts with status 143"]).
 
 endless_programs(Config) ->
     compare(Config, [{"waits.lfe", "(timer:sleep 'infinity)"}], "waits.lfe", 2,

@@ -15,9 +15,11 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [own_repl, tab_completes, control_d_leaves_an_empty_line, {group, with_lfe}].
+all() -> [own_repl, tab_completes, control_d_leaves_an_empty_line, on_a_dumb_terminal,
+          terminated, {group, with_lfe}].
 
-groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched]}].
+groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched,
+                         lfe_shell_on_a_dumb_terminal]}].
 
 init_per_group(with_lfe, Config) -> support:with_lfe(Config).
 
@@ -95,6 +97,27 @@ control_d_leaves_an_empty_line(Config) ->
     answers(T, "(* 6 9)", "54"),
     type(T, [?CONTROL_D]),
     ?assertEqual(0, terminal:exit_status(T)).
+
+on_a_dumb_terminal(Config) ->
+    [begin
+         T = start(support:scratch(Config, "dumb"), "lfe-native",
+                   [{"TERM", Kind} | support:without_lfe()]),
+         converse(T, [{"(* 6", "..."}, {"7)", "42"}, {"(nope)", "nope/0 undefined"}]),
+         type(T, [?CONTROL_D]),
+         ?assertEqual(0, terminal:exit_status(T))
+     end || Kind <- ["dumb", "no-such-terminal", false]].
+
+lfe_shell_on_a_dumb_terminal(Config) ->
+    T = start(support:scratch(Config, "dumb"), "lfe-native",
+              [{"TERM", "dumb"} | support:with_lfe_on_path()]),
+    answers(T, "(mref (lfe_native:status) 'evaluator)", "native"),
+    type(T, [?CONTROL_D]),
+    ?assertEqual(0, terminal:exit_status(T)).
+
+terminated(Config) ->
+    T = start(support:scratch(Config, "terminated"), "lfe-native", support:without_lfe()),
+    type(T, "(os:cmd (++ \"kill \" (os:getpid)))\r"),
+    ?assertEqual(143, terminal:exit_status(T)).
 
 switching_at_the_prompt(Config) ->
     Ebin = filename:dirname(code:which(lfe_native)),

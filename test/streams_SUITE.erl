@@ -14,7 +14,8 @@ all() -> [copies_keep_every_byte, text_in_any_locale, characters_across_reads, l
           scanners_share_the_input, grouped_and_bad_requests, output_while_waiting_for_input,
           long_programs_on_standard_input, read_errors, input_is_read_on_demand, closed_pipe,
           full_device, both_outputs_in_order, reports_before_halting, own_halt, unicode_strings,
-          binaries_need_not_be_text, size_of_a_terminal].
+          binaries_need_not_be_text, size_of_a_terminal, otp_reports_are_no_output,
+          waiting_for_a_stream_holds_nobody_up, closed_output].
 
 init_per_testcase(Name, Config) -> [{dir, support:scratch(Config, atom_to_list(Name))} | Config].
 
@@ -121,6 +122,8 @@ read_errors(Config) ->
     [?assertEqual({1, <<>>, <<"error: cannot read <stdin>: illegal operation on a directory\n">>},
                   sh(Config, "", Command))
      || Command <- ["lfe-native - <.", "lfe-native <."]],
+    ?assertEqual({0, <<"[{error,ebadf}]">>, <<>>},
+                 sh(Config, showing("(io:get_line \"\")"), "lfe-native s.lfe 0>&1")),
     ?assertEqual({0, <<"[{error,eisdir},{error,eisdir}]">>, <<>>},
                  sh(Config, showing("(io:get_line \"\") (file:read 'standard_io 1)"),
                     "lfe-native s.lfe <.")).
@@ -151,13 +154,46 @@ reports_before_halting(Config) ->
     Reports = "(logger:error \"disk is full\")"
               "(spawn_monitor (lambda () (error 'worker-failed))) (receive (_ 'ok))",
     [begin
-         {Status, Output, _} = sh(Config, Source, "lfe-native s.lfe"),
+         {Status, Output, Errors} = sh(Config, Source, "lfe-native s.lfe"),
          ?assertEqual({Source, Expected}, {Source, Status}),
-         support:assert_has(Output, ["disk is full", "worker-failed"])
+         support:assert_has(Output, ["disk is full"]),
+         support:assert_has(Errors, ["worker-failed"])
      end || {Source, Expected} <- [{Reports, 0}, {[Reports, "(error 'last)"], 1},
                                    {[Reports, "(halt)"], 0}, {[Reports, "(erlang:halt 3)"], 3},
                                    {[Reports, "(call (car '(erlang)) 'halt 5)"], 5},
                                    {["(defun main (_) ", Reports, "(halt 4 ()))"], 4}]].
+
+otp_reports_are_no_output(Config) ->
+    Source = "(defun crash (start) (let ((m (monitor 'process (funcall start))))"
+             "  (receive (`#(DOWN ,_ ,_ ,_ ,_) 'ok))))"
+             "(logger:update_formatter_config 'default (map 'template '(msg \"\\n\")"
+             "  'legacy_header 'false))"
+             "(crash (lambda () (spawn (lambda () (error 'plain-failed)))))"
+             "(crash (lambda () (proc_lib:spawn (lambda () (error 'special-failed)))))"
+             "(logger:error \"own\") (error_logger:error_msg \"old\") (logger:info \"hidden\")",
+    [begin
+         {0, Output, Errors} = sh(Config, Source, Command),
+         ?assertEqual(<<"own\nold\n">>, Output),
+         support:assert_has(Errors, ["plain-failed", "special-failed"])
+     end || Command <- ["lfe-native s.lfe", "lfe-native - <s.lfe"]].
+
+%% The stream moves only once every process has been collected.
+waiting_for_a_stream_holds_nobody_up(Config) ->
+    Collect = "(spawn (lambda () (timer:sleep 300) (lc ((<- p (processes))) (garbage_collect p))"
+              "  (file:write_file \"go\" \"line\")))",
+    ?assertEqual({0, <<"line">>, <<>>},
+                 sh(Config, [Collect, "(io:put_chars (io:get_line \"\"))"],
+                    "mkfifo go; timeout 20 cat go | lfe-native s.lfe")),
+    ?assertEqual({0, <<"line">>, <<>>},
+                 sh(Config,
+                    [Collect, "(lc ((<- _ '(1 2 3))) (io:put_chars (binary:copy #\"x\" 500000)))"],
+                    "lfe-native s.lfe | { timeout 20 cat go; cat >/dev/null; }")).
+
+closed_output(Config) ->
+    ?assertEqual({0, <<>>, <<>>}, sh(Config, "1", "lfe-native s.lfe >&-")),
+    [?assertMatch({Command, {Status, <<>>, <<_, _/binary>>}} when Status > 0,
+                  {Command, sh(Config, "(io:write 1)", ["lfe-native ", Command])})
+     || Command <- ["s.lfe >&-", "--help >/dev/full", "--env >/dev/full", "--version >/dev/full"]].
 
 own_halt(Config) ->
     ?assertEqual({0, <<"[4]">>, <<>>},

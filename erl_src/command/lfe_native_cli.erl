@@ -1,46 +1,79 @@
 %% @doc What `bin/lfe-native' does once the node is up.
 -module(lfe_native_cli).
 
--export([main/0, start/0]).
+-export([main/0, start/0, report_death/1]).
 
 -define(FAILURE, 1).
 -define(USAGE, 2).
 -define(TRACE_DEPTH, 32).
+-define(OLD_DRIVER, "tty_sl -c -e").
 
 %% @doc Act on the plain arguments, and halt.
 -spec main() -> no_return().
 main() ->
+    Signals = lfe_native_exit:take_signals(),
     prepare_node(),
     %% An exit signal must not reach the boot process, which would write a crash dump.
-    {_, Monitor} = spawn_monitor(fun run/0),
-    receive
-        {'DOWN', Monitor, process, _, normal} ->
-            lfe_native_exit:halt(0);
-        {'DOWN', Monitor, process, _, {Reason, [{_, _, _, _} | _] = Stack}} ->
-            lfe_native_report:exception(error, Reason, Stack, #{}, []),
-            lfe_native_exit:halt(?FAILURE);
-        {'DOWN', Monitor, process, _, Reason} ->
-            lfe_native_report:exception(exit, Reason, [], #{}, []),
-            lfe_native_exit:halt(?FAILURE)
-    end.
+    {Program, _} = spawn_monitor(fun run/0),
+    Reason = lfe_native_exit:relay_signals(Signals, Program),
+    %% The report may have to wait for its reader, and a signal must not.
+    {Reporter, _} = spawn_monitor(?MODULE, report_death, [Reason]),
+    _ = lfe_native_exit:relay_signals(Signals, Reporter),
+    halt(?FAILURE).
 
 -spec run() -> no_return().
-run() -> lfe_native_exit:halt(command(init:get_plain_arguments())).
+run() -> lfe_native_exit:finish(command(init:get_plain_arguments())).
+
+%% @doc An exit signal has ended the program. It is no failure if the node's stopping sent it.
+-spec report_death(term()) -> no_return().
+report_death(Reason) ->
+    lfe_native_exit:give_way_to_init(),
+    case Reason of
+        normal -> lfe_native_exit:finish(0);
+        {Why, [{_, _, _, _} | _] = Trace} ->
+            lfe_native_report:exception(error, Why, Trace, #{}, []);
+        _ -> lfe_native_report:exception(exit, Reason, [], #{}, [])
+    end,
+    lfe_native_exit:finish(?FAILURE).
 
 %% @doc The node's `-user' on a terminal: LFE's shell if there is one, else our own.
 -spec start() -> term().
 start() ->
-    Shell = {lfe_native_repl, start, []},
+    Shell = {lfe_native_repl, start, [terminal]},
     %% The argument changed with the terminal driver, in OTP 26.
-    apply(user_drv, start, [case list_to_integer(erlang:system_info(otp_release)) of
-                                Release when Release >= 26 -> #{initial_shell => Shell};
-                                _ -> ['tty_sl -c -e', Shell]
-                            end]).
+    User = case list_to_integer(erlang:system_info(otp_release)) of
+               Release when Release >= 26 -> apply(user_drv, start, [#{initial_shell => Shell}]);
+               _ -> start_old_driver(Shell)
+           end,
+    Starter = self(),
+    Relay = spawn(fun() ->
+                          Signals = lfe_native_exit:take_signals(),
+                          Starter ! {self(), taken},
+                          lfe_native_exit:relay_signals(Signals, none)
+                  end),
+    receive {Relay, taken} -> User end.
+
+%% On a terminal that it cannot edit lines on, that driver would start Erlang's shell instead.
+-spec start_old_driver({module(), atom(), list()}) -> pid().
+start_old_driver(Shell) ->
+    try open_port({spawn, ?OLD_DRIVER}, [eof]) of
+        Port ->
+            true = unlink(Port),
+            true = port_close(Port),
+            apply(user_drv, start, [[list_to_atom(?OLD_DRIVER), Shell]])
+    catch
+        error:_ ->
+            User = lfe_native_stdio:start(),
+            spawn(fun() -> group_leader(User, self()), lfe_native_repl:start(dumb) end),
+            User
+    end.
 
 -spec prepare_node() -> ok.
 prepare_node() ->
     _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
     _ = erlang:system_flag(backtrace_depth, ?TRACE_DEPTH),
+    _ = [logger:add_handler_filter(default, ?MODULE, {fun lfe_native_otp_reports:divert/2, default})
+         || {ok, #{config := #{type := standard_io}}} <- [logger:get_handler_config(default)]],
     lfe_native_exit:take_over().
 
 -spec command([term()]) -> non_neg_integer().

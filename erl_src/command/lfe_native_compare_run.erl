@@ -37,6 +37,8 @@ run_and_finish(Side, File, Args) ->
 
 -spec prepare_node(native | {original, manner()}) -> ok.
 prepare_node(Side) ->
+    %% OTP's handler would end the node with status 0, as if the program had chosen to.
+    os:set_signal(sigterm, default),
     ok = io:setopts(user, [{encoding, unicode}]),
     %% Reports have times in them, and come when they will.
     ok = logger:set_primary_config(level, none),
@@ -64,7 +66,7 @@ note(Note) ->
 -spec stage(stage(), fun(() -> {term(), Kept})) -> Kept.
 stage(Stage, Work) ->
     note({begins, Stage}),
-    try Work() of
+    try settled(Work) of
         {Value, Kept} when Stage =:= read -> note({ends, {value, comparable(Value)}}), Kept;
         {Value, Kept} -> note({ends, plain({value, Value})}), Kept
     catch
@@ -72,6 +74,11 @@ stage(Stage, Work) ->
         throw:{?MODULE, Why} -> note({ends, {refused, Why}}), finish();
         Class:Reason -> note({ends, plain({raise, Class, Reason})}), finish()
     end.
+
+%% A stage that asks `init' to stop the node ends with the status that it asked for.
+-spec settled(fun(() -> Result)) -> Result.
+settled(Work) ->
+    try Work() after lfe_native_exit:give_way_to_init() end.
 
 -spec plain(outcome()) -> outcome().
 plain(Outcome) -> lfe_native_compare_terms:without_printed_identities(comparable(Outcome)).

@@ -1,9 +1,11 @@
-%% @doc Halts the command's node only once its reports and its output are written.
+%% @doc Halts the command's node only once its reports and its output are written, and with
+%% a status that says how the program ended.
 -module(lfe_native_exit).
 
 -compile({no_auto_import, [halt/0, halt/1, halt/2]}).
 
--export([halt/0, halt/1, halt/2, take_over/0]).
+-export([halt/0, halt/1, halt/2, take_over/0, finish/1, give_way_to_init/0, flush/0]).
+-export([take_signals/0, relay_signals/2]).
 
 -type status() :: non_neg_integer() | abort | string().
 
@@ -20,9 +22,53 @@ halt(Status, Options) ->
     _ = Options =:= [{flush, false}] orelse flush(),
     erlang:halt(Status, Options).
 
-%% @doc Makes an interpreted program's `halt' lead here. The runtime has no hook for it.
+%% @doc Makes an interpreted program's `halt' lead here, since the runtime has no hook for it,
+%% and has `init' call `lfe_native_stop' before it takes the node down.
 -spec take_over() -> ok.
-take_over() -> lfe_native_driver:halt_through(?MODULE).
+take_over() ->
+    _ = application:get_env(kernel, shutdown_func) =:= undefined
+        andalso application:set_env(kernel, shutdown_func, {lfe_native_stop, by_init}),
+    lfe_native_driver:halt_through(?MODULE).
+
+%% @doc The program has come to its end.
+-spec finish(non_neg_integer()) -> no_return().
+finish(Status) ->
+    flush(),
+    _ = Status =:= 0 andalso give_way_to_init(),
+    erlang:halt(Status).
+
+%% @doc Never returns if `init' has been asked to stop or restart the node. Such a request
+%% returns at once, and only `init' knows the status that it asked for.
+-spec give_way_to_init() -> ok.
+give_way_to_init() ->
+    case init:get_status() of
+        {stopping, _} -> receive after infinity -> ok end;
+        _ -> ok
+    end.
+
+%% @doc Puts the caller in front of OTP's signal server, which it gives. OTP's handler ends the
+%% node with status 0. It stays installed, since a program takes a signal over by removing it.
+-spec take_signals() -> pid().
+take_signals() ->
+    Server = whereis(erl_signal_server),
+    true = unregister(erl_signal_server),
+    true = register(erl_signal_server, self()),
+    os:set_signal(sigterm, handle),
+    Server.
+
+%% @doc Gives the exit reason of `Program', which the caller monitors.
+-spec relay_signals(Server :: pid(), Program :: pid() | none) -> term().
+relay_signals(Server, Program) ->
+    receive
+        {'DOWN', _, process, Program, Reason} ->
+            Reason;
+        {notify, Signal} when Signal =:= sigterm; Signal =:= sigquit ->
+            lfe_native_stop:by_signal(Signal, Server, Program),
+            relay_signals(Server, Program);
+        Message ->
+            Server ! Message,
+            relay_signals(Server, Program)
+    end.
 
 -spec flush() -> ok.
 flush() ->

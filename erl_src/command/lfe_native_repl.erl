@@ -2,10 +2,11 @@
 %% a small one of ours. Line editing and history are the Erlang terminal driver's.
 -module(lfe_native_repl).
 
--export([start/0, run/1]).
+-export([start/1, run/1]).
 
 -type env() :: lfe_native_env:env().
--type mode() :: terminal | piped.
+%% A dumb terminal has prompts, but no line editing.
+-type mode() :: terminal | dumb | piped.
 
 -record(repl, {mode :: mode(),
                env :: env(),
@@ -16,19 +17,20 @@
 
 -define(SHOWN_ELEMENTS, 200).
 
-%% @doc Called by the terminal driver.
--spec start() -> pid().
-start() ->
+%% @doc Called by the terminal driver, or in its place.
+-spec start(terminal | dumb) -> pid().
+start(Mode) ->
     spawn(fun() ->
                   case lfe_native_installed_lfe:add_to_path() andalso lfe_native:enable() of
                       ok ->
                           process_flag(trap_exit, true),
                           relay_signals(spawn_link(lfe_native_installed_lfe, call,
-                                                   [lfe_shell, server, []]));
+                                                   [lfe_shell, server, []])),
+                          Mode =:= dumb andalso lfe_native_exit:finish(0);
                       false ->
                           io:format("lfe-native ~ts; see (help), leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
-                          lfe_native_exit:halt(run(terminal));
+                          lfe_native_exit:finish(run(Mode));
                       {error, Reason} ->
                           lfe_native_report:plain(lfe_native:format_error(Reason)),
                           halt(1)
@@ -56,18 +58,33 @@ run(Mode) ->
 
 -spec loop(#repl{}) -> 0 | 1.
 loop(#repl{mode = Mode, inputs = Inputs} = Repl) ->
+    lfe_native_exit:give_way_to_init(),
     case input(Repl, <<>>) of
-        eof when Mode =:= piped ->
-            Repl#repl.status;
         eof ->
-            0;
+            final_status(Repl);
         {error, Why} ->
             lfe_native_report:plain(["cannot read <stdin>: ", file:format_error(Why)]),
             1;
         Text ->
             Name = "<input " ++ integer_to_list(map_size(Inputs) + 1) ++ ">",
-            loop(evaluate(Name, Text, Repl#repl{inputs = Inputs#{Name => Text}}))
+            Next = evaluate(Name, Text, Repl#repl{inputs = Inputs#{Name => Text}}),
+            _ = Mode =:= piped andalso lfe_native_repl_commands:leave_with(Next#repl.status),
+            loop(Next)
     end.
+
+-spec final_status(#repl{}) -> 0 | 1.
+final_status(#repl{mode = piped, evaluator = Evaluator} = Repl) ->
+    receive
+        {'EXIT', Evaluator, Reason} -> (bereft(Reason, Repl))#repl.status
+    after 0 -> Repl#repl.status
+    end;
+final_status(#repl{}) ->
+    0.
+
+-spec bereft(term(), #repl{}) -> #repl{}.
+bereft(Reason, Repl) ->
+    lfe_native_report:exception(exit, Reason, [], #{}, []),
+    Repl#repl{evaluator = undefined, status = 1}.
 
 %% Lines, until they make whole forms.
 -spec input(#repl{}, binary()) -> binary() | eof | {error, term()}.
@@ -89,8 +106,12 @@ input(Repl, Before) ->
 
 -spec line(#repl{}, binary()) -> unicode:chardata() | eof | {error, term()}.
 line(#repl{mode = piped}, _) -> io:get_line("");
-line(#repl{env = Env}, <<>>) -> lfe_native_repl_terminal:line("lfe> ", Env);
-line(#repl{env = Env}, _) -> lfe_native_repl_terminal:line("...> ", Env).
+line(#repl{mode = dumb}, Before) -> io:get_line(prompt(Before));
+line(#repl{env = Env}, Before) -> lfe_native_repl_terminal:line(prompt(Before), Env).
+
+-spec prompt(binary()) -> string().
+prompt(<<>>) -> "lfe> ";
+prompt(_) -> "...> ".
 
 %% Forms run in a process of their own, so that killing it loses no definitions.
 -spec evaluate(string(), binary(), #repl{}) -> #repl{}.
@@ -104,8 +125,7 @@ evaluate(Name, Text, #repl{evaluator = Evaluator, inputs = Inputs} = Repl) ->
         {Evaluator, Status, Env} ->
             Repl#repl{env = Env, status = max(Status, Repl#repl.status)};
         {'EXIT', Evaluator, Reason} ->
-            lfe_native_report:exception(exit, Reason, [], #{}, []),
-            Repl#repl{evaluator = undefined, status = 1};
+            bereft(Reason, Repl);
         {'EXIT', _, interrupt} ->
             exit(Evaluator, kill),
             receive {'EXIT', Evaluator, _} -> lfe_native_report:plain("interrupted") end,

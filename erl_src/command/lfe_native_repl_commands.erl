@@ -2,7 +2,7 @@
 %% so a user's own definition of a name wins.
 -module(lfe_native_repl_commands).
 
--export([env/0, evaluate/3, functions/1, variables/1, suggestions/1]).
+-export([env/0, evaluate/3, functions/1, variables/1, suggestions/1, leave_with/1]).
 %% Called by the commands' definitions.
 -export([call/2]).
 
@@ -191,7 +191,11 @@ pp([Value | _]) ->
     io:put_chars([lfe_native_print:pretty(Value, infinity), $\n]).
 
 -spec leave([]) -> no_return().
-leave([]) -> lfe_native_exit:halt(0).
+leave([]) -> lfe_native_exit:finish(persistent_term:get({?MODULE, status}, 0)).
+
+%% @doc Sets the exit status of the commands that leave.
+-spec leave_with(0 | 1) -> ok.
+leave_with(Status) -> persistent_term:put({?MODULE, status}, Status).
 
 -spec slurp([term()], env(), non_neg_integer()) -> result().
 slurp([Name], Env, Files) ->

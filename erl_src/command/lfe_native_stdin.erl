@@ -6,12 +6,14 @@
 
 -export_type([options/0]).
 
+-include_lib("kernel/include/file.hrl").
+
 -type encoding() :: lfe_native_stdio_text:encoding().
 -type options() :: #{binary := boolean(), encoding := encoding()}.
 -type ending() :: eof | {error, term()}.
 
--record(input, {%% The stream as a file. Dropping this would close it.
-                file :: {ok, term()} | {error, term()},
+-record(input, {%% The stream as a file, once it is needed. Dropping this would close it.
+                file = none :: none | {ok, term()} | {error, term()},
                 %% What a scanner left of its line. Decoding it anew for each would be quadratic.
                 ahead = {latin1, []} :: {encoding(), string()},
                 bytes = <<>> :: binary(),
@@ -21,13 +23,15 @@
                 next = more :: more | ending()}).
 
 -define(PORT_PATIENCE_MS, 50).
+-define(IDLE_PATIENCE_MS, 1000).
+-define(DESCRIPTOR, "/dev/fd/0").
 -define(HAS_MORE(Input), (Input#input.later =/= [] orelse Input#input.next =:= more)).
 
 -spec start_link() -> pid().
 start_link() ->
     spawn_link(fun() ->
                        process_flag(trap_exit, true),
-                       loop(#input{file = prim_file:file_desc_to_ref(0, [read, binary])})
+                       loop(#input{})
                end).
 
 %% @doc Have a request of the I/O protocol answered.
@@ -161,6 +165,10 @@ fill(#input{bytes = <<>>, later = [Bytes | Later]} = Input) ->
 fill(#input{bytes = Begun, later = [Bytes | Later]} = Input) ->
     Input#input{bytes = iolist_to_binary([Begun, Bytes]), later = Later};
 fill(Input) ->
+    listen(Input, ?PORT_PATIENCE_MS).
+
+-spec listen(#input{}, timeout()) -> #input{}.
+listen(Input, Patience) ->
     %% An open port reads all that it can, so it is closed at once. The stream stays open.
     Port = open_port({fd, 0, 0}, [in, binary, eof]),
     receive
@@ -169,24 +177,44 @@ fill(Input) ->
             until_closed(Port, note(Event, Input));
         {'EXIT', Port, Reason} ->
             Input#input{next = {error, Reason}}
-    after ?PORT_PATIENCE_MS ->
+    after Patience ->
             Port ! {self(), close},
-            await_byte(until_closed(Port, Input))
+            after_silence(until_closed(Port, Input))
     end.
 
-%% A port falls silent at a read error, and a file reports it. But a file waits for
-%% as many bytes as it is asked for, so it can serve only for one.
--spec await_byte(#input{}) -> #input{}.
-await_byte(#input{later = [], next = more, file = {ok, File}} = Input) ->
+%% A port falls silent at a read error, and a file reports it. But a process that waits in
+%% a file's read holds up whoever inspects it, collects its garbage or purges code.
+-spec after_silence(#input{}) -> #input{}.
+after_silence(#input{later = [], next = more} = Input) ->
+    case may_be_idle() of
+        true -> listen(Input, ?IDLE_PATIENCE_MS);
+        false -> read_byte(Input)
+    end;
+after_silence(Input) ->
+    Input.
+
+%% Whether it is a pipe, a socket or a device, and open for reading.
+-spec may_be_idle() -> boolean().
+may_be_idle() ->
+    case {prim_file:read_file_info(?DESCRIPTOR), prim_file:read_link_info(?DESCRIPTOR)} of
+        {{ok, #file_info{type = Type}}, {ok, #file_info{mode = Mode}}} ->
+            Type =/= regular andalso Type =/= directory andalso Mode band 8#400 =/= 0;
+        _ ->
+            false
+    end.
+
+%% A file waits for as many bytes as it is asked for, so it can serve only for one.
+-spec read_byte(#input{}) -> #input{}.
+read_byte(#input{file = none} = Input) ->
+    read_byte(Input#input{file = prim_file:file_desc_to_ref(0, [read, binary])});
+read_byte(#input{file = {ok, File}} = Input) ->
     case prim_file:read(File, 1) of
         {ok, Byte} -> Input#input{later = [Byte]};
         {error, eagain} -> Input;
         Ending -> Input#input{next = Ending}
     end;
-await_byte(#input{later = [], next = more, file = Failure} = Input) ->
-    Input#input{next = Failure};
-await_byte(Input) ->
-    Input.
+read_byte(#input{file = Failure} = Input) ->
+    Input#input{next = Failure}.
 
 -spec until_closed(port(), #input{}) -> #input{}.
 until_closed(Port, Input) ->

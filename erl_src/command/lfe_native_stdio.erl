@@ -27,6 +27,8 @@
 %% @doc The node's `-user'.
 -spec start() -> pid().
 start() ->
+    %% OTP is about to install its handler, which would end the node with status 0.
+    os:set_signal(sigterm, default),
     Server = spawn(fun init/0),
     register(user, Server),
     unregister(standard_error),
