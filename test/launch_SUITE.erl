@@ -79,6 +79,96 @@ scripts_with_a_defmodule_keep_running(Config) ->
     ?assertEqual({0, <<"012356">>, <<>>},
                  run(Config, Files, "for f in *.lfe; do lfe-native $f; done")).
 
+a_script_of_definitions_has_its_plain_main_called(Config) ->
+    Main = "(defun main () (io:write 'hi))",
+    [?assertEqual({Source, {0, Output, <<>>}},
+                  {Source, run(Config, [{"s.lfe", Source}], "lfe-native s.lfe")})
+     || {Source, Output} <-
+            [{Main, <<"hi">>},
+             {"(set k 1) (defun main () (io:write k))", <<"1">>},
+             {"(defmacro d () '(defun main () (io:write 2))) (d)", <<"2">>},
+             {"(defun f () 3) (defun g () (f)) (defun main () (flet ((f () 0)) (io:write (g))))",
+              <<"3">>},
+             {[Main, "(defun main (_) (io:write 4))"], <<"4">>},
+             {[Main, "(main)"], <<"hi">>},
+             {[Main, "(defun go () (main)) (set result (go))"], <<"hi">>},
+             {[Main, "(io:write 5)"], <<"5">>},
+             {[Main, "(defmacro e () '(io:write 6)) (e)"], <<"6">>}]].
+
+a_main_that_cannot_be_called_is_a_failure(Config) ->
+    [begin
+         {1, <<>>, Errors} = run(Config, [{"s.lfe", [Head, "(defun main (a b) a)"]}],
+                                 "lfe-native s.lfe"),
+         support:assert_has(Errors, ["main/2 cannot be called"])
+     end || Head <- ["", "(defmodule s (export all))"]].
+
+a_fault_that_a_script_survives_is_named(Config) ->
+    [begin
+         {0, <<"2">>, Errors} =
+             run(Config, [{"s.lfe", [Head, "\n(defun f () 2) (defun main (_) (io:write (f)))"]}],
+                 "lfe-native s.lfe"),
+         support:assert_has(Errors, [Words])
+     end || {Head, Words} <-
+                [{"(defmodule s) (defun f () 1)", "s.lfe:2:1: warning: function f/0 is already"},
+                 {"(defmodule s (export (g 1)))", "s.lfe:1:1: warning: function g/1 undefined"},
+                 {"(defmodule s (export g))", "warning: bad module attribute"},
+                 {"(defun f () 1)", "s.lfe:2: warning: this replaces the earlier f/0"}]].
+
+main_does_not_run_after_a_failed_on_load(Config) ->
+    Source = "(defmodule s (on_load (f 0))) (defun f () 'no) (defun main (_) (io:write 1))",
+    {1, <<>>, Errors} = run(Config, [{"s.lfe", Source}], "lfe-native s.lfe"),
+    support:assert_has(Errors, ["the on_load function of s gave no"]).
+
+a_program_knows_its_own_name(Config) ->
+    Files = [{"s.lfe", "(io:format \"~s ~s \" (list (lfescript:script_name)"
+              "  (element 2 (timer:tc 'lfescript 'script_name ()))))"},
+             {"m.lfe", "(defmodule m) (defun main () (io:write (module_info 'module)))"},
+             {"n.lfe", "(defmodule n) (io:write (module_info 'module))"}],
+    ?assertEqual({0, <<"s.lfe s.lfe s.lfe s.lfe mn">>, <<>>},
+                 run(Config, Files,
+                     "lfe-native s.lfe; lfe-native -- s.lfe; lfe-native m.lfe; lfe-native n.lfe")).
+
+%% Each module mentions the others, which has them looked for as it is expanded.
+a_load_may_wait_for_a_process_that_needs_a_module(Config) ->
+    Elsewhere = fun(Module) ->
+                        ["(let ((me (self))) (spawn (lambda () (! me (call '", Module, " 'f))))"
+                         "  (receive (n (io:write n))))"]
+                end,
+    Module = fun(Name, Attribute, Rest) ->
+                     {Name ++ ".lfe", ["(defmodule ", Name, " (export all) ", Attribute, ")", Rest]}
+             end,
+    Files = [Module("a", "(on_load (init 0))",
+                    ["(defun init () ", Elsewhere("b"), Elsewhere("e"), ")"
+                     "(defun f () 3) (defun main () (io:write (f)))"]),
+             Module("b", "", "(defun f () 1) (defun g () (a:f))"),
+             Module("e", "", "(defun f () 2) (defun main () (io:write (a:f)))"),
+             Module("d", "", ["(eval-when-compile ", Elsewhere("b"), ") (defun main () 'ok)"])],
+    ?assertEqual({0, <<"123 123 1 ">>, <<>>},
+                 run(Config, Files,
+                     "for m in a e d; do timeout 20 lfe-native $m.lfe; printf ' '; done")).
+
+%% Each load begins in a process of its own, and then finds that it needs the other.
+two_loads_may_need_each_other(Config) ->
+    Module = fun(Own, Other) ->
+                     {Own ++ ".lfe",
+                      ["(defmodule ", Own, " (export all))"
+                       "(eval-when-compile (register '", Own, " (self)) (! 'main 'begun)"
+                       "  (receive ('go 'ok)))"
+                       "(defun f () 1) (defun g (to) (! to (", Other, ":f)))"]}
+             end,
+    Files = [Module("a", "b"), Module("b", "a"),
+             {"run.lfe", "(register 'main (self)) (lc ((<- m '(a b))) (spawn m 'g '(main)))"
+              "(lc ((<- _ '(a b))) (receive ('begun 'ok))) (! 'a 'go) (! 'b 'go)"
+              "(io:write (lc ((<- _ '(a b))) (receive (n n))))"}],
+    ?assertEqual({0, <<"[1,1]">>, <<>>}, run(Config, Files, "timeout 20 lfe-native run.lfe")).
+
+a_load_that_is_killed_is_tried_again(Config) ->
+    Files = [{"a.lfe", "(defmodule a (export all)) (defun f () 1)"
+              "(eval-when-compile (if (=:= 'yes (get 'doomed)) (exit (self) 'kill)))"},
+             {"run.lfe", "(spawn_monitor (lambda () (put 'doomed 'yes) (call 'a 'f)))"
+              "(receive (_ (io:write (call 'a 'f))))"}],
+    ?assertEqual({0, <<"1">>, <<>>}, run(Config, Files, "timeout 20 lfe-native run.lfe")).
+
 warnings_and_failures_have_their_place(Config) ->
     Files = [{"w.lfe", "(defmodule w)\n(defun unused (x)\n  (list (nope x) y))\n"
               "(defun main (_)\n  (list (f 0)))\n(defun f (x)\n  (div 1 x))"},

@@ -7,7 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [Case || Case <- support:exported_cases(?MODULE), Case =/= observed].
+all() -> [Case || Case <- support:exported_cases(?MODULE),
+                  not lists:member(Case, [observed, compiled])].
 
 load(Config, Name, Text) ->
     lfe_native:load_file(support:write(support:scratch(Config, "modules"), Name ++ ".lfe", Text)).
@@ -47,6 +48,50 @@ functions_may_be_named_as_forms(Config) ->
                "(defun f () (list (map 1 2) (eval 3)))"),
     ?assertEqual([mine, mine, mine, mine], [M:map(1, 2), M:'cond'(1), M:'+'(1, 2, 3), M:eval(1)]),
     ?assertEqual([#{1 => 2}, 3], M:f()).
+
+%% What follows "(defmodule names (export all)", and what f/0 then gives.
+names() ->
+    Own = fun(Name, Parameters) -> ["(defun ", Name, " (", Parameters, ") 'mine)"] end,
+    [{[")", Own("div", "a b"), "(defun f () (list (div 7 2) (funcall #'div/2 7 2) (names:div 7 2)"
+       "(case 7 (x (when (== (div x 2) 3)) 'guard))))"], [3, 3, mine, guard]},
+     {[")", Own("+", "a b"), Own("-", "a"), Own("<", "a b"), Own("not", "a"),
+       "(defun f () (list (+ 1 2) (+ 1 2 3) (- 1) (< 1 2) (not 'true)))"], [3, 6, -1, true, false]},
+     {[")", Own("!", "a b"), "(defun f () (! (self) 1) (receive (1 'sent) (after 0 'no)))"], sent},
+     {") (defun rem (a b) (list (g) (rem a b))) (defun g () 0) (defun f () (names:rem 7 2))",
+      [0, 1]},
+     {") (defun f () (flet ((div (a b) 'local)) (div 7 2)))", local},
+     {"(import (rename lists ((seq 2) div)))) (defun f () (div 1 2))", 0},
+     {[")", Own("div", "a b c"), Own("max", "a b"), "(defun f () (list (div 1 2 3) (max 1 2)))"],
+      [mine, mine]},
+     {[")", Own("map", "a b"), Own("car", "a"), Own("*", "a b c"),
+       "(defun f () (list (map 1 2) (funcall #'map/2 1 2) (funcall #'car/1 1)"
+       "(funcall #'*/3 1 2 3)))"], [#{1 => 2}, mine, mine, mine]},
+     {[") (defrecord r a)", Own("is_record", "a b"),
+       "(defun f () (list (is_record #(r 1) 'r) (is_record #(r) 'r)))"], [true, false]},
+     {") (defrecord r a) (defun f () (case #(r) (x (when (is_record x 'r)) 'yes) (_ 'no)))", no},
+     {") (defun f () (list (module_info 'module) (__info__ 'module) (hd (module_info))))",
+      [names, names, {module, names}]}].
+
+names_mean_what_they_do_when_compiled(Config) ->
+    [?assertEqual({Text, Value}, {Text, (loaded(Config, "names", ["(export all)", Text])):f()})
+     || {Text, Value} <- names()].
+
+the_compiler_agrees_on_names(Config) ->
+    case support:with_lfe(Config) of
+        {skip, _} = Skip ->
+            Skip;
+        _ ->
+            [begin
+                 compiled(support:write(support:scratch(Config, "modules"), "names.lfe",
+                                        ["(defmodule names (export all)", Text])),
+                 ?assertEqual({Text, Value}, {Text, apply(names, f, [])})
+             end || {Text, Value} <- names()]
+    end.
+
+compiled(File) ->
+    {ok, [{ok, Module, Beam, _}], _} =
+        lfe_native_installed_lfe:call(lfe_comp, file, [File, [binary, return]]),
+    {module, Module} = code:load_binary(Module, File, Beam).
 
 only_a_fun_can_be_called(Config) ->
     M = loaded(Config, "calling", "(export all)) (defun f (g) (list (funcall g 1)))"),
@@ -155,9 +200,7 @@ gives_what_the_compiler_gives(Config) ->
             Skip;
         _ ->
             File = support:write(support:scratch(Config, "modules"), "whole.lfe", whole(Config)),
-            {ok, [{ok, whole, Beam, _}], _} =
-                lfe_native_installed_lfe:call(lfe_comp, file, [File, [binary, return]]),
-            {module, whole} = code:load_binary(whole, File, Beam),
+            compiled(File),
             Compiled = observed(whole),
             {ok, whole} = lfe_native:load_file(File),
             ?assertEqual(Compiled, observed(whole))

@@ -154,6 +154,7 @@ own({Tag, Detail}) ->
                       "too many new symbols: the atom table, of ~w, would be nearly full",
                   bad_environment => "not an LFE environment: ~P",
                   bad_attribute => "bad module attribute ~P",
+                  bad_main => "main/~w cannot be called: main takes one list of arguments, or none",
                   not_a_definition => "a module holds only definitions, and ~P is none",
                   parse_transform => "the parse transform ~w is not run",
                   include_limit => "includes nest deeper than the limit of ~w",

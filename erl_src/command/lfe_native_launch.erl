@@ -3,6 +3,8 @@
 
 -export([run/4]).
 
+-include("../modules/lfe_native_module.hrl").
+
 -type env() :: lfe_native_env:env().
 -type top_form() :: lfe_native_reader:top_form().
 -type made() :: lfe_native_module_code:made().
@@ -18,35 +20,56 @@ run(Forms, File, Args, Env) ->
     Path = unicode:characters_to_list(File),
     Names = lfe_native_load:defines(Forms),
     %% A script can use its module too, which is then made of its definitions.
-    Later = fun() -> load_definitions(Forms, Path, Env) end,
-    lfe_native_autoload:start(Path, maps:from_keys(Names, Later)),
-    case Names =/= [] andalso expressions(Forms) =:= [] andalso load(Names, Forms, Path, Env) of
-        false -> lfe_native_script:run(Forms, File, Args, Env);
-        Made -> start(Made, Path, Args)
+    Claims = lfe_native_autoload:start(Path, maps:from_keys(Names, definitions(Forms, Path, Env))),
+    Whole = #{file => Path, prepare => fun() -> prepare(Forms, Path, Env) end,
+              attempt => fun(Step) -> Step() end},
+    case Names =/= [] andalso expressions(Forms) =:= []
+        andalso lfe_native_first_use:load(Claims, Whole, call) of
+        NoModule when is_atom(NoModule) ->
+            lfe_native_script:run(Forms, File, Args, as_in_module(Names, Env));
+        Prepared ->
+            start(lfe_native_load:made(Prepared), Path, Args)
     end.
 
-%% False for a file that only runs as a script, which is more lenient.
--spec load([module()], [top_form()], string(), env()) -> [made()] | false.
-load(Names, Forms, Path, Env) ->
-    try lfe_native_autoload:loading(Names, fun() -> lfe_native_load:forms(Forms, Path, Env) end) of
-        Made -> lfe_native_load:warn(Made), Made
+%% None for a file that only runs as a script, which is more lenient.
+-spec prepare([top_form()], string(), env()) -> lfe_native_load:prepared() | none.
+prepare(Forms, Path, Env) ->
+    try
+        lfe_native_load:prepare(Forms, Path, Env)
     catch
         error:{bad_module, _, {not_a_definition, _}} ->
-            false;
+            none;
         Class:Reason:Stack ->
             lists:any(fun({Form, _, _}) -> lfe_native_script:defines_main(Form) end, Forms)
                 orelse erlang:raise(Class, Reason, Stack),
-            false
+            _ = [io:format(standard_error, "~ts:~b:~b: warning: ~ts, so it runs as a script~n",
+                           [In, Line, Column, lfe_native_error:in_words(Fault)])
+                 || {bad_module, {In, Line, Column}, Fault} <- [Reason]],
+            none
     end.
 
--spec load_definitions([top_form()], string(), env()) -> term().
-load_definitions(Forms, Path, Env) ->
-    try
-        lfe_native_load:warn(lfe_native_load:forms(Forms -- expressions(Forms), Path, Env))
-    catch
-        Class:Reason -> io:format(standard_error, "warning: cannot load ~ts as a module: ~ts~n",
+-spec definitions([top_form()], string(), env()) -> lfe_native_first_use:source().
+definitions(Forms, Path, Env) ->
+    Attempt =
+        fun(Step) ->
+                try
+                    Step()
+                catch
+                    Class:Reason ->
+                        io:format(standard_error, "warning: cannot load ~ts as a module: ~ts~n",
                                   [Path, lfe_native_error:in_words(Class, Reason)])
-    end.
+                end
+        end,
+    #{file => Path, attempt => Attempt,
+      prepare => fun() -> lfe_native_load:prepare(Forms -- expressions(Forms), Path, Env) end}.
+
+-spec as_in_module([module()], env()) -> env().
+as_in_module([], Env) ->
+    Env;
+as_in_module([Module | _], Env) ->
+    lists:foldl(fun({Name, Arity}, Acc) ->
+                        lfe_native_env:add_import(Name, Arity, Module, Name, Acc)
+                end, Env, ?STANDARD_FUNCTIONS).
 
 %% The forms that can be told to be no definitions with no macro run.
 -spec expressions([top_form()]) -> [top_form()].
@@ -81,8 +104,11 @@ start(Made, Path, Args) ->
                             {_, {letrec, _, _, _}}
                                 <- [lfe_native_env:function(main, length(Call) - 1, Env)]],
     case Mains of
-        [{Call, Env} | _] -> lfe_native_eval:core(body, [[prog1, Call]], Env, none);
-        [] -> lists:foreach(fun(Module) -> describe(Module, Path) end, Made)
+        [{Call, Env} | _] ->
+            lfe_native_eval:core(body, [[prog1, Call]], Env, none);
+        [] ->
+            _ = [lfe_native_script:refuse_other_main(Env) || #{env := Env} <- Made],
+            lists:foreach(fun(Module) -> describe(Module, Path) end, Made)
     end.
 
 -spec describe(made(), string()) -> ok.

@@ -1,5 +1,5 @@
-%% @doc Calls into LFE's own modules. `eval', the `macroexpand' family and
-%% `syntax-rules' are answered here, with or without an LFE installed.
+%% @doc Calls into LFE's own modules. `eval', the `macroexpand' family, `syntax-rules'
+%% and a script's name are answered here, with or without an LFE installed.
 -module(lfe_native_lfe_calls).
 
 -export([call/4]).
@@ -7,6 +7,13 @@
 -type limiter() :: lfe_native_limiter:limiter().
 
 -spec call(module(), term(), [term()], limiter()) -> term().
+call(lfescript, script_name, [], _) ->
+    %% The command takes "--" before a file whose name looks like an option.
+    [Name | _] = case init:get_plain_arguments() of
+                     ["--" | [_ | _] = Arguments] -> Arguments;
+                     Arguments -> Arguments
+                 end,
+    Name;
 call(Module, Name, Args, Limiter) ->
     case {lfe_native_installed_lfe:is_replaced({Module, Name, length(Args)}), Args} of
         {true, [Subject]} -> with_env(Name, Subject, lfe_native_env:new(), Limiter);

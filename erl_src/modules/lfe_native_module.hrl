@@ -10,3 +10,6 @@
                  macros = [] :: [atom()],
                  %% What its macros see.
                  env :: lfe_native_env:env()}).
+
+%% Every module has these, and may call them by their bare names.
+-define(STANDARD_FUNCTIONS, [{module_info, 0}, {module_info, 1}, {'__info__', 1}]).

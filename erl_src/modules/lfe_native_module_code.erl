@@ -15,6 +15,7 @@
                   exports := [key()],
                   entries := [{key(), fun(([term()]) -> term()) | {closure, function()}}],
                   on_load := [function()],
+                  macros := [atom()],
                   attributes := [{atom(), list()}],
                   warnings := [{place(), term()}],
                   env := env()}.
@@ -29,21 +30,29 @@ make(#module{name = Name} = Module, Outer) ->
     lfe_native_module_attributes:check(Module),
     Imports = lfe_native_module_attributes:imports(Module),
     _ = check_unique(Module#module.functions, [{F, Arity} || {F, Arity, _, _} <- Imports]),
-    Aliases = lfe_native_module_attributes:aliases(Module),
-    Own = [{{F, Arity, unaliased(Def, Aliases)}, Place}
-           || {{F, Arity, Def}, Place} <- Module#module.functions],
+    Own = lfe_native_module_names:resolved(Module#module.functions, Module),
+    {Operators, Members} =
+        lists:partition(fun({F, Arity, _}) -> lfe_native_module_names:is_operator(F, Arity) end,
+                        [Function || {Function, _} <- Own]),
     Implied = struct_functions(Module) ++ lfe_native_module_attributes:implied_functions(Module),
     Exports = lfe_native_module_attributes:exports(Module) ++ [{F, A} || {F, A, _} <- Implied],
+    Inner = Exports -- [{F, Arity} || {F, Arity, _} <- Operators],
     OnLoad = lfe_native_module_attributes:on_load(Module),
     %% Made inside the group, the closures share one unit, and call its members by a jump.
-    Maker = {?ENTRIES, 0, [lambda, [], [list | lists:map(fun entry/1, Exports ++ OnLoad)]]},
-    Env = lfe_native_env:add_recursive([Maker | Implied] ++ [Function || {Function, _} <- Own],
-                                       surroundings(Module, Imports, Outer)),
+    Maker = {?ENTRIES, 0, [lambda, [], [list | lists:map(fun entry/1, Inner ++ OnLoad)]]},
+    Group = [Maker | Implied] ++ Members ++ lfe_native_module_names:referrers(Module),
+    Env = lfe_native_env:add_recursive(Group, surroundings(Module, Outer)),
     {Closures, Starters} =
-        lists:split(length(Exports), lfe_native_eval:core(body, [[?ENTRIES]], Env, none)),
+        lists:split(length(Inner), lfe_native_eval:core(body, [[?ENTRIES]], Env, none)),
+    %% These see the group, and it does not see them.
+    Outside = lfe_native_env:add_lexical(Operators, Env),
+    Ways = lists:zip(Inner, Closures)
+        ++ [{Key, lfe_native_eval:core(body, [entry(Key)], Outside, none)}
+            || Key <- Exports -- Inner],
     Entries = [{Key, if Arity =< ?MAX_FUN_ARITY -> {closure, Fun}; true -> Fun end}
-               || {{_, Arity} = Key, Fun} <- lists:zip(Exports, Closures)],
+               || {{_, Arity} = Key, Fun} <- Ways],
     #{name => Name, exports => Exports, on_load => Starters, env => Env,
+      macros => lfe_native_module_attributes:exported_macros(Module),
       entries => lists:ukeysort(1, Entries ++ standard_entries(Module, Exports, Env)),
       attributes => lfe_native_module_attributes:plain(Module),
       warnings => lists:usort(lfe_native_module_attributes:warnings(Module)
@@ -57,30 +66,13 @@ check_unique(Functions, Imported) ->
                         Seen#{{Name, Arity} => []}
                 end, maps:from_keys(Imported, []), Functions).
 
--spec surroundings(#module{}, [{atom(), arity(), module(), atom()}], env()) -> env().
-surroundings(#module{records = Records}, Imports, Outer) ->
+-spec surroundings(#module{}, env()) -> env().
+surroundings(#module{records = Records} = Module, Outer) ->
     Importing = lists:foldl(fun({Local, Arity, From, Name}, Env) ->
                                     lfe_native_env:add_import(Local, Arity, From, Name, Env)
-                            end, Outer, Imports),
+                            end, Outer, lfe_native_module_names:imports(Module)),
     lists:foldl(fun({Name, Fields}, Env) -> lfe_native_env:add_record(Name, Fields, Env) end,
                 Importing, Records).
-
-%% The form keeps its shape, which is how its positions are found.
--spec unaliased(term(), #{atom() => module()}) -> term().
-unaliased(Form, Aliases) when map_size(Aliases) =:= 0 ->
-    Form;
-unaliased([quote, _] = Datum, _) ->
-    Datum;
-unaliased([call, [quote, Alias] | Rest], Aliases) when is_map_key(Alias, Aliases) ->
-    unaliased_each([call, [quote, map_get(Alias, Aliases)] | Rest], Aliases);
-unaliased(Form, Aliases) ->
-    unaliased_each(Form, Aliases).
-
--spec unaliased_each(term(), #{atom() => module()}) -> term().
-unaliased_each([Form | Forms], Aliases) ->
-    [unaliased(Form, Aliases) | unaliased_each(Forms, Aliases)];
-unaliased_each(End, _) ->
-    End.
 
 %% One with too many arguments for a fun takes them as a list.
 -spec entry(key()) -> term().

@@ -5,7 +5,7 @@
 -module(lfe_native_toplevel).
 
 -export([items/3, run/2, run/3, run_limited/3, run_item/3, run_forms/3, function/3]).
--export([item/2, is_definition/1, imports/1]).
+-export([run_listing/2, item/2, is_definition/1, imports/1]).
 -export_type([item/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -34,20 +34,29 @@ run(Item, Env) -> run_limited(Item, Env, none).
 
 -spec run_limited(item(), env(), limiter()) -> {term(), env()}.
 run_limited(Item, Env, Limiter) ->
-    both_passes(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, Limiter) end, Limiter).
+    {Value, Final, _} =
+        both_passes(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, Limiter) end, Limiter),
+    {Value, Final}.
 
 %% @doc As `run/2', with a second pass of the caller's.
 -spec run(item(), env(), fun((item(), env()) -> {term(), env()})) -> {term(), env()}.
-run(Item, Env, RunItem) -> both_passes(Item, Env, RunItem, none).
+run(Item, Env, RunItem) ->
+    {Value, Final, _} = both_passes(Item, Env, RunItem, none),
+    {Value, Final}.
+
+%% @doc As `run/2', and also gives the items that the form was made of.
+-spec run_listing(item(), env()) -> {term(), env(), [item()]}.
+run_listing(Item, Env) ->
+    both_passes(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, none) end, none).
 
 -spec both_passes(item(), env(), fun((item(), env()) -> {term(), env()}), limiter()) ->
-          {term(), env()}.
+          {term(), env(), [item()]}.
 both_passes(Item, Env, RunItem, Limiter) ->
     Plain = without_self(Env),
     {Items, Prepared} = items(Item, lfe_native_env:add_vars([{'$ENV', Plain}], Plain), Limiter),
     {Value, Final} = lists:foldl(fun(Next, {_, Acc}) -> RunItem(Next, Acc) end,
                                  {[], Prepared}, Items),
-    {Value, without_self(Final)}.
+    {Value, without_self(Final), Items}.
 
 -spec without_self(env()) -> env().
 without_self(Env) ->
