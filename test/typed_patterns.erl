@@ -1,7 +1,7 @@
 %% The patterns of typed programs, with the guards that tell an optimiser a type or a range.
 -module(typed_patterns).
 
--export([patterns/2, segment/1, within/3, type_test/1, bind/3]).
+-export([patterns/2, series/3, segment/1, within/3, type_test/1, bind/3]).
 
 -import(typed_values, [value/2, one_of/1, weighted/1, one_in/1, between/2]).
 
@@ -60,6 +60,31 @@ pattern(parts, bin, _, Head) ->
         false ->
             {[binary | Segments], Next}
     end.
+
+%% Patterns that differ only in a length or a constant, which become a table or a tree of tests.
+%% Each comes with its scope.
+series(Kind, Range, #scope{theme = Theme} = Scope) ->
+    Steps = [Step || Step <- lists:seq(0, 3), not one_in(5)],
+    Start = case Kind of
+                int -> typed_values:bound(Range, Theme) - 1;
+                bin -> segment(Theme);
+                _ -> none
+            end,
+    [step(Kind, Step, Start, Scope) || Step <- one_of([Steps, lists:reverse(Steps)])].
+
+step(int, Step, Start, Scope) ->
+    {Start + Step, Scope};
+step(bin, Length, {Kind, Range, Specs}, Scope) ->
+    {Names, Inner} = variables(Length, Kind, Range, Scope),
+    {[binary | [[Name | Specs] || Name <- Names]], Inner};
+step(Kind, Length, _, Scope) when Kind =:= list; Kind =:= tuple ->
+    {Names, Inner} = variables(Length, any, unknown, Scope),
+    {[Kind | Names], Inner};
+step(Kind, _, _, Scope) ->
+    {[quote, value(Kind, Scope#scope.theme)], Scope}.
+
+variables(Count, Kind, Range, Scope) ->
+    lists:mapfoldl(fun(_, In) -> bind(Kind, Range, In) end, Scope, lists:seq(1, Count)).
 
 compound(Start, Kinds, Head) ->
     {Parts, Next} = lists:mapfoldl(fun pattern/2, Head, [{Kind, unknown} || Kind <- Kinds]),

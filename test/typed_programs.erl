@@ -180,14 +180,18 @@ segment(Size, Scope) ->
 %%% Bindings, branches, exceptions, calls and loops.
 
 controls(Kind) ->
-    [{24, 'let'}, {4, repeat}, {16, 'if'}, {14, 'case'}, {8, case_of_two}, {2, match}, {4, 'try'},
-     {1, raise}, {2, local_call}, {1, count}]
+    [{22, 'let'}, {6, flag}, {4, repeat}, {12, 'if'}, {5, tested}, {12, 'case'}, {5, case_of_two},
+     {5, switch}, {2, match}, {4, 'try'}, {1, raise}, {3, local_call}, {1, count}]
         ++ [{2, Loop} || Kind =:= list orelse Kind =:= any, Loop <- [comprehension, walk]].
 
 control('let', Kind, Size, Scope) ->
     {Value, Its, Range, Rest} = subject(1, Size, Scope),
     {Name, Inner} = bind(Its, Range, Scope),
     ['let', [[Name, Value]], expr(Kind, max(Rest, 1), Inner)];
+control(flag, Kind, Size, Scope) ->
+    {Name, Inner} = bind(bool, unknown, Scope),
+    ['let', [[Name, expr(bool, 1, Scope)]],
+     control(one_of(['if', 'case', case_of_two, case_of_two]), Kind, Size - 1, Inner)];
 control(repeat, Kind, Size, #scope{known = Known} = Scope) ->
     Its = kind(Scope),
     Repeated = #known{form = operation(Its, 1, Scope), kind = Its},
@@ -196,6 +200,17 @@ control('if', Kind, Size, Scope) ->
     {Test, Rest} = split(Size),
     {Then, Else} = split(Rest),
     ['if', test(Test, Scope), expr(Kind, Then, Scope), expr(Kind, Else, Scope)];
+control(tested, Kind, Size, #scope{known = Known} = Scope) ->
+    #known{form = Form, kind = Its} = Tested = any_known(Scope),
+    Inner = Scope#scope{known = [Tested | Known]},
+    ['if', [typed_patterns:type_test(Its), Form],
+     weighted([{1, control(switch, Kind, Size, Inner)}, {1, expr(Kind, max(Size, 1), Inner)}]),
+     leaf(Kind, Scope)];
+control(switch, Kind, _, Scope) ->
+    #known{form = Form, kind = Its, range = Range} = any_known(Scope),
+    ['case', Form | [[Pattern, leaf(Kind, Inner)]
+                     || {Pattern, Inner} <- typed_patterns:series(Its, Range, Scope)]]
+        ++ [['_', leaf(Kind, Scope)]];
 control('case', Kind, Size, Scope) ->
     {Value, Its, Range, Rest} = subject(0, Size, Scope),
     ['case', Value | [[Pattern | Body]
@@ -268,9 +283,7 @@ any_known(#scope{known = Known}) -> recent(Known).
 %% The first has most of the size. Later ones may be unreachable, and none need match.
 clauses(Subjects, Kind, Size, Scope) ->
     {Last, First} = case one_in(3) of true -> split(Size); false -> {0, Size} end,
-    %% Clauses for one binary are merged into a tree of tests, which needs several to go wrong.
-    Counts = case Subjects of [{bin, _}] -> [0, 1, 2, 3]; _ -> [0, 0, 0, 1, 1, 2] end,
-    Others = lists:duplicate(one_of(Counts), 0),
+    Others = lists:duplicate(one_of([0, 0, 0, 0, 1, 1, 2]), 0),
     [clause(Subjects, Kind, Own, Scope) || Own <- [First | Others]]
         ++ [[['_' || _ <- Subjects], expr(Kind, Last, Scope)] || not one_in(6)].
 

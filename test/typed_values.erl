@@ -99,7 +99,8 @@ input(float, _, Theme) ->
     weighted([{5, value(float, Theme)}, {1, NegativeZero}]);
 input(bin, {_, [_ | _] = Binaries} = Near, Theme) ->
     Fitting = << <<(bits(Segment, Near, Theme))/bits>> || Segment <- one_of(Binaries) >>,
-    weighted([{5, Fitting}, {1, <<Fitting/bits, 1>>}, {2, value(bin, Theme)}]);
+    Other = value(bin, Theme),
+    weighted([{5, Fitting}, {2, <<Fitting/bits, Other/bits, 1>>}, {2, Other}]);
 input(tuple, Near, #theme{fields = Fields} = Theme) ->
     list_to_tuple([input(Field, Near, Theme) || Field <- Fields]);
 input(list, Near, #theme{item = Item} = Theme) ->
