@@ -88,6 +88,24 @@ redefined_record(_) ->
     [in_turn(Text, [{env([Def, "(defun g () ", Uses, ")"]), Value} || {Def, Value} <- Records])
      || Text <- [Uses, "(g)"]].
 
+%% The module is not one of OTP's, so it might export macros, and at first it is not loaded.
+record_default_that_calls_a_module(Config) ->
+    Dir = support:scratch(Config, "defaults"),
+    support:compile_erlang(Dir, "-module(increments). -export([inc/1]). inc(N) -> N + 1."),
+    true = code:add_pathz(Dir),
+    Env = env("(defrecord r (a (increments:inc 1))) (defun f () (make-r))"),
+    [begin
+         code:delete(increments),
+         code:purge(increments),
+         ?assertEqual({r, 2}, Evaluate())
+     end || Evaluate <- [fun() -> lfe_eval:expr(['make-r'], Env) end,
+                         fun() -> lfe_eval:expr([record, r], Env) end,
+                         fun() -> lfe_eval:body([[record, r]], Env) end,
+                         fun() -> lfe_eval:apply([lambda, [], [record, r]], [], Env) end,
+                         fun() -> element(1, lfe_native:run("(make-r)", Env)) end,
+                         fun() -> lfe_eval:expr([f], Env) end],
+            _ <- lists:seq(1, ?SIGHTS)].
+
 hidden_auto_import(_) ->
     in_turn("(list (abs -1) (funcall (lambda () (abs -2))))",
             [{env(""), [1, 2]}, {env("(defun abs (x) (tuple x))"), [{-1}, {-2}]},

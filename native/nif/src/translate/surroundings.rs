@@ -160,12 +160,14 @@ impl Bindings<Term> for Surroundings {
     }
 
     /// Nobody is there to check modules for a default, so one that names any waits for run time.
+    /// That is right whatever they export, so they are no assumptions of the code.
     fn expand(&self, form: Term, budget: &Budget) -> Option<Term> {
-        if self.record.borrow().is_none() && is_macro_free(form, &self.env) {
+        let assumed = self.record.borrow().as_ref().map(|record| record.plain_modules.len());
+        if assumed.is_none() && is_macro_free(form, &self.env) {
             return Some(form);
         }
         let expansion = self.expand_fully(form, Options::default(), budget);
-        self.note(|_| expansion.map(drop));
+        self.note(|record| expansion.and(assumed).map(|count| record.plain_modules.truncate(count)));
         expansion.filter(|expansion| expansion.modules.is_nil()).map(|expansion| expansion.core)
     }
 }
