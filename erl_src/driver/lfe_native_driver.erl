@@ -138,8 +138,9 @@ perform(#build_bits{parts = Parts}, Limiter) ->
     _ = Limiter =:= none orelse
         lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
     lfe_native_bits:build(Parts);
-perform(#link{target = Target, definition = Def, shortcut = Shortcut, is_early = true}, _) ->
-    lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link_early(Target, Def);
+perform(#link{target = Target, definition = Def, shortcut = Shortcut, is_early = true}, Limiter) ->
+    lfe_native_scope:take_shortcut(Shortcut)
+        orelse lfe_native_scope:link_early(Target, Def, Limiter);
 perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
     lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
 perform(#heated{plan = Plan}, _) ->

@@ -1,7 +1,7 @@
 %% @doc The calls for which the VM needs a whole environment, or the expander.
 -module(lfe_native_scope).
 
--export([take_shortcut/1, link/3, link_early/2, env/2, call/4, revive/2, arity/1]).
+-export([take_shortcut/1, link/3, link_early/3, env/2, call/4, revive/2, arity/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -38,13 +38,14 @@ link(#target{name = Name, arity = Arity, context = Context} = Target, Def, Limit
     install(Target, expand(#{function => {Name, Arity}}, Def, base_env(Context), Limiter)).
 
 %% @doc As `link/3' before the first call, if that has no effect. Otherwise nothing is done.
--spec link_early(#target{}, term()) -> ok.
-link_early(#target{name = Name, arity = Arity, home = Home, context = Context} = Target, Def) ->
+-spec link_early(#target{}, term(), limiter()) -> ok.
+link_early(#target{name = Name, arity = Arity, home = Home, context = Context} = Target, Def,
+           Limiter) ->
     Env = case Home of
               dynamic -> lfe_native_env:with_vars(sealed, base_env(Context));
               _ -> base_env(Context)
           end,
-    try install(Target, expand(#{function => {Name, Arity}, is_early => true}, Def, Env, none))
+    try install(Target, expand(#{function => {Name, Arity}, is_early => true}, Def, Env, Limiter))
     catch _:_ -> ok
     end.
 

@@ -18,7 +18,7 @@ mod warmth;
 pub use constant::{Constant, Keeper, Keeping, Root};
 pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use path::Path;
-pub use scope::{Exposure, Key, Members, Scope, Slot};
+pub use scope::{Exposure, Key, Members, Scope, Slot, Verdict};
 pub use template::{Origin, Template};
 pub use uses::Uses;
 pub use warmth::{Attention, Placement};

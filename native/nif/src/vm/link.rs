@@ -2,10 +2,11 @@
 
 use super::call::Call;
 use super::memo;
-use super::{Flow, Machine, corrupt};
+use super::trim::names_in_reach;
+use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Atom, Resource, Term};
 use crate::boundary::{CallInScope, Link, Record, raised};
-use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Slot, Unit};
+use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Scope, Slot, Unit, Verdict};
 use crate::context::Context;
 use crate::translate::{self, Definition, Shortcut};
 use lfe_front::bytecode::{AtomId, Binds, CONTEXT};
@@ -82,25 +83,62 @@ impl Machine {
         if call.site().scope.is_none() {
             return Ok(Ok(callee));
         }
-        let mut may_compile = true;
+        Ok(match self.exposure(call.at, call.at.index(), caller, definition, false)? {
+            Verdict::Known(Exposure::Nothing) => Ok(callee),
+            Verdict::Known(Exposure::Variables) => Err(link.settle(Route::Open(callee))),
+            Verdict::Known(Exposure::Everything) => Err(link.settle(Route::Afresh)),
+            Verdict::ForNow(Exposure::Everything) => Err(Route::Afresh),
+            Verdict::ForNow(_) | Verdict::Compile(_) => Err(Route::Open(callee)),
+        })
+    }
+
+    /// Compiles functions early, as far as that pays, to learn what `callee` wants of `caller`.
+    /// If that takes the driver, the VM comes back to the instruction `index`.
+    pub(super) fn exposure(
+        &mut self,
+        at: Cursor,
+        index: usize,
+        caller: &Function,
+        callee: Definition,
+        is_early: bool,
+    ) -> Flow<Verdict> {
+        let (unit, mut may_compile) = (caller.unit(), true);
         loop {
-            match caller
-                .unit()
-                .with_scope(caller.scope, |scope| scope.exposure(caller, false))
-                .ok_or_else(corrupt)?
-            {
-                Ok(Exposure::Nothing) => return Ok(Ok(callee)),
-                Ok(Exposure::Variables) => return Ok(Err(link.settle(Route::Open(callee)))),
-                Ok(Exposure::Everything) => return Ok(Err(link.settle(Route::Afresh))),
-                Err(Some(next)) if may_compile => {
-                    let home = Home::Dynamic { name: next.0, arity: next.1 };
-                    self.compiled(call, Definition { key: next, home, ..definition })?;
-                    // One for each slow call keeps the cost in proportion to the run.
-                    may_compile = caller.has_local_functions();
-                }
-                Err(_) => return Ok(Err(Route::Open(callee))),
+            let verdict =
+                unit.with_scope(caller.scope, |s| s.exposure(caller, callee.key, is_early));
+            let key @ (name, arity) = match verdict.ok_or_else(corrupt)? {
+                Verdict::Compile(next) if may_compile => next,
+                verdict => return Ok(verdict),
+            };
+            let next = Definition { key, home: Home::Dynamic { name, arity }, ..callee };
+            if self.compiled_early(at, index, next)?.is_none() {
+                let names = names_in_reach(next.context, [name], &mut self.meter);
+                unit.with_scope(caller.scope, |scope| scope.postpone(key, names));
             }
+            // One for each slow call keeps the cost in proportion to the run.
+            may_compile = is_early || caller.has_local_functions();
         }
+    }
+
+    /// Compiles a function before its first call, unless expanding it could have an effect.
+    pub(super) fn compiled_early(
+        &mut self,
+        at: Cursor,
+        index: usize,
+        definition: Definition,
+    ) -> Flow<Option<Slot>> {
+        if definition.slot().is_some() || definition.home.definition(definition.context).is_none() {
+            return Ok(definition.slot());
+        }
+        let shortcut = self.try_now(definition);
+        let ask = |scope: &mut Scope| scope.asked_early.insert(definition.key);
+        // To ask again would mean that the driver could not do it either.
+        if definition.slot().is_some()
+            || definition.unit.with_scope(definition.scope, ask) != Some(true)
+        {
+            return Ok(definition.slot());
+        }
+        Err(link_request(self.save_before(at, index), definition, shortcut, true))
     }
 
     fn compiled(&mut self, call: Call, definition: Definition) -> Flow<Slot> {
@@ -114,7 +152,7 @@ impl Machine {
         })
     }
 
-    pub(super) fn try_now(&mut self, definition: Definition) -> Option<Shortcut> {
+    fn try_now(&mut self, definition: Definition) -> Option<Shortcut> {
         (self.meter.fuel >= 0 && !crate::stress::is_stressed()).then_some(())?;
         let budget = translate::budget(false);
         let before = budget.left();
@@ -238,7 +276,7 @@ pub(super) fn beside(caller: &Function, key: Key, context: Context) -> Option<De
     Some(Definition { unit, scope, key, home, context })
 }
 
-pub(super) fn link_request(
+fn link_request(
     state: Term,
     definition: Definition,
     shortcut: Option<Shortcut>,

@@ -100,12 +100,25 @@ fn kept(
     if keys.len() == count { Some(vars) } else { Term::map(&keys, &values) }
 }
 
-/// Every name in the source of what the closure can call, and of the macros and records that
-/// that names in turn. `None` if that is too much, or if a macro might make up other names.
+/// The names that a closure, or what it calls, may look up. Sorted.
 fn names_reached(context: Context, uses: &Uses, meter: &mut Meter) -> Option<Box<[Atom]>> {
+    let mut names = names_in_reach(context, uses.functions.iter().map(|&(name, _)| name), meter)?;
+    names.extend(&uses.variables);
+    let mut names: Box<[Atom]> = names.into_iter().collect();
+    names.sort_unstable();
+    Some(names)
+}
+
+/// Every name in the source of `functions`, and of the functions, macros and records that that
+/// names in turn. `None` if that is too much, or if a macro might make up other names.
+pub fn names_in_reach(
+    context: Context,
+    functions: impl IntoIterator<Item = Atom>,
+    meter: &mut Meter,
+) -> Option<FxHashSet<Atom>> {
     let env = Env::from_term(context.env)?;
     let mut names: FxHashSet<Atom> = FxHashSet::default();
-    let mut pending: Vec<Term> = uses.functions.iter().map(|(name, _)| name.term()).collect();
+    let mut pending: Vec<Term> = functions.into_iter().map(Atom::term).collect();
     // The members of a group see the variables around it.
     pending.extend(Some(context.group).filter(|group| group.as_tuple().is_some()));
     let (mut left, mut has_macro) = (MAX_ELEMENTS, false);
@@ -141,13 +154,7 @@ fn names_reached(context: Context, uses: &Uses, meter: &mut Meter) -> Option<Box
     let makes_names = |name: &Atom| {
         name.term().atom_name().is_some_and(|n| n.ends_with("_atom") && n.contains("_to_"))
     };
-    if has_macro && names.iter().any(makes_names) {
-        return None;
-    }
-    let mut names: Vec<Atom> = names.into_iter().chain(uses.variables.iter().copied()).collect();
-    names.sort_unstable();
-    names.dedup();
-    Some(names.into())
+    (!has_macro || !names.iter().any(makes_names)).then_some(names)
 }
 
 /// A macro without its parameters, of which one is always `$ENV`.

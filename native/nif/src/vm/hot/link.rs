@@ -1,10 +1,9 @@
 //! Links a function's calls before they are made, since hot code has no way to.
 
-use crate::code::{Exposure, FunctionRef, Home, Key, Scope, Slot};
+use crate::code::{Exposure, FunctionRef, Home, Slot, Verdict};
 use crate::context::Context;
-use crate::translate::Definition;
-use crate::vm::link::{beside, link_request};
-use crate::vm::{Cursor, Flow, Machine, corrupt};
+use crate::vm::link::beside;
+use crate::vm::{Cursor, Flow, Machine};
 use lfe_front::bytecode::{CONTEXT, Callee};
 
 impl Machine {
@@ -18,11 +17,15 @@ impl Machine {
                 .filter(|_| caller.scope == at.function.scope && link.route().is_none())
                 .and_then(|context| beside(&caller, key, context));
             let Some(definition) = definition else { return Ok(false) };
-            let Some(Slot::Compiled(callee)) = self.compiled_early(at, definition)? else {
+            let Some(Slot::Compiled(callee)) = self.compiled_early(at, 0, definition)? else {
                 return Ok(false);
             };
             let is_plain = match definition.is_dynamic() {
-                true => site.scope.is_none() || self.exposes_nothing(at, caller, definition)?,
+                true => {
+                    site.scope.is_none()
+                        || self.exposure(at, 0, &caller, definition, true)?
+                            == Verdict::Known(Exposure::Nothing)
+                }
                 false => !matches!(caller.home, Home::Dynamic { .. }),
             };
             if !is_plain {
@@ -31,39 +34,5 @@ impl Machine {
             link.bind(callee);
         }
         Ok(true)
-    }
-
-    fn exposes_nothing(
-        &mut self,
-        at: Cursor,
-        caller: FunctionRef,
-        callee: Definition,
-    ) -> Flow<bool> {
-        loop {
-            let exposure = caller.unit().with_scope(caller.scope, |s| s.exposure(&caller, true));
-            let key @ (name, arity): Key = match exposure.ok_or_else(corrupt)? {
-                Err(Some(next)) => next,
-                known => return Ok(known == Ok(Exposure::Nothing)),
-            };
-            let next = Definition { key, home: Home::Dynamic { name, arity }, ..callee };
-            if self.compiled_early(at, next)?.is_none() {
-                return Ok(false);
-            }
-        }
-    }
-
-    fn compiled_early(&mut self, at: Cursor, definition: Definition) -> Flow<Option<Slot>> {
-        if definition.slot().is_some() || definition.home.definition(definition.context).is_none() {
-            return Ok(definition.slot());
-        }
-        let shortcut = self.try_now(definition);
-        let ask = |scope: &mut Scope| scope.asked_early.insert(definition.key);
-        // To ask again would mean that the driver could not do it either.
-        if definition.slot().is_some()
-            || definition.unit.with_scope(definition.scope, ask) != Some(true)
-        {
-            return Ok(definition.slot());
-        }
-        Err(link_request(self.save_before(at, 0), definition, shortcut, true))
     }
 }
