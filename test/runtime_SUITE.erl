@@ -12,6 +12,7 @@ suite() -> [{ct_hooks, [failures]}].
 all() -> [layouts_are_used_where_known, a_new_type_passes_through, a_new_type_is_weighed,
           type_tests_agree_with_erlang, maps_are_taken_in_erlangs_order,
           large_guards_in_receive_survive_system_tasks, large_guards_in_receive_compare_rightly,
+          large_guards_in_receive_make_no_garbage, endless_macros_stay_small,
           buffers_bring_on_collections, unaligned_binaries_are_not_copied_at_each_look,
           shared_terms_in_funs_are_not_copied, appending_stays_cheap_under_limits,
           closures_are_weighed_whole, long_integers, nested_sources_are_held_once].
@@ -110,13 +111,31 @@ large_guards_in_receive_survive_system_tasks(_) ->
 
 large_guards_in_receive_compare_rightly(_) ->
     Long = lists:seq(1, 20000),
-    Terms = [Long ++ End || End <- [[], [1], [1.0], [{1, 2}], [{1, 3}], [{0, 0, 0}], tail]],
+    Ends = [[], [1], [1.0], [{1, 2}], [{1, 3}], [{0, 0, 0}]],
+    Terms = [Long ++ End || End <- [tail | Ends]]
+        ++ [list_to_tuple(Elements ++ End) || Elements <- [Long, [{N} || N <- Long]],
+                                              End <- lists:sublist(Ends, 3)],
     [begin
          Try = lfe_native:run(["(lambda (a b) (! (self) a) (receive (m (when (", atom_to_list(Op),
-                               " m b)) 'true) (_ (when (is_list b)) 'false)))"]),
+                               " m b)) 'true) (_ (when (not (is_atom b))) 'false)))"]),
          ?assertEqual([erlang:Op(A, B) || A <- Terms, B <- Terms],
                       [Try(A, B) || A <- Terms, B <- Terms])
      end || Op <- ['<', '>=', '==', '=:=', '=/=']].
+
+large_guards_in_receive_make_no_garbage(_) ->
+    stays_small([["(defun big (last) (", Make, " (++ (lc ((<- n (lists:seq 1 30000))) ", Element,
+                  ") (list last))))"
+                  "(set w (big 0)) (set near (big 1))"
+                  "(lc ((<- _ (lists:seq 1 20))) (! (self) (tuple 'x near)))"
+                  "(lc ((<- _ (lists:seq 1 30))) (progn (! (self) (tuple 'x w))"
+                  "  (receive ((tuple 'x t) (when (=:= w t) (is_tuple (tuple t))) 1))))"]
+                 || Make <- ["list_to_tuple", "progn"], Element <- ["n", "(* n 0.5)"]]).
+
+endless_macros_stay_small(_) ->
+    Endless = fun(Text) -> fun() -> ?assertError({macro_expansion_limit, _},
+                                                 lfe_native:run(Text)) end end,
+    stays_under(60, [{Text, Endless(Text)} || Text <- ["(defun f () (m)) (defmacro m () (f)) (f)",
+                                                       "(defmacro m () (m)) (m)"]]).
 
 %% The most that the node's resident memory grows by, in megabytes, on a node of its own.
 growth(Work) ->
@@ -136,9 +155,12 @@ peak_kilobytes() ->
     list_to_integer(Peak).
 
 stays_small(Texts) ->
+    stays_under(150, [{Text, fun() -> lfe_native:run(Text) end} || Text <- Texts]).
+
+stays_under(Bound, Works) ->
     case filelib:is_dir("/proc/self") of
-        true -> [?assertMatch({_, Megabytes} when Megabytes < 150,
-                              {Text, growth(fun() -> lfe_native:run(Text) end)}) || Text <- Texts];
+        true -> [?assertMatch({_, Megabytes} when Megabytes < Bound, {Name, growth(Work)})
+                 || {Name, Work} <- Works];
         false -> {skip, "this system has no /proc to tell a peak of memory"}
     end.
 

@@ -25,6 +25,9 @@
 %% the process dictionary says how many macro calls it is inside. The entry is there
 %% only while a macro runs.
 -define(RUNNING, '$lfe_native_macro_depth').
+%% A macro that waits for a definition to be expanded holds a whole evaluation, which takes the
+%% memory of this many plain macro calls.
+-define(CALLS_PER_DEFINITION, 10).
 
 -spec all(term(), env(), limiter()) -> term().
 all(Form, Env, Limiter) ->
@@ -39,8 +42,8 @@ expand(Form, Env, Options, Limiter) ->
                     end,
     Task = #expand{form = Form, env = Env, goal = maps:get(goal, Options, all),
                    line = maps:get(line, Options, 1), function = maps:get(function, Options, none),
-                   marks = Marks, expansions = running_depth() + maps:get(expansions, Options, 0),
-                   limiter = Limiter},
+                   marks = Marks, limiter = Limiter,
+                   expansions = running_depth(Form) + maps:get(expansions, Options, 0)},
     case drive(lfe_native_nif:task(Task), [], Options, Limiter) of
         #expanded{core = Core, marks = none, macros = Used} -> {Core, none, Used};
         #expanded{core = Core, marks = AllMarks, macros = Used} -> {Core, {File, AllMarks}, Used}
@@ -104,12 +107,14 @@ answer(#macro_call{kind = Kind, call = [Name | Args] = Call, env = Env, depth = 
 %% caught the error and went on could otherwise take exponential time.
 -type running() :: pos_integer() | {reached, Limit :: pos_integer()} | undefined.
 
--spec running_depth() -> non_neg_integer().
-running_depth() ->
-    case get(?RUNNING) of
-        undefined -> 0;
-        {reached, Limit} -> Limit;
-        Depth -> Depth
+-spec running_depth(term()) -> non_neg_integer().
+running_depth(Form) ->
+    case {get(?RUNNING), Form} of
+        {undefined, _} -> 0;
+        {{reached, Limit}, _} -> Limit;
+        {Depth, [Kind | _]} when Kind =:= lambda; Kind =:= 'match-lambda' ->
+            Depth + ?CALLS_PER_DEFINITION - 1;
+        {Depth, _} -> Depth
     end.
 
 -spec enter_macro(non_neg_integer()) -> running().

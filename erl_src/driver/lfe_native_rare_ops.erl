@@ -21,21 +21,33 @@ pairs([]) -> [].
 all_different('/=', Values) -> length(lists:usort(Values)) =:= length(Values);
 all_different('=/=', Values) -> map_size(maps:from_keys(Values, [])) =:= length(Values).
 
-%% @doc A comparison of large terms that lets other processes run meanwhile.
+%% @doc A comparison of large terms that lets other processes run meanwhile. It serves the guard
+%% of a `receive', where no garbage is collected, so it makes none.
 -spec compare(atom(), term(), term()) -> boolean().
 compare(Operator, A, B) ->
-    Same = if Operator =:= '=:='; Operator =:= '=/=' -> '=:='; true -> '==' end,
-    {X, Y} = first_difference(A, B, [], Same),
-    erlang:Operator(X, Y).
+    case first_difference(A, B, Operator =:= '=:=' orelse Operator =:= '=/=') of
+        {X, Y} -> erlang:Operator(X, Y);
+        none -> erlang:Operator(same, same)
+    end.
 
--spec first_difference(term(), term(), [{term(), term()}], '==' | '=:=') -> {term(), term()}.
-first_difference([A | As], [B | Bs], Later, Same) ->
-    first_difference(A, B, [{As, Bs} | Later], Same);
-first_difference(A, B, Later, Same) when tuple_size(A) =:= tuple_size(B) ->
-    first_difference(tuple_to_list(A), tuple_to_list(B), Later, Same);
-first_difference(A, B, Later, Same) ->
-    case {erlang:Same(A, B), Later} of
-        {true, [{X, Y} | Rest]} -> first_difference(X, Y, Rest, Same);
-        {true, []} -> {same, same};
-        {false, _} -> {A, B}
+-spec first_difference(term(), term(), IsExact :: boolean()) -> {term(), term()} | none.
+first_difference([A | As], [B | Bs], IsExact) ->
+    case first_difference(A, B, IsExact) of
+        none -> first_difference(As, Bs, IsExact);
+        Difference -> Difference
+    end;
+first_difference(A, B, IsExact) when tuple_size(A) =:= tuple_size(B) ->
+    first_difference(A, B, 1, IsExact);
+first_difference(A, B, IsExact) when IsExact, A =:= B; not IsExact, A == B ->
+    none;
+first_difference(A, B, _) ->
+    {A, B}.
+
+-spec first_difference(tuple(), tuple(), pos_integer(), boolean()) -> {term(), term()} | none.
+first_difference(A, _, Index, _) when Index > tuple_size(A) ->
+    none;
+first_difference(A, B, Index, IsExact) ->
+    case first_difference(element(Index, A), element(Index, B), IsExact) of
+        none -> first_difference(A, B, Index + 1, IsExact);
+        Difference -> Difference
     end.

@@ -7,6 +7,9 @@ use lfe_front::builtin::Builtin;
 use smallvec::SmallVec;
 use std::cmp::Ordering;
 
+/// Passing over this many elements that are the very same costs as much as comparing one.
+const SAME_PER_WORD: usize = 8;
+
 #[inline]
 pub fn holds(op: Builtin, a: Term, b: Term, meter: &mut Meter) -> Outcome<bool> {
     let ordering = match op {
@@ -62,9 +65,14 @@ fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Order
             next = Some((x.0, y.0));
         } else if let Some((x, y)) = parts(&x, &y) {
             ordering = x.len().cmp(&y.len());
-            words += if ordering.is_eq() { x.len() } else { 0 };
-            if ordering.is_eq() && words <= limit {
-                pending.extend(x.iter().copied().zip(y.iter().copied()).rev());
+            if ordering.is_eq() {
+                let pairs = x.iter().copied().zip(y.iter().copied());
+                let reach = pairs.clone().take(SAME_PER_WORD * super::MAX_WORDS);
+                let same = reach.take_while(|(x, y)| x.same_object(*y)).count();
+                words += same / SAME_PER_WORD + x.len() - same;
+                if words <= limit {
+                    pending.extend(pairs.skip(same).rev());
+                }
             }
         } else {
             words += leaf_words(x, y);
