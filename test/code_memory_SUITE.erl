@@ -183,6 +183,29 @@ macros_with_effects_run_each_time(_) ->
      end || Text <- ["(next)", "(f)", "(funcall (lambda () (next)))",
                      "(macrolet ((m () (put 'count (+ (get 'count) 1)))) (m))"]].
 
+%% A long run compiles functions before their first call, to learn which variables they want.
+macro_of_a_function_runs_only_when_that_is_called(_) ->
+    Loops = ["(defun f (n stop) (cond ((> n 0) (f (- n 1) stop)) (stop 'done) ('true (g))))",
+             "(defun f (n stop) (flet ((own () 'own))"
+             "  (cond ((> n 0) (f (- n 1) stop)) (stop 'done) ('true (g)))))"],
+    [begin
+         Env = env(["(defmacro m () (programs:note 'ran) '(list stop)) (defun r () (m))"
+                    "(defun g () (r)) (defun main (n stop) (f n stop))", Loop]),
+         Run = fun(Stop) -> {lfe_eval:expr([main, N, [quote, Stop]], Env), erase(notes)} end,
+         support:with_hot_code(Mode, fun() ->
+                                             ?assertEqual({done, undefined}, Run(true)),
+                                             ?assertEqual({[false], [ran]}, Run(false))
+                                     end)
+     end || Loop <- Loops, N <- [0, 10, 1000], Mode <- [off, all]].
+
+function_compiled_late_sees_its_callers_local_functions(_) ->
+    Env = env("(defmacro m () (lists:seq 1 2) '(own)) (defun r () (m))"
+              "(defun g (n) (if (> n 0) n (r)))"
+              "(defun f (ns) (flet ((own () 'own)) (lc ((<- n ns)) (g n))))"),
+    [?assertEqual(lists:seq(N, 1, -1) ++ [own],
+                  lfe_eval:expr([f, [quote, lists:seq(N, 0, -1)]], Env))
+     || N <- [0, 10, 1000]].
+
 effect_runs_once_beside_a_macro_that_reads_a_variable(_) ->
     Env = env("(set k 1) (defmacro loud () (programs:note 0)) (defmacro peek () k)"
               "(defun f () (list (loud) (peek)))"),
@@ -311,6 +334,20 @@ bound_from_the_os(Config) ->
                                      [{"LFE_NATIVE_CODE_MEMORY", Value}]),
          support:assert_has(Output, [Expected])
      end || {Value, Expected} <- [{false, "<33554432>"}, {"500000", "<500000>"}, {"0", "<0>"}]].
+
+%% Its code is larger than an equal share would be.
+one_scheduler_may_take_all_the_memory(Config) ->
+    Clauses = [io_lib:format("((~b x) (list x ~b 'a (+ x 1)))", [N, N]) || N <- lists:seq(1, 150)],
+    Dir = support:scratch(Config, "schedulers"),
+    support:write(Dir, "hits.lfe",
+                  ["(defun f ", Clauses, ") (lfe_native:set_code_memory 1000000)"
+                   "(defun hits () (mref (mref (lfe_native:status) 'code_memory) 'hits))"
+                   "(set before (hits)) (lc ((<- n (lists:seq 1 100))) (eval `(f ,n 1) $ENV))"
+                   "(halt (if (> (- (hits) before) 180) 0 1))"]),
+    [?assertMatch({Schedulers, {0, _, _}},
+                  {Schedulers, support:sh(Dir, "lfe-native hits.lfe",
+                                          [{"ERL_FLAGS", "+S " ++ Schedulers}])})
+     || Schedulers <- ["2:1", "64:1"]].
 
 hits_rise(_) ->
     Env = env("(defun f (x) (lists:map (lambda (y) (+ x y)) '(1 2)))"),

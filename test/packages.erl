@@ -1,7 +1,7 @@
 %% What the suites of packages, releases and mix projects share.
 -module(packages).
 
--export([make/1, unpack/2, succeeds/2, succeeds/3, without_rust/0, erl/2]).
+-export([make/1, unpack/2, edit/4, succeeds/2, succeeds/3, without_rust/0, erl/2]).
 
 -include_lib("stdlib/include/assert.hrl").
 
@@ -17,6 +17,12 @@ unpack(Tarball, Dir) ->
     ok = filelib:ensure_path(Dir),
     succeeds(Dir, ["tar -xzf ", support:quoted(Tarball)]),
     filename:join(Dir, "lfe_native").
+
+edit(Dir, File, Pattern, Replacement) ->
+    {ok, Old} = file:read_file(filename:join(Dir, File)),
+    New = re:replace(Old, Pattern, Replacement, [global, {return, binary}]),
+    ?assert(New =/= Old),
+    support:write(Dir, File, New).
 
 succeeds(Dir, Command) -> succeeds(Dir, Command, []).
 

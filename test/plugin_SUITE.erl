@@ -142,7 +142,13 @@ by_the_variable(Config) ->
 
 plugin_and_dependency(Config) ->
     Dir = project(Config, "both", [rebar3_lfe, lfe_native], [lfe, lfe_native]),
-    ?assertEqual({<<"-6">>, <<"-6">>, []}, outcomes(Dir, "")).
+    ?assertEqual({<<"-6">>, <<"-6">>, []}, outcomes(Dir, "")),
+    %% rebar3 turns from one copy to the other, so the prelude is that of a later load.
+    support:write(Dir, "src/probe.lfe",
+                  "(defmodule probe (export all))\n"
+                  "(defmacro m () (car (lists:map (lambda (x) (bnot (lists:last x))) '((6)))))\n"
+                  "(defun f () (m))\n"),
+    ?assertEqual({<<"-7">>, <<"-6">>, []}, outcomes(Dir, "")).
 
 %% Gives all that the shell printed up to its first answer.
 stays_on_in_the_shell(Dir, Before) ->

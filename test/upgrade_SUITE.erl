@@ -3,9 +3,7 @@
 
 -compile([export_all, nowarn_export_all]).
 
--include_lib("stdlib/include/assert.hrl").
-
--import(packages, [succeeds/2]).
+-import(packages, [edit/4, succeeds/2]).
 
 all() -> [upgrade_and_downgrade].
 
@@ -35,15 +33,9 @@ upgrade_and_downgrade(Config) ->
                 || Version <- [Old, "99.0.0", Old]],
     support:assert_has(Output, [lists:flatten(Expected)]).
 
-edit(Dir, File, Pattern, Replacement) ->
-    {ok, Old} = file:read_file(filename:join(Dir, File)),
-    New = re:replace(Old, Pattern, Replacement, [global, {return, binary}]),
-    ?assert(New =/= Old),
-    support:write(Dir, File, New).
-
 write_project(Dir, HasLfe, Version) ->
     Terms = fun(List) -> [io_lib:format("~tp.~n", [Term]) || Term <- List] end,
-    Applications = [kernel, stdlib, sasl, lfe_native] ++ [lfe || HasLfe],
+    Applications = [kernel, stdlib, sasl, compiler, lfe_native] ++ [lfe || HasLfe],
     support:write(Dir, "rebar.config",
                   Terms([{deps, [lfe_native]},
                          {relx, [{release, {user_app, Version}, [user_app]}, {mode, minimal},
@@ -53,7 +45,9 @@ write_project(Dir, HasLfe, Version) ->
     support:write(Dir, "apps/user_app/src/user_app.app.src",
                   Terms([{application, user_app,
                           [{description, "test"}, {vsn, "1"}, {applications, Applications}]}])),
-    support:write(Dir, "apps/user_app/src/user_app.erl", user_app()).
+    support:write(Dir, "apps/user_app/src/user_app.erl", user_app()),
+    {ok, _} = file:copy(support:path("test/reloads.erl"),
+                        filename:join(Dir, "apps/user_app/src/reloads.erl")).
 
 %% The closure and the program are made before the upgrade, and used after it.
 user_app() ->
@@ -62,6 +56,7 @@ user_app() ->
          Double = lfe_native:run(\"(lambda (x) (* 2 x))\"),
          {ok, Program} = lfe_native:prepare(\"(+ x 1)\", #{}),
          Show = fun() ->
+                    reloads:use_everything(),
                     #{lfe_native := Version, evaluator := Evaluator} = lfe_native:status(),
                     io:format(\"~s ~w ~w ~w ~w ~s~n\",
                               [Version, Evaluator, lfe_eval:expr(['bnot', 5]), Double(21),

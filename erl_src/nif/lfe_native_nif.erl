@@ -1,8 +1,8 @@
 %% @doc Loads the NIF and declares its functions.
 %%
-%% The library cannot be loaded twice, so it lives here and not in `lfe_eval',
-%% which the switch reloads. Where it cannot be loaded at all, this module still
-%% is, so that every call can say why.
+%% The library can be loaded again only once this module is purged, so it lives here and not in
+%% `lfe_eval', which the switch reloads. Where it cannot be loaded at all, this module still is,
+%% so that every call can say why.
 -module(lfe_native_nif).
 
 -export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5]).
@@ -158,6 +158,8 @@ load() ->
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
             _ = set_hot_mode(first_hot_mode()),
+            %% It belongs to no application, so it may have outlived the version that it served.
+            _ = [exit(Server, kill) || Server <- [whereis(lfe_native_hot_server)], is_pid(Server)],
             ok;
         {error, {upgrade, _}} = StillLoaded ->
             StillLoaded;

@@ -15,8 +15,19 @@
 with_file(Load) ->
     Path = os:getenv("LFE_NATIVE_NIF", default_path()),
     case file:read_file_info(Path ++ ".so", [raw]) of
-        {error, enotdir} -> from_archive(Path ++ ".so", Load);
-        _ -> Load(Path)
+        {error, enotdir} -> from_copy(Path ++ ".so", Load);
+        _ -> in_place(Path, Load)
+    end.
+
+%% The system never unmaps the library. Asked for a path that it has loaded before, it gives
+%% what was there then, even if the file has been replaced.
+-spec in_place(string(), fun((string()) -> outcome())) -> outcome().
+in_place(Path, Load) ->
+    case Load(Path) of
+        {error, {load, _}} = Refusal ->
+            case from_copy(Path ++ ".so", Load) of ok -> ok; _ -> Refusal end;
+        Outcome ->
+            Outcome
     end.
 
 -spec default_path() -> string().
@@ -29,9 +40,9 @@ default_path() ->
            end,
     filename:join(Priv, ?NAME).
 
-%% The system cannot load from inside an escript, so a private copy is loaded.
--spec from_archive(string(), fun((string()) -> outcome())) -> outcome().
-from_archive(File, Load) ->
+%% Loads a private copy. That is also the only way to load from inside an escript.
+-spec from_copy(string(), fun((string()) -> outcome())) -> outcome().
+from_copy(File, Load) ->
     Unique = lists:concat([?NAME, "-", os:getpid(), "-", erlang:system_time()]),
     Dir = filename:join(os:getenv("TMPDIR", "/tmp"), Unique),
     case erl_prim_loader:get_file(File) of

@@ -110,6 +110,14 @@ fn fits(sources: &[u8]) -> bool {
         .is_none_or(|own| own.as_bytes() == sources)
 }
 
+/// What else is static holds only for one call, or is true of the node for as long as it runs.
+fn forget_last_load(loading: &beam::Loading) {
+    memory::forget();
+    hot::reset();
+    stress::set_stress(false);
+    code::prelude::forget(loading);
+}
+
 /// `facts` is `{Sources, Samples, Schedulers, CodeMemory}`, with what `lfe_native_samples:all/0`
 /// gives. Refuses other Erlang code, and a runtime whose tags are not those that this build reads.
 fn load(env: rustler::Env, facts: rustler::Term) -> bool {
@@ -122,13 +130,14 @@ fn load(env: rustler::Env, facts: rustler::Term) -> bool {
     if !fits(&sources) {
         return false;
     }
-    beam::load(env, || {
+    beam::load(env, |loading| {
+        forget_last_load(loading);
         beam::tags_are_as_expected(tags.into()).then_some(())?;
         code::Unit::open_kind(c"lfe_native_unit")?;
         Plan::open_kind(c"lfe_native_plan")?;
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());
-        beam::learn_layouts(layouts.into());
+        beam::learn_layouts(loading, layouts.into());
         memory::configure(schedulers, code_memory);
         translate::macros::set_runner(start::run_macro);
         translate::prelude::load()

@@ -3,7 +3,7 @@
 //! rustler's `#[nif]` copies each call's arguments to the heap, which costs a fifth
 //! of a crossing. So [`nifs!`](crate::nifs) registers plain functions with rustler.
 
-use super::{ENV, Term};
+use super::{ENV, Loading, Term};
 use lfe_front::Sym;
 use rustler::sys::{self, ErlNifEnv, ErlNifTerm};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -37,8 +37,10 @@ pub unsafe fn call<const N: usize>(
 }
 
 /// Runs the library's load callback.
-pub fn load(env: rustler::Env, body: impl FnOnce() -> Option<()>) -> bool {
-    within(env.as_c_arg(), || super::buffer::open_kind().and_then(|()| body())).flatten().is_some()
+pub fn load(env: rustler::Env, body: impl FnOnce(&Loading) -> Option<()>) -> bool {
+    within(env.as_c_arg(), || super::buffer::open_kind().and_then(|()| body(&Loading(()))))
+        .flatten()
+        .is_some()
 }
 
 /// Declares NIFs: `name(arguments) on Scheduler => result;`.
@@ -50,6 +52,8 @@ macro_rules! nifs {
             const ARITY: usize = <[&str]>::len(&[$(stringify!($arg)),*]);
 
             unsafe extern "C" fn $name(env: *mut ErlNifEnv, _: i32, argv: *const ErlNifTerm) -> ErlNifTerm {
+                let is_dirty = !matches!(rustler::SchedulerFlags::$scheduler, rustler::SchedulerFlags::Normal);
+                let _dirty = is_dirty.then($crate::beam::DirtyCall::begin);
                 // SAFETY: only the runtime calls this, with the arity registered below.
                 unsafe { $crate::beam::call::<ARITY>(env, argv, |[$($arg),*]| $body) }
             }

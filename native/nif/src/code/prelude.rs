@@ -1,10 +1,9 @@
 //! Our own versions of some functions of `lists`, which `translate` compiles at load.
 
 use super::{Function, FunctionRef, Unit};
-use crate::beam::{Atom, Kept, Term};
+use crate::beam::{Atom, Kept, Loading, PerLoad, Term};
 use lfe_front::{Sym, Term as _};
 use rustc_hash::FxHashMap;
-use std::sync::OnceLock;
 
 struct Prelude {
     unit: Kept<Unit>,
@@ -12,14 +11,18 @@ struct Prelude {
     functions: FxHashMap<(Atom, u32), FunctionRef>,
 }
 
-static PRELUDE: OnceLock<Prelude> = OnceLock::new();
+static PRELUDE: PerLoad<Prelude> = PerLoad::new();
+
+pub fn forget(loading: &Loading) {
+    PRELUDE.clear(loading);
+}
 
 pub fn set(unit: Kept<Unit>) {
     let functions = unit.functions.iter().filter_map(|function| {
         Some(((public_name(function)?, function.code.arity), function.reference()))
     });
     let functions = functions.collect();
-    PRELUDE.get_or_init(|| Prelude { functions, unit });
+    PRELUDE.set(Prelude { functions, unit });
 }
 
 fn public_name(function: &Function) -> Option<Atom> {

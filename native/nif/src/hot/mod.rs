@@ -45,6 +45,11 @@ pub fn is_forced() -> bool {
     MODE.load(Relaxed) >= Mode::All as u8
 }
 
+pub fn reset() {
+    MODE.store(Mode::On as u8, Relaxed);
+    pool::forget();
+}
+
 /// Gives the mode that was set before. Anything but a mode's name changes nothing.
 pub fn set_mode(name: Term) -> Term {
     let before = MODES[mode() as usize].1.term();

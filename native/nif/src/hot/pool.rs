@@ -1,5 +1,6 @@
 //! Which hot modules are loaded. Each load has a number of its own, its *generation*, whose
-//! remainder is its place in the pool.
+//! remainder is its place in the pool. No generation is used twice in a node, and a module
+//! checks the one that it is called with, so a stale entry here costs only time.
 
 use crate::beam::Atom;
 use std::sync::OnceLock;
@@ -24,6 +25,11 @@ static PLACES: [Place; SIZE] = [const {
 
 fn place(generation: u64) -> &'static Place {
     &PLACES[generation as usize % SIZE]
+}
+
+/// The modules of an earlier load of the library may be gone, or be another version's.
+pub fn forget() {
+    PLACES.iter().for_each(|place| place.generation.store(0, Relaxed));
 }
 
 pub fn note_load(generation: u64, module: Atom) {

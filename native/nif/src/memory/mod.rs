@@ -3,6 +3,10 @@
 //! Code is found by the [`Shape`] of its source. It serves only if its literals are the
 //! same, or were left open, and if all that the compiler assumed of the environment still
 //! holds. All of that is compared word for word: a hash only says where to look.
+//!
+//! That is enough because the front end is a function of the source and of what it asks
+//! of `Surroundings`, which notes each answer. Code whose expansion ran a user's macro is never
+//! found by the source from before that. Nothing here holds a value of the environment.
 
 mod assumptions;
 mod shape;
@@ -10,7 +14,7 @@ mod table;
 
 pub use assumptions::{Assumptions, Facts, Meaning};
 pub use shape::Shape;
-pub use table::{Sight, configure, insert, look_up, set_limit, statistics};
+pub use table::{Sight, configure, forget, insert, look_up, set_limit, statistics};
 
 use crate::beam::{Kept, Packed};
 use crate::code::{Path, Template, Unit};
@@ -27,7 +31,8 @@ pub struct Remembered {
     /// Where in the form the sources of its closures lie.
     pub sources: Box<[Path]>,
     pub needs_parameters: bool,
-    /// The one unit that serves every evaluation, if one can.
+    /// The one unit that serves every evaluation, if it has no links to the environment and no
+    /// parameters. All else that differs between them is in the context.
     pub unit: Option<Kept<Unit>>,
 }
 

@@ -1,7 +1,8 @@
-//! Where code is remembered: a table for each scheduler, with an equal share of the bytes.
+//! Where code is remembered: a table for each scheduler, within one bound for them all.
 //!
-//! A table's lock is for the rare visitor from outside, which counts, resizes, or brings
-//! code that was compiled on a dirty scheduler. Two schedulers never wait for each other.
+//! A table takes what it needs until the bound is reached, and then the largest give way. Its
+//! lock is for the rare visitor from outside, which counts, makes room, or brings code that was
+//! compiled on a dirty scheduler.
 
 use super::{Facts, Remembered, Shape};
 use crate::beam::{self, Packed, Term};
@@ -21,7 +22,8 @@ const OVERHEAD_BYTES: usize = 512;
 struct Entry {
     key: Packed,
     versions: Vec<Arc<Remembered>>,
-    /// The holes that the compiler does not take for opaque values.
+    /// The holes that the compiler does not take for opaque values. This and `rest` only say
+    /// what is worth trying.
     stubborn: u64,
     /// No code could be remembered for it, and none is tried for until this many more sights.
     rest: u32,
@@ -34,6 +36,7 @@ struct Table {
     entries: FxHashMap<u64, Entry>,
     /// Oldest first. One that was used since it last came round goes to the back.
     queue: VecDeque<u64>,
+    /// Parts of hashes. A collision only has code remembered one sight sooner or later.
     seen: Vec<u32>,
     bytes: usize,
     hits: u64,
@@ -41,16 +44,23 @@ struct Table {
 }
 
 #[repr(align(128))]
-struct Alone(Mutex<Table>);
+#[derive(Default)]
+struct Alone {
+    table: Mutex<Table>,
+    /// The table's bytes, to be read without its lock.
+    bytes: AtomicUsize,
+}
 
 static TABLES: OnceLock<Box<[Alone]>> = OnceLock::new();
 static LIMIT: AtomicUsize = AtomicUsize::new(0);
+static TOTAL: AtomicUsize = AtomicUsize::new(0);
+/// How many tables have been taken by a scheduler. One that is offline takes none.
+static TAKEN: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// `None` on a dirty scheduler.
     static OWN: Option<&'static Alone> = {
-        static NEXT: AtomicUsize = AtomicUsize::new(0);
-        let index = beam::is_normal_scheduler().then(|| NEXT.fetch_add(1, Relaxed));
+        let index = beam::is_normal_scheduler().then(|| TAKEN.fetch_add(1, Relaxed));
         index.and_then(|index| tables().get(index.checked_rem(tables().len())?))
     };
 }
@@ -69,7 +79,7 @@ pub enum Sight {
 }
 
 pub fn configure(schedulers: usize, limit: usize) {
-    TABLES.get_or_init(|| (0..schedulers.max(1)).map(|_| Alone(Mutex::default())).collect());
+    TABLES.get_or_init(|| (0..schedulers.max(1)).map(|_| Alone::default()).collect());
     set_limit(limit);
 }
 
@@ -77,20 +87,41 @@ fn tables() -> &'static [Alone] {
     TABLES.get().map_or(&[], |tables| tables)
 }
 
-fn locked(table: &Alone) -> MutexGuard<'_, Table> {
-    table.0.lock().unwrap_or_else(PoisonError::into_inner)
+fn taken() -> &'static [Alone] {
+    &tables()[..TAKEN.load(Relaxed).min(tables().len())]
 }
 
-fn share() -> usize {
-    LIMIT.load(Relaxed) / tables().len().max(1)
+fn locked(table: &Alone) -> MutexGuard<'_, Table> {
+    table.table.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Freeing can take long, so what `change` takes out is given to the caller, without the lock.
+fn changing<R>(alone: &Alone, change: impl FnOnce(&mut Table) -> R) -> R {
+    let mut table = locked(alone);
+    let result = change(&mut table);
+    TOTAL.fetch_add(table.bytes.wrapping_sub(alone.bytes.swap(table.bytes, Relaxed)), Relaxed);
+    result
+}
+
+pub fn forget() {
+    taken().iter().for_each(|table| drop(changing(table, std::mem::take)));
 }
 
 pub fn set_limit(bytes: usize) {
     LIMIT.store(bytes, Relaxed);
-    for table in tables() {
-        // Freeing can take long, so it is done after the lock is given back.
-        let evicted = locked(table).evict(share());
-        drop(evicted);
+    make_room(None);
+}
+
+/// A scheduler evicts from its `own` table unless another is twice as large, so that two busy
+/// ones seldom wait for each other.
+fn make_room(own: Option<&Alone>) {
+    let bytes = |table: &Alone| table.bytes.load(Relaxed);
+    while let Some(excess @ 1..) = TOTAL.load(Relaxed).checked_sub(LIMIT.load(Relaxed))
+        && let Some(largest) = taken().iter().max_by_key(|table| bytes(table))
+    {
+        let table = own.filter(|own| 2 * bytes(own) >= bytes(largest)).unwrap_or(largest);
+        let keep = |bytes: usize| bytes.saturating_sub(excess).max(bytes / 2);
+        drop(changing(table, |table| table.evict(keep(table.bytes))));
     }
 }
 
@@ -119,11 +150,16 @@ pub fn look_up(shape: &Shape, facts: &impl Facts) -> Sight {
 
 /// With no `code`, notes that none could be remembered.
 pub fn insert(shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64) {
-    for table in OWN.with(|own| *own).map_or(tables(), std::slice::from_ref) {
-        let mut table = locked(table);
-        table.insert(shape, code.clone(), stubborn);
-        table.evict(share());
+    let own = OWN.with(|own| *own);
+    for table in own.map_or(taken(), std::slice::from_ref) {
+        changing(table, |table| {
+            // A dirty call that has outlasted its process may be one of the last load.
+            if own.is_some() || beam::caller_is_alive() {
+                table.insert(shape, code.clone(), stubborn);
+            }
+        });
     }
+    make_room(own);
 }
 
 impl Table {

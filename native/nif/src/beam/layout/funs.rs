@@ -5,9 +5,8 @@
 //! and they begin at word 2; 27 alone counts one word more, which keeps the code alive.
 
 use super::{ARITY_SHIFT, Family, LAYOUTS, SUBTAG_MASK};
-use crate::beam::{Store, Stored, Term, tagged};
+use crate::beam::{PerLoad, Store, Stored, Term, tagged};
 use lfe_front::{MAX_FUN_ARITY, Term as _};
-use std::sync::OnceLock;
 
 const FUN: usize = 0x14;
 const ENTRY: usize = 1;
@@ -20,9 +19,9 @@ pub struct Funs {
 }
 
 /// One for each arity, or none if the samples did not bear the layout out.
-static CLOSURES: OnceLock<Vec<Sample>> = OnceLock::new();
+pub(super) static CLOSURES: PerLoad<Vec<Sample>> = PerLoad::new();
 
-struct Sample {
+pub(super) struct Sample {
     header: usize,
     entry: usize,
     variable: usize,
@@ -37,8 +36,11 @@ pub fn wants_closures() -> bool {
 /// `samples` has two of our closures for each arity. They come after the NIF has loaded,
 /// from the driver, since it is the driver that their code calls.
 pub fn learn_closures(samples: Term) -> bool {
-    let learn = || LAYOUTS.get()?.funs.closures(samples);
-    !CLOSURES.get_or_init(|| learn().unwrap_or_default()).is_empty()
+    if CLOSURES.get().is_none() {
+        CLOSURES
+            .set(LAYOUTS.get().and_then(|known| known.funs.closures(samples)).unwrap_or_default());
+    }
+    CLOSURES.get().is_some_and(|samples| !samples.is_empty())
 }
 
 impl Funs {

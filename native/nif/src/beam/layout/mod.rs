@@ -12,9 +12,8 @@ mod funs;
 pub use bits::shape;
 pub use funs::{learn_closures, wants_closures};
 
-use super::Term;
+use super::{Loading, PerLoad, Term};
 use lfe_front::Term as _;
-use std::sync::OnceLock;
 
 const SUBTAG_MASK: usize = 0x3F;
 /// Above its subtag, most headers count the words that follow.
@@ -32,14 +31,16 @@ struct Layouts {
     funs: funs::Funs,
 }
 
-static LAYOUTS: OnceLock<Layouts> = OnceLock::new();
+static LAYOUTS: PerLoad<Layouts> = PerLoad::new();
 
 pub fn knows_layouts() -> bool {
     LAYOUTS.get().is_some()
 }
 
 /// `samples` is as `lfe_native_samples:layouts/0` gives them.
-pub fn learn_layouts(samples: Term) -> Option<()> {
+pub fn learn_layouts(loading: &Loading, samples: Term) -> Option<()> {
+    LAYOUTS.clear(loading);
+    funs::CLOSURES.clear(loading);
     let [family, funs, bitstrings, bignum] = samples.fields()?;
     let family = match family.as_int()? {
         25 => Family::Otp25,
@@ -48,5 +49,6 @@ pub fn learn_layouts(samples: Term) -> Option<()> {
     };
     bits::confirm(family, bitstrings)?;
     bignum::confirm(bignum)?;
-    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, funs)? }).ok()
+    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, funs)? });
+    Some(())
 }
