@@ -77,8 +77,9 @@ impl<V: Resource> Kept<V> {
     /// `object` is told where the `room` bytes after it begin, and must not panic.
     #[inline]
     pub fn new(room: usize, object: impl FnOnce(*mut u8) -> V) -> Self {
-        const { assert!(align_of::<V>() <= align_of::<usize>()) };
-        // SAFETY: the runtime gives word-aligned room of the size asked for, or stops.
+        const { assert!(align_of::<V>() <= 8) };
+        // SAFETY: the runtime gives room of the size asked for, or stops. It is aligned to eight
+        // bytes, on 32-bit systems too, where `ErtsResource` has padding for that.
         unsafe {
             let kind = V::kind().0.load(Relaxed);
             let place: *mut V = sys::enif_alloc_resource(kind, size_of::<V>() + room).cast();

@@ -3,7 +3,8 @@
 use super::{Function, FunctionRef, Unit};
 use crate::hot::{self, Plan, Shared};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU8, AtomicU32};
 
 /// A unit that has adopted this many plans takes no more.
 const MAX_ADOPTIONS: usize = 256;
@@ -20,7 +21,7 @@ pub enum Attention {
 
 pub struct FunctionWarmth {
     attention: AtomicU8,
-    /// As [`Placement::number`] gives it.
+    /// As [`Placement::number`] gives it. Storing it publishes the functions of its adoption.
     placement: AtomicU32,
 }
 
@@ -31,6 +32,7 @@ pub struct UnitWarmth {
 }
 
 /// For each node of a plan: the function that was found to be that, with all that it reaches.
+/// It is the unit's own, so the links that were checked cannot change.
 struct Adoption {
     plan: Shared,
     functions: Box<[AtomicU32]>,
@@ -71,7 +73,7 @@ impl Function {
 
     #[inline]
     pub fn placement(&self) -> Option<Placement<'_>> {
-        self.unit().placement(self.warmth.placement.load(Relaxed))
+        self.unit().placement(self.warmth.placement.load(Acquire))
     }
 }
 
@@ -107,7 +109,7 @@ impl Unit {
         for &(node, function) in found {
             let placement =
                 Placement { unit: self, adoption: &adoptions[index], index: index as u32, node };
-            function.warmth.placement.store(placement.number(), Relaxed);
+            function.warmth.placement.store(placement.number(), Release);
         }
         Some(())
     }
