@@ -15,7 +15,7 @@ const EXTERNAL_VERSION: u8 = 131;
 const ATOM_UTF8: u8 = 118;
 const SMALL_ATOM_UTF8: u8 = 119;
 
-/// Filled once, before any NIF can be called.
+/// Filled before any NIF can be called. Atoms outlast a load, and even a restart of the node.
 static SYMBOLS: [AtomicUsize; Sym::ALL.len()] = [const { AtomicUsize::new(0) }; Sym::ALL.len()];
 /// Open addressing from an atom to its symbol's discriminant plus one.
 static INDEX: [AtomicU16; 1 << INDEX_BITS] = [const { AtomicU16::new(0) }; 1 << INDEX_BITS];
@@ -25,6 +25,7 @@ static AUTO_IMPORTS: OnceLock<FxHashMap<(Atom, usize), AutoImport>> = OnceLock::
 type Spelt = (usize, Spelling, Option<[Atom; 2]>);
 
 thread_local! {
+    /// By the atom, whose name never changes. That a part does not exist yet is not kept.
     static SPELT: [Cell<Spelt>; 1 << SPELT_BITS] =
         const { [const { Cell::new((0, Spelling::Plain, None)) }; 1 << SPELT_BITS] };
 }

@@ -13,6 +13,7 @@ const BYTES_COPIED_PER_LOOK: usize = 64;
 const BYTES_COPIED_PER_PERCENT: usize = 1024;
 
 thread_local! {
+    /// It only says whether we or Erlang look at a binary, and both see the same.
     static LOOKS_OWED: Cell<usize> = const { Cell::new(0) };
 }
 

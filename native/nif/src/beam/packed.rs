@@ -40,6 +40,7 @@ pub fn marked(value: i64) -> Option<usize> {
 }
 
 thread_local! {
+    /// Kept for their allocations, and empty.
     static SPARE: [Cell<Vec<u64>>; 2] = const { [const { Cell::new(Vec::new()) }; 2] };
 }
 

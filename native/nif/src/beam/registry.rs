@@ -36,7 +36,8 @@ impl<V> Registry<V> {
     }
 }
 
-/// One thread's latest findings, which keep the registry's locks off the hot path.
+/// One thread's latest findings, which keep the registry's locks off the hot path. One is used
+/// only while its object lives, and so while its address is still that object's.
 pub struct Recent<V>([(usize, Entry<V>); SHARDS]);
 
 impl<V> Default for Recent<V> {

@@ -62,6 +62,7 @@ pub struct Keeper<'a> {
     keeping: Keeping<'a>,
     /// Roots that have not been searched yet.
     roots: Vec<(Root, Term)>,
+    /// By a term's address, which holds for as long as this does: one call.
     found: FxHashMap<usize, (Root, Path)>,
     pub large: Vec<Term>,
     pub own: Vec<Term>,

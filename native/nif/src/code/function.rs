@@ -34,6 +34,8 @@ pub struct Function {
     /// The unit's scope that it was compiled in.
     pub scope: u32,
     pub home: Home,
+    /// This and the next depend on the function and on its scope's definitions, which are fixed
+    /// for a unit. A unit that is shared has neither, since it calls none of those.
     pub(super) exposure: OnceLock<Exposure>,
     /// For a closure: the names that the functions which it calls may look up. Sorted.
     pub names_reached: OnceLock<Option<Box<[Atom]>>>,
@@ -110,6 +112,8 @@ pub enum Route {
     Library(FunctionRef),
 }
 
+/// Where one call site of one unit leads. A unit runs in one environment of functions, so that
+/// cannot change. It holds code only: the callee's context is worked out at each call.
 #[derive(Default)]
 pub struct Link {
     direct: AtomicPtr<Function>,

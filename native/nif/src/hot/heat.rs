@@ -24,7 +24,8 @@ pub struct Heat {
     own_time: AtomicU32,
     evaluations: AtomicU32,
     eager_left: AtomicU32,
-    /// The latest that it is a node of, and which.
+    /// The latest that it is a node of, and which. It is a hint: another evaluation may have other
+    /// callees, so each checks all of them before it adopts the plan.
     plan: Mutex<Option<(Shared, u32)>>,
 }
 

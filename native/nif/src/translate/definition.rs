@@ -61,7 +61,9 @@ impl Definition<'_> {
         Some((Surroundings::new(env, members, self.unit.restricted), hides_macro))
     }
 
-    /// `core` is `()` for code that is found by its definition alone.
+    /// The key is all that the compiler is given, but the environment. A definition has its
+    /// module, file and positions in it. `core` is `()` for code that needed no user's macro, and
+    /// so is found by its definition alone.
     fn shape(&self, def: Term, core: Term) -> Option<Shape> {
         let (name, arity) = (self.key.0.term(), Term::int(self.key.1.into()));
         Shape::exact(&[

@@ -100,6 +100,8 @@ impl Form {
         })
     }
 
+    /// The key is all that the compiler is given, but the environment: these four and the form.
+    /// Code with positions is not remembered.
     #[inline]
     pub fn shape(self, restricted: Restricted) -> Option<Shape> {
         let heading =

@@ -167,7 +167,9 @@ impl Bindings<Term> for Surroundings {
             return Some(form);
         }
         let expansion = self.expand_fully(form, Options::default(), budget);
-        self.note(|record| expansion.and(assumed).map(|count| record.plain_modules.truncate(count)));
+        self.note(|record| {
+            expansion.and(assumed).map(|count| record.plain_modules.truncate(count))
+        });
         expansion.filter(|expansion| expansion.modules.is_nil()).map(|expansion| expansion.core)
     }
 }

@@ -47,7 +47,7 @@ pub struct Machine {
     /// out with the next reply, which saves a crossing.
     unsent: Option<[Term; 2]>,
     memo: Memo,
-    /// The binary that was last looked at, and its contents.
+    /// The binary that was last looked at in this stay, by its address, and its contents.
     viewed: Option<(Term, Bytes)>,
     appender: Appender,
     sampler: hot::Sampler,
@@ -58,7 +58,8 @@ pub struct Machine {
 }
 
 thread_local! {
-    /// The second is for a macro that runs while the first links a function.
+    /// Kept for their allocations: a stay sets all that it reads. The second is for a macro that
+    /// runs while the first links a function.
     static MACHINES: [Cell<Option<Box<Machine>>>; 2] = const { [const { Cell::new(None) }; 2] };
 }
 

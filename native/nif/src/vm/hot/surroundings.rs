@@ -109,7 +109,8 @@ pub fn open(fun: Term, arity: Term, around: Term) -> Term {
     }
 }
 
-/// A closure that was made from one of these slots needs no look at its code.
+/// A closure that was made from one of these slots needs no look at its code. The very
+/// same tag and context mean the same function of the same unit, with the same constants.
 #[inline(always)]
 fn made_here(contents: Term, around: Term) -> Option<Term> {
     let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
