@@ -46,18 +46,13 @@ of_node(Node, Args, #at{graph = Graph, surroundings = Around} = At) ->
     end.
 
 -spec library(module(), atom(), [form()], #at{}) -> form().
-%% OTP 29's compiler works out a wrong range for these when an operand may be no number.
 library(erlang, min, [A, B], _) ->
     where([call(erlang, '>', [A, B])], B, A);
 library(erlang, max, [A, B], _) ->
     where([call(erlang, '<', [A, B])], B, A);
-library(erlang, element, [Index, Tuple] = Args, At) ->
-    Tests = [call(erlang, is_integer, [Index]), call(erlang, '>', [Index, literal(0)]),
-             call(erlang, '=<', [Index, call(erlang, tuple_size, [Tuple])])],
-    where(Tests, call(erlang, element, Args), failure(erlang, element, Args, At));
-library(erlang, tuple_size, Args, At) ->
-    where([call(erlang, is_tuple, Args)], call(erlang, tuple_size, Args),
-          failure(erlang, tuple_size, Args, At));
+%% The JIT adds zero, which takes the sign from -0.0.
+library(erlang, '+', [Number] = Args, At) ->
+    where([call(erlang, is_number, Args)], Number, failure(erlang, '+', Args, At));
 library(erlang, is_record, Args, At) ->
     case Args of
         [_, {atom, _, _}, {integer, _, Size}] when Size > 0, Size < 1024 ->

@@ -40,13 +40,8 @@ translate([binary, Parts], At) ->
     lfe_native_hot_bits:build(Parts, At);
 translate([block, Statements, Result], At) ->
     statements(Statements, Result, At);
-translate(['if', Test, Then, Else, none], At) ->
-    choice(value(Test, At), [clause(literal(true), result(Then, At)),
-                             clause(any, result(Else, At))]);
 translate(['if', Test, Then, Else, Error], At) ->
-    choice(value(Test, At), [clause(literal(true), result(Then, At)),
-                             clause(literal(false), result(Else, At)),
-                             clause(any, fail(value(Error, At), At))]);
+    lfe_native_hot_branches:branch(Test, result(Then, At), result(Else, At), Error, At);
 translate(['case', Subjects, Clauses, Else], At) ->
     lfe_native_hot_match:first([translate(Var, At) || Var <- Subjects], with_bodies(Clauses),
                                result(Else, At), At);
@@ -108,14 +103,25 @@ statements([[match, Var, Patterns, Tests, Else] | Rest], Result, At) ->
 
 -spec attempt(term(), term(), [list()], #at{}) -> form().
 attempt(Body, Then, Handlers, At) ->
-    [Value, Class, Reason, Stack] = fresh(4),
+    Value = fresh(),
     Success = case Then of
                   none -> Value;
                   [Var, Rest] -> result(Rest, bound(Var, Value, At))
               end,
-    Handling = handlers(Handlers, [], [Class, Reason, Stack], At),
-    {'try', 1, [value(Body, At)], [clause(Value, Success)],
-     [clause(tuple([Class, Reason, Stack]), Handling)], []}.
+    {'try', 1, [value(Body, At)], [clause(Value, Success)], catching(Handlers, At), []}.
+
+%% To name the trace is to have it built, so that is done only where Erlang's clauses will not do.
+-spec catching([list()], #at{}) -> [form()].
+catching(Handlers, At) ->
+    Plain = [[Patterns, Tests, Body] || [Patterns, Tests, Body, []] <- Handlers],
+    case length(Plain) =:= length(Handlers)
+        andalso lfe_native_hot_match:catch_clauses(with_bodies(Plain), At) of
+        [_ | _] = Clauses ->
+            Clauses;
+        _ ->
+            Exception = fresh(3),
+            [clause(tuple(Exception), handlers(Handlers, [], Exception, At))]
+    end.
 
 %% A trace is put together only for the clause that is chosen, unless its guard might read it.
 -spec handlers([list()], [lfe_native_hot_match:clause()], [form()], #at{}) -> form().

@@ -7,7 +7,8 @@
 -export([begin_module/0, begin_function/0, places/0, helpers/0, refuse/0]).
 -export([fresh/0, fresh/1, line/1, name/1, add_helper/2, helper/3]).
 -export([value/2, result/2, operands/3, holding/2, block/1, literal/1, tuple/1, list/1, list/2]).
--export([choice/2, clause/2, clause/3, where/3, call/3, call/4, local/3, parts/2]).
+-export([choice/2, in_order/1, clause/2, clause/3, where/3, call/3, call/4, local/3]).
+-export([parts/2, variables/1]).
 -export_type([form/0]).
 
 -include("lfe_native_hot.hrl").
@@ -130,7 +131,12 @@ list(Elements) -> list(Elements, {nil, ?HIDDEN}).
 list(Elements, Tail) -> lists:foldr(fun(E, Rest) -> {cons, ?HIDDEN, E, Rest} end, Tail, Elements).
 
 -spec choice(form(), [form()]) -> form().
-choice(Subject, Clauses) -> {'case', ?HIDDEN, Subject, Clauses}.
+choice(Subject, Clauses) -> {'case', ?HIDDEN, Subject, in_order(Clauses)}.
+
+%% @doc Gives each clause a column, since the compiler sorts binary patterns by their position.
+-spec in_order([form()]) -> [form()].
+in_order(Clauses) ->
+    [setelement(2, Clause, {?HIDDEN, Column}) || {Column, Clause} <- lists:enumerate(Clauses)].
 
 -spec clause(form() | any, form()) -> form().
 clause(Pattern, Body) -> clause([Pattern], [], Body).
@@ -165,3 +171,13 @@ parts(Kinds, [Head | Rest] = Tree) ->
     [Tree || lists:member(Head, Kinds)]
         ++ lists:flatmap(fun(P) -> parts(Kinds, P) end, [Head | Rest]);
 parts(_, _) -> [].
+
+%% @doc All the variables that occur in these forms.
+-spec variables(term()) -> #{form() => []}.
+variables(Forms) -> variables(Forms, #{}).
+
+-spec variables(term(), #{form() => []}) -> #{form() => []}.
+variables({var, _, _} = Var, Found) -> Found#{Var => []};
+variables(Form, Found) when is_tuple(Form) -> variables(tuple_to_list(Form), Found);
+variables(Forms, Found) when is_list(Forms) -> lists:foldl(fun variables/2, Found, Forms);
+variables(_, Found) -> Found.

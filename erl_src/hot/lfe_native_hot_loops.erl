@@ -16,8 +16,8 @@
 comprehension([], Element, Results, At) ->
     list([value(Element, At)], Results);
 comprehension([['if', Test] | Rest], Element, Results, At) ->
-    choice(value(Test, At), [clause(literal(true), comprehension(Rest, Element, Results, At)),
-                             clause(any, Results)]);
+    lfe_native_hot_branches:branch(Test, comprehension(Rest, Element, Results, At), Results, none,
+                                   At);
 comprehension([[Kind, Source, Head, Tests] | Rest], Element, Results, At) ->
     [Tail, Acc, Other] = fresh(3),
     Inner = fun(Bound) -> comprehension(Rest, Element, Acc, Bound) end,
@@ -34,23 +34,23 @@ comprehension([[Kind, Source, Head, Tests] | Rest], Element, Results, At) ->
                       end)
             end).
 
-%% The pattern that takes one step, what that gives, and the patterns for those.
+%% The pattern and the guard that take one step, what that gives, and the patterns for those.
 %% Every segment is read before any is tested, so an element that does not match is skipped.
--spec step(list | binary, [list()], form(), #at{}) -> {form(), [form()], [list()]}.
+-spec step(list | binary, [list()], form(), #at{}) -> {{form(), [form()]}, [form()], [list()]}.
 step(list, Patterns, Tail, _) ->
     Item = fresh(),
-    {list([Item], Tail), [Item], Patterns};
+    {{list([Item], Tail), []}, [Item], Patterns};
 step(binary, Segments, Tail, At) ->
     Names = [case Segment of [['let', Var] | _] -> Var; _ -> make_ref() end || Segment <- Segments],
     Raw = [[['let', Name], Size, if Kind =:= float -> binary; true -> Kind end | Spec]
            || {Name, [_, Size, Kind | Spec]} <- lists:zip(Names, Segments)],
-    {Elements, {[], #at{vars = Vars}}} = lfe_native_hot_match:segments(Raw, {[], At}),
+    {Elements, {Tests, #at{vars = Vars}}} = lfe_native_hot_match:segments(Raw, {[], At}),
     Patterns = [case Segment of
                     [_, Size, float | _] when is_integer(Size) -> lfe_native_hot_forms:refuse();
                     [_, _, float | _] -> [binary, [Segment]];
                     [Pattern | _] -> Pattern
                 end || Segment <- Segments],
-    {{bin, 1, Elements ++ [{bin_element, 1, Tail, default, [bits]}]},
+    {{{bin, 1, Elements ++ [{bin_element, 1, Tail, default, [bits]}]}, Tests},
      [map_get(Name, Vars) || Name <- Names], Patterns}.
 
 -spec ends(list | binary, form(), form(), #at{}) -> [{form(), form()}].
@@ -61,22 +61,17 @@ ends(binary, _, Acc, _) ->
     [{{bin, 1, [{bin_element, 1, {var, 1, '_'}, default, [bits]}]}, Acc}].
 
 %% The loop's frame stands for its function's, so the call of it is hidden.
--spec loop(form(), {form(), form(), form()}, [{form(), form()}], [form()], #at{}) -> form().
-loop(Next, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, surroundings = Around}) ->
-    Used = variables([Next, Turn], #{}),
+-spec loop({form(), [form()]}, {form(), form(), form()}, [{form(), form()}], [form()], #at{}) ->
+          form().
+loop({Next, Guard}, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, surroundings = Around}) ->
+    Used = lfe_native_hot_forms:variables([Next, Turn]),
     Outer = lists:usort([Var || Var <- [Around | maps:values(Vars)], is_map_key(Var, Used)]),
     Source = fresh(),
     Clauses = fun(Name) ->
                       Again = holding(Turn,
                                       fun(More) -> local(hidden, Name, [Tail, More | Outer]) end),
                       [clause([Source, Acc | Outer], [],
-                              choice(Source,
-                                     [clause(P, Body) || {P, Body} <- [{Next, Again} | Ends]]))]
+                              choice(Source, [clause([Next], Guard, Again)
+                                              | [clause(P, Body) || {P, Body} <- Ends]]))]
               end,
     lfe_native_hot_forms:helper(make_ref(), Clauses, {hidden, Start ++ Outer}).
-
--spec variables(term(), #{form() => []}) -> #{form() => []}.
-variables({var, _, _} = Var, Found) -> Found#{Var => []};
-variables(Form, Found) when is_tuple(Form) -> variables(tuple_to_list(Form), Found);
-variables(Forms, Found) when is_list(Forms) -> lists:foldl(fun variables/2, Found, Forms);
-variables(_, Found) -> Found.

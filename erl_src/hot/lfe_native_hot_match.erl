@@ -1,12 +1,13 @@
 %% @doc Translates clauses, with their patterns and guards.
 -module(lfe_native_hot_match).
 
--export([first/4, message/4, with_slots/3, segments/2, variables_of_env/1, map/1]).
+-export([first/4, message/4, catch_clauses/2]).
+-export([with_slots/3, segments/2, variables_of_env/1, map/1]).
 -export_type([clause/0, head/0]).
 
 -import(lfe_native_hot_forms,
-        [value/2, holding/2, literal/1, tuple/1, list/2, choice/2, clause/2, clause/3, call/3,
-         fresh/0, fresh/1, parts/2, refuse/0]).
+        [value/2, holding/2, literal/1, tuple/1, list/2, choice/2, in_order/1, clause/2, clause/3,
+         call/3, fresh/0, fresh/1, parts/2, refuse/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
@@ -36,8 +37,18 @@ message(Clauses, Timeout, After, At) ->
                                         clause([Pattern], Guard, Body(Bound));
                                     _ -> refuse()
                                 end || {Patterns, Tests, Body} <- Clauses],
-                       {'receive', lfe_native_hot_forms:line(At), Plain, Timeout, [After]}
+                       {'receive', lfe_native_hot_forms:line(At), in_order(Plain), Timeout, [After]}
                end).
+
+%% @doc For clauses of a class and a reason. Gives none unless Erlang can express them all.
+-spec catch_clauses([clause()], #at{}) -> [form()].
+catch_clauses(Clauses, At) ->
+    Heads = [{head(Patterns, Tests, At), Body}
+             || parts([slot], [[Patterns | Tests] || {Patterns, Tests, _} <- Clauses]) =:= [],
+                {Patterns, Tests, Body} <- Clauses],
+    IsPlain = lists:all(fun({{_, _, Others, _}, _}) -> Others =:= [] end, Heads),
+    in_order([clause([tuple([Class, Reason, {var, 1, '_'}])], Guard, Body(Bound))
+              || IsPlain, {{{tuple, _, [Class, Reason]}, Guard, _, Bound}, Body} <- Heads]).
 
 %% @doc Fetches the slots in `Heads' first, since a guard can call nothing.
 -spec with_slots(list(), #at{}, fun((#at{}) -> form())) -> form().
@@ -151,6 +162,12 @@ takes_all(Segment) -> lists:prefix([none, binary], tl(Segment ++ [none])).
 segments(Segments, Head) -> lists:mapfoldl(fun segment/2, Head, Segments).
 
 -spec segment(list(), head()) -> {form(), head()}.
+%% Asked for UTF-32, OTP 25's JIT aborts the node on a bad code point.
+segment([Pattern, none, utf32, _, _, Endian], Head) ->
+    Named = if Pattern =:= [any] -> ['let', make_ref()]; true -> Pattern end,
+    {{bin_element, _, Number, _, _} = Element, {Tests, At}} =
+        segment([Named, [quote, 32], integer, 1, unsigned, Endian], Head),
+    {Element, {Tests ++ lfe_native_hot_bits:is_character(Number), At}};
 segment([Pattern, Size | Spec], {_, At} = Head) ->
     Units = case Size of
                 none -> default;
@@ -183,7 +200,12 @@ guard([map, Pairs], At) -> map(guards(Pairs, At));
 guard([library, erlang, is_record, [_, [quote, Tag], [quote, Size]] = Args], At)
   when is_atom(Tag), is_integer(Size), Size > 0, Size < 1024 ->
     call(erlang, is_record, guards(Args, At));
-guard([library, erlang, Name, Args], At) when Name =/= is_record, Name =/= min, Name =/= max ->
+%% The JIT loses the sign of a zero in `+', and on OTP 25 a `bsl' or `bxor' that fails is fatal.
+guard([library, erlang, '+', [_]], _) -> throw(no_guard);
+guard([library, erlang, Name, _], _)
+  when Name =:= 'bsl'; Name =:= 'bxor'; Name =:= is_record; Name =:= min; Name =:= max ->
+    throw(no_guard);
+guard([library, erlang, Name, Args], At) ->
     lists:any(fun(Class) -> erl_internal:Class(Name, length(Args)) end,
               [guard_bif, arith_op, bool_op, comp_op]) orelse throw(no_guard),
     call(erlang, Name, guards(Args, At));

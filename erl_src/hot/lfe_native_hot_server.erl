@@ -142,7 +142,7 @@ compile(Nodes, Generation) ->
     {module, compile} = code:ensure_loaded(compile),
     case lfe_native_hot_module:forms(Nodes, Generation) of
         {ok, Forms, Places} ->
-            {ok, _, Beam} = compile:noenv_forms(Forms, lfe_native_hot_passes:options()),
+            Beam = lfe_native_hot_passes:compile(Forms),
             true = byte_size(Beam) =< ?MAX_BEAM_BYTES,
             {compiled, Beam, Places};
         Refused ->

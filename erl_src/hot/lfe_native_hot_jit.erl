@@ -1,0 +1,78 @@
+%% @doc Rewrites BEAM assembly, so that the JIT takes none of its short cuts that have been wrong.
+%%
+%% Only here is it known which instructions are neighbours, and which operands are literals. Each
+%% rewrite adds a move to a register that is not in use, so it is right on any release.
+-module(lfe_native_hot_jit).
+
+-export([steer/1]).
+
+-type instruction() :: tuple() | atom().
+
+%% No function of hot code needs so many registers. The compiler keeps 1022 and 1023.
+-define(SPARE, 1016).
+
+-define(IS_DIVISION(Name), (Name =:= 'div' orelse Name =:= 'rem')).
+-define(IS_COMPARISON(Name),
+        (Name =:= is_eq_exact orelse Name =:= is_ne_exact orelse Name =:= is_lt
+         orelse Name =:= is_ge orelse Name =:= '=:=' orelse Name =:= '=/=')).
+
+%% @doc Takes and gives a module as the compiler's option `to_asm' does.
+-spec steer(tuple()) -> tuple().
+steer(Module) ->
+    At = tuple_size(Module) - 1,
+    setelement(At, Module, [{function, Name, Arity, Entry, instructions(Code)}
+                            || {function, Name, Arity, Entry, Code} <- element(At, Module)]).
+
+-spec instructions([instruction()]) -> [instruction()].
+instructions([{gc_bif, Name, Fail, Live, Operands, Result} | Rest]) ->
+    {Moves, Safe} = in_registers(Name, Operands, Live),
+    Moves ++ [{gc_bif, Name, Fail, Live + length(Moves), Safe, Result}]
+        ++ [{move, nil, {x, ?SPARE}} || would_fuse(Name, Rest)] ++ instructions(Rest);
+instructions([{bif, Name, Fail, Operands, Result} | Rest]) ->
+    {Moves, Safe} = in_registers(Name, Operands, ?SPARE),
+    Moves ++ [{bif, Name, Fail, Safe, Result} | instructions(Rest)];
+instructions([{test, Name, Fail, Operands} | Rest]) ->
+    {Moves, Safe} = in_registers(Name, Operands, ?SPARE),
+    Moves ++ [{test, Name, Fail, Safe} | instructions(Rest)];
+instructions([Other | Rest]) ->
+    [Other | instructions(Rest)];
+instructions([]) ->
+    [].
+
+%% A product is fused with a sum, which then reads a stale addend if that is the product too
+%% (erlang/otp#10454). A quotient is fused with a remainder (erlang/otp#6079, #7566).
+-spec would_fuse(atom(), [instruction()]) -> boolean().
+would_fuse('*', [{gc_bif, '+', _, _, _, _} | _]) -> true;
+would_fuse(First, [{gc_bif, Next, _, _, _, _} | _]) when ?IS_DIVISION(First) -> ?IS_DIVISION(Next);
+would_fuse(First, [{line, _} | Rest]) when ?IS_DIVISION(First) -> would_fuse(First, Rest);
+would_fuse(First, [{'%', _} | Rest]) -> would_fuse(First, Rest);
+would_fuse(_, _) -> false.
+
+%% The optimiser leaves no instruction that has only constants, so the loader is not ready for all
+%% of those (erlang/otp#7024).
+-spec in_registers(atom(), [term()], FirstFree :: non_neg_integer()) ->
+          {Moves :: [instruction()], Operands :: [term()]}.
+in_registers(Name, Operands, FirstFree) ->
+    AreConstants = lists:all(fun is_constant/1, Operands),
+    Place = fun(Operand, Moves) ->
+                    Register = {x, FirstFree + length(Moves)},
+                    case AreConstants orelse is_mishandled(Name, Operand) of
+                        true -> {Register, Moves ++ [{move, Operand, Register}]};
+                        false -> {Operand, Moves}
+                    end
+            end,
+    {Safe, Moves} = lists:mapfoldl(Place, [], Operands),
+    {Moves, Safe}.
+
+-spec is_constant(term()) -> boolean().
+is_constant({Kind, _}) -> lists:member(Kind, [atom, integer, float, literal]);
+is_constant(Other) -> Other =:= nil.
+
+%% A comparison has code of its own for each kind of literal. That has been wrong for bitstrings
+%% (erlang/otp#10359, #7433), and for bounds that no float can hold.
+-spec is_mishandled(atom(), Operand :: term()) -> boolean().
+is_mishandled(Name, {integer, Number}) when ?IS_COMPARISON(Name) -> abs(Number) >= 1 bsl 27;
+is_mishandled(Name, {Kind, _}) when ?IS_COMPARISON(Name) -> Kind =:= literal orelse Kind =:= float;
+%% OTP 25 adds the negated literal, and -0.0 + 0 is 0.0.
+is_mishandled('-', {integer, 0}) -> true;
+is_mishandled(_, _) -> false.
