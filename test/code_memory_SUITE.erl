@@ -206,6 +206,12 @@ function_compiled_late_sees_its_callers_local_functions(_) ->
                   lfe_eval:expr([f, [quote, lists:seq(N, 0, -1)]], Env))
      || N <- [0, 10, 1000]].
 
+form_from_outside_keeps_seeing_the_callers_variables(_) ->
+    Env = env("(set k '(lambda () x)) (defun g () (funcall k)) (defun unused () 0)"
+              "(defun f (xs) (lc ((<- x xs)) (if (is_atom x) (unused) (g))))"),
+    [?assertEqual(lists:seq(1, N), lfe_eval:expr([f, [quote, lists:seq(1, N)]], Env))
+     || N <- [10, 1000]].
+
 effect_runs_once_beside_a_macro_that_reads_a_variable(_) ->
     Env = env("(set k 1) (defmacro loud () (programs:note 0)) (defmacro peek () k)"
               "(defun f () (list (loud) (peek)))"),

@@ -112,6 +112,10 @@ impl Scope {
         self.wants_anything |= wants.anything;
     }
 
+    pub fn expect_any_form(&mut self) {
+        self.wants_anything = true;
+    }
+
     /// Notes what a function with dynamic scope wants of its callers.
     pub fn learn(&mut self, function: FunctionRef, macros_used: Term) {
         self.dynamic.push(function);

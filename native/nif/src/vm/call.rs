@@ -4,7 +4,7 @@ use super::closure::Opened;
 use super::{Cursor, Flow, Machine};
 use crate::beam::Term;
 use crate::boundary::{self, ApplyInScope, CallFun, EvalInScope, Record};
-use crate::code::{FunctionRef, Route};
+use crate::code::{FunctionRef, Route, Scope};
 use lfe_front::bytecode::{Binds, CONTEXT, Callee, Reg, Site, SiteId};
 use lfe_front::expand::is_otp_library;
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
@@ -142,6 +142,9 @@ impl Machine {
             let args = Term::list(call.arguments());
             return Err(CallFun { state: self.leave_for(call), function: fun, args }.term());
         }
+        // What has seen its callers' variables once must not lose them as the run goes on.
+        let caller = call.at.function;
+        caller.unit().with_scope(caller.scope, Scope::expect_any_form);
         let [state, context, scope, args] = self.leave_with_scope(call)?;
         Err(ApplyInScope { state, context, scope, function: fun, args }.term())
     }
