@@ -19,7 +19,7 @@ all() -> [own_repl, tab_completes, control_d_leaves_an_empty_line, on_a_dumb_ter
           terminated, {group, with_lfe}].
 
 groups() -> [{with_lfe, [switching_at_the_prompt, lfe_shell_already_switched,
-                         lfe_shell_on_a_dumb_terminal]}].
+                         lfe_commands_on_a_dumb_terminal]}].
 
 init_per_group(with_lfe, Config) -> support:with_lfe(Config).
 
@@ -107,11 +107,11 @@ on_a_dumb_terminal(Config) ->
          ?assertEqual(0, terminal:exit_status(T))
      end || Kind <- ["dumb", "no-such-terminal", false]].
 
-lfe_shell_on_a_dumb_terminal(Config) ->
+lfe_commands_on_a_dumb_terminal(Config) ->
     T = start(support:scratch(Config, "dumb"), "lfe-native",
               [{"TERM", "dumb"} | support:with_lfe_on_path()]),
-    answers(T, "(mref (lfe_native:status) 'evaluator)", "native"),
-    type(T, [?CONTROL_D]),
+    converse(T, [{"(bnot 41)", "-42"}, {"(pid 0 1 0)", "<0.1.0>"}]),
+    type(T, "(exit)\r"),
     ?assertEqual(0, terminal:exit_status(T)).
 
 terminated(Config) ->

@@ -11,14 +11,14 @@
 %% @doc Act on the plain arguments, and halt.
 -spec main() -> no_return().
 main() ->
-    Signals = lfe_native_exit:take_signals(),
+    Signals = take_signals(),
     prepare_node(),
     %% An exit signal must not reach the boot process, which would write a crash dump.
     {Program, _} = spawn_monitor(fun run/0),
-    Reason = lfe_native_exit:relay_signals(Signals, Program),
+    Reason = relay_signals(Signals, Program),
     %% The report may have to wait for its reader, and a signal must not.
     {Reporter, _} = spawn_monitor(?MODULE, report_death, [Reason]),
-    _ = lfe_native_exit:relay_signals(Signals, Reporter),
+    _ = relay_signals(Signals, Reporter),
     halt(?FAILURE).
 
 -spec run() -> no_return().
@@ -47,9 +47,9 @@ start() ->
            end,
     Starter = self(),
     Relay = spawn(fun() ->
-                          Signals = lfe_native_exit:take_signals(),
+                          Signals = take_signals(),
                           Starter ! {self(), taken},
-                          lfe_native_exit:relay_signals(Signals, none)
+                          relay_signals(Signals, none)
                   end),
     receive {Relay, taken} -> User end.
 
@@ -66,6 +66,30 @@ start_old_driver(Shell) ->
             User = lfe_native_stdio:start(),
             spawn(fun() -> group_leader(User, self()), lfe_native_repl:start(dumb) end),
             User
+    end.
+
+%% Puts the caller in front of OTP's signal server, which it gives. OTP's handler ends the
+%% node with status 0. It stays installed, since a program takes a signal over by removing it.
+-spec take_signals() -> pid().
+take_signals() ->
+    Server = whereis(erl_signal_server),
+    true = unregister(erl_signal_server),
+    true = register(erl_signal_server, self()),
+    os:set_signal(sigterm, handle),
+    Server.
+
+%% Gives the exit reason of `Program', which the caller monitors.
+-spec relay_signals(Server :: pid(), Program :: pid() | none) -> term().
+relay_signals(Server, Program) ->
+    receive
+        {'DOWN', _, process, Program, Reason} ->
+            Reason;
+        {notify, Signal} when Signal =:= sigterm; Signal =:= sigquit ->
+            lfe_native_stop:by_signal(Signal, Server, Program),
+            relay_signals(Server, Program);
+        Message ->
+            Server ! Message,
+            relay_signals(Server, Program)
     end.
 
 -spec prepare_node() -> ok.

@@ -5,7 +5,6 @@
 -compile({no_auto_import, [halt/0, halt/1, halt/2]}).
 
 -export([halt/0, halt/1, halt/2, take_over/0, finish/1, give_way_to_init/0, flush/0]).
--export([take_signals/0, relay_signals/2]).
 
 -type status() :: non_neg_integer() | abort | string().
 
@@ -44,30 +43,6 @@ give_way_to_init() ->
     case init:get_status() of
         {stopping, _} -> receive after infinity -> ok end;
         _ -> ok
-    end.
-
-%% @doc Puts the caller in front of OTP's signal server, which it gives. OTP's handler ends the
-%% node with status 0. It stays installed, since a program takes a signal over by removing it.
--spec take_signals() -> pid().
-take_signals() ->
-    Server = whereis(erl_signal_server),
-    true = unregister(erl_signal_server),
-    true = register(erl_signal_server, self()),
-    os:set_signal(sigterm, handle),
-    Server.
-
-%% @doc Gives the exit reason of `Program', which the caller monitors.
--spec relay_signals(Server :: pid(), Program :: pid() | none) -> term().
-relay_signals(Server, Program) ->
-    receive
-        {'DOWN', _, process, Program, Reason} ->
-            Reason;
-        {notify, Signal} when Signal =:= sigterm; Signal =:= sigquit ->
-            lfe_native_stop:by_signal(Signal, Server, Program),
-            relay_signals(Server, Program);
-        Message ->
-            Server ! Message,
-            relay_signals(Server, Program)
     end.
 
 -spec flush() -> ok.

@@ -21,12 +21,13 @@
 -spec start(terminal | dumb) -> pid().
 start(Mode) ->
     spawn(fun() ->
-                  case lfe_native_installed_lfe:add_to_path() andalso lfe_native:enable() of
+                  %% LFE's shell crashes at the end of input, which a dumb terminal can send.
+                  case Mode =:= terminal andalso lfe_native_installed_lfe:add_to_path()
+                      andalso lfe_native:enable() of
                       ok ->
                           process_flag(trap_exit, true),
                           relay_signals(spawn_link(lfe_native_installed_lfe, call,
-                                                   [lfe_shell, server, []])),
-                          Mode =:= dumb andalso lfe_native_exit:finish(0);
+                                                   [lfe_shell, server, []]));
                       false ->
                           io:format("lfe-native ~ts; see (help), leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
