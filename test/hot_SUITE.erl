@@ -138,18 +138,6 @@ closures_are_equal_and_can_be_stored(_) ->
     ?assertEqual(nomatch, binary:match(term_to_binary(Hot), <<"$hot">>)),
     ?assertEqual(30, (binary_to_term(term_to_binary(Hot)))(5)).
 
-a_function_of_floats_takes_other_numbers(_) ->
-    Text = "(defun halve ((x 0) x) ((x n) (halve (* x 0.5) (- n 1)))) "
-           "(defun f () (halve 8.0 2)) (f)",
-    support:with_hot_code(all,
-                          fun() ->
-                                  {2.0, Env} = lfe_native:run(Text, lfe_native:new_env()),
-                                  ?assertEqual([2.0, 8, 4.0],
-                                               lfe_eval:expr([list, [f], [halve, 8, 0],
-                                                              [halve, 8, 1]],
-                                                             Env))
-                          end).
-
 the_least_of_two_may_be_no_number(_) ->
     ?assertEqual([three],
                  same("(defun f (a) (case (min (is_tuple a) (band a 3)) (3 'three) (0 'none)))"

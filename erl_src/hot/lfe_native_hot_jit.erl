@@ -8,8 +8,8 @@
 
 -type instruction() :: tuple() | atom().
 
-%% No function of hot code needs so many registers. The compiler keeps 1022 and 1023.
--define(SPARE, 1016).
+%% A function may pass its arguments on without naming their registers.
+-define(LAST_ARGUMENT, 255).
 
 -define(IS_DIVISION(Name), (Name =:= 'div' orelse Name =:= 'rem')).
 -define(IS_COMPARISON(Name),
@@ -20,23 +20,31 @@
 -spec steer(tuple()) -> tuple().
 steer(Module) ->
     At = tuple_size(Module) - 1,
-    setelement(At, Module, [{function, Name, Arity, Entry, instructions(Code)}
-                            || {function, Name, Arity, Entry, Code} <- element(At, Module)]).
+    setelement(At, Module,
+               [{function, Name, Arity, Entry, instructions(Code, last_register(Code) + 1)}
+                || {function, Name, Arity, Entry, Code} <- element(At, Module)]).
 
--spec instructions([instruction()]) -> [instruction()].
-instructions([{gc_bif, Name, Fail, Live, Operands, Result} | Rest]) ->
+-spec last_register(term()) -> pos_integer().
+last_register({x, Number}) when is_integer(Number) -> Number;
+last_register({literal, _}) -> ?LAST_ARGUMENT;
+last_register(Tuple) when is_tuple(Tuple) -> last_register(tuple_to_list(Tuple));
+last_register([Head | Tail]) -> max(last_register(Head), last_register(Tail));
+last_register(_) -> ?LAST_ARGUMENT.
+
+-spec instructions([instruction()], Spare :: pos_integer()) -> [instruction()].
+instructions([{gc_bif, Name, Fail, Live, Operands, Result} | Rest], Spare) ->
     {Moves, Safe} = in_registers(Name, Operands, Live),
     Moves ++ [{gc_bif, Name, Fail, Live + length(Moves), Safe, Result}]
-        ++ [{move, nil, {x, ?SPARE}} || would_fuse(Name, Rest)] ++ instructions(Rest);
-instructions([{bif, Name, Fail, Operands, Result} | Rest]) ->
-    {Moves, Safe} = in_registers(Name, Operands, ?SPARE),
-    Moves ++ [{bif, Name, Fail, Safe, Result} | instructions(Rest)];
-instructions([{test, Name, Fail, Operands} | Rest]) ->
-    {Moves, Safe} = in_registers(Name, Operands, ?SPARE),
-    Moves ++ [{test, Name, Fail, Safe} | instructions(Rest)];
-instructions([Other | Rest]) ->
-    [Other | instructions(Rest)];
-instructions([]) ->
+        ++ [{move, nil, {x, Spare}} || would_fuse(Name, Rest)] ++ instructions(Rest, Spare);
+instructions([{bif, Name, Fail, Operands, Result} | Rest], Spare) ->
+    {Moves, Safe} = in_registers(Name, Operands, Spare),
+    Moves ++ [{bif, Name, Fail, Safe, Result} | instructions(Rest, Spare)];
+instructions([{test, Name, Fail, Operands} | Rest], Spare) ->
+    {Moves, Safe} = in_registers(Name, Operands, Spare),
+    Moves ++ [{test, Name, Fail, Safe} | instructions(Rest, Spare)];
+instructions([Other | Rest], Spare) ->
+    [Other | instructions(Rest, Spare)];
+instructions([], _) ->
     [].
 
 %% A product is fused with a sum, which then reads a stale addend if that is the product too

@@ -185,7 +185,13 @@ segment([Pattern, Size | Spec], {_, At} = Head) ->
                            {Copy, {Tests, At#at{vars = Vars#{Var := Copy}}}};
                        _ -> pattern(Pattern, Head)
                    end,
-    {lfe_native_hot_bits:element(Form, Units, Spec), Next}.
+    {lfe_native_hot_bits:element(Form, Units, Spec), not_negative(Units, Next)}.
+
+%% The compiler adds up the sizes of segments that are skipped, even if one is negative.
+-spec not_negative(form() | default, head()) -> head().
+not_negative(default, Head) -> Head;
+not_negative({integer, _, Units}, Head) when Units >= 0 -> Head;
+not_negative(Units, {Tests, At}) -> {Tests ++ [call(erlang, '>=', [Units, literal(0)])], At}.
 
 %%% Guards.
 

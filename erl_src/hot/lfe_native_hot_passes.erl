@@ -4,7 +4,7 @@
 %% table here lets it back.
 -module(lfe_native_hot_passes).
 
--export([compile/1, options/0, let_back/1, override/1]).
+-export([compile/1, options/0, options/1, override/1]).
 
 -define(ALWAYS, [return_errors, no_spawn_compiler_process]).
 
@@ -25,8 +25,8 @@
          ssa_opt_tail_literals, ssa_opt_tail_phis, ssa_opt_try, ssa_opt_tuple_size,
          ssa_opt_unfold_literals, ssa_opt_update_tuple]).
 
-%% @doc A pass is listed only if no public report of wrong code in it stands against that release,
-%% and a million generated programs give the VM's answers with it.
+%% A pass is listed only if no public report of wrong code in it stands against that release, and
+%% a million generated programs give the VM's answers with it.
 %%
 %% These drop unused values, and let a loop over a binary go on without cutting it up. They work
 %% only together: the compiler crashes on some smaller sets.
@@ -45,10 +45,13 @@ compile(Forms) ->
 
 %% @doc All the options for `compile:noenv_forms/2'.
 -spec options() -> [atom()].
-options() ->
-    Off = (?PASSES ++ ?SSA_PASSES) -- let_back(erlang:system_info(otp_release)),
-    Table = [list_to_atom("no_" ++ atom_to_list(Pass)) || Pass <- Off],
-    ?ALWAYS ++ persistent_term:get(?MODULE, Table).
+options() -> ?ALWAYS ++ persistent_term:get(?MODULE, options(erlang:system_info(otp_release))).
+
+%% @doc Those that turn passes off.
+-spec options(Release :: string()) -> [atom()].
+options(Release) ->
+    [list_to_atom("no_" ++ atom_to_list(Pass))
+     || Pass <- (?PASSES ++ ?SSA_PASSES) -- let_back(Release)].
 
 %% @doc For tests: compiles with these options in place of the table's, until it is given `none'.
 -spec override([atom()] | none) -> ok.
