@@ -2,17 +2,22 @@
 -module(bench_stress).
 
 -export([main/1, growth_programs/0]).
+%% Called in new nodes.
+-export([until_hot/1, compiling_share/0]).
 
 -import(bench_support, [heading/1, header/1, row/1, ratio/1, fresh/1]).
 
 -define(TIMER_SAMPLES, 1000).
 -define(BUSY_PROCESSES, 4).
+-define(PATIENCE_MS, 60000).
+-define(SHARE_MS, 20000).
 
 main([_ | Sections]) ->
     %% Hot code is scheduled as compiled code is, and would hide what the VM does.
     ok = lfe_native:set_hot_code(false),
     All = [{"memory", fun memory/0}, {"holds", fun holds/0}, {"timer", fun timer/0},
-           {"growth", fun growth/0}, {"load", fun load/0}, {"hot", fun hot/0}],
+           {"growth", fun growth/0}, {"load", fun load/0}, {"busy", fun busy/0},
+           {"hot", fun hot/0}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().
 
@@ -221,6 +226,72 @@ fib(N) when N < 2 -> N;
 fib(N) -> fib(N - 1) + fib(N - 2).
 
 %%% Hot code.
+
+%% Each row has a new node, since loading OTP's compiler is a part of the wait.
+busy() ->
+    heading("Processes that each run json.lfe in a loop: seconds until they run hot code"),
+    header(["processes", "first module", "nine in ten hot", "modules"]),
+    [row([integer_to_list(Count) | in_new_node(until_hot, [Count])]) || Count <- [1, 30, 300]],
+    heading("Ever new hot programs for 20 s"),
+    header(["modules", "seconds of compiling", "bound"]),
+    row(in_new_node(compiling_share, [])).
+
+in_new_node(Name, Args) ->
+    Path = [filename:dirname(code:which(Module)) || Module <- [?MODULE, lfe_native]],
+    {ok, Node, _} = peer:start_link(#{connection => standard_io, args => ["-pa" | Path]}),
+    try peer:call(Node, ?MODULE, Name, Args, infinity) after peer:stop(Node) end.
+
+until_hot(Count) ->
+    process_flag(priority, high),
+    [Json] = [Workload || #{name := json} = Workload <- bench_workloads:all()],
+    Run = bench_workloads:prepare(standalone, Json),
+    Began = erlang:monotonic_time(millisecond),
+    Busy = [spawn(fun Loop() -> true = Run() =:= map_get(expect, Json), Loop() end)
+            || _ <- lists:seq(1, Count)],
+    Tests = [fun() -> hot_code(modules) > 0 end,
+             fun() -> 10 * length(lists:filter(fun is_in_hot_code/1, Busy)) >= 9 * Count end],
+    Times = [seconds_until(Test, Began) || Test <- Tests],
+    [exit(Pid, kill) || Pid <- Busy],
+    Times ++ [hot_code(modules)].
+
+seconds_until(Test, Began) ->
+    Passed = erlang:monotonic_time(millisecond) - Began,
+    case Test() of
+        true -> Passed / 1000;
+        false when Passed > ?PATIENCE_MS -> "never";
+        false -> receive after 50 -> seconds_until(Test, Began) end
+    end.
+
+is_in_hot_code(Pid) ->
+    {_, Stack} = process_info(Pid, current_stacktrace),
+    lists:any(fun({Module, _, _, _}) ->
+                      Module =:= lfe_native_hot_run
+                          orelse lists:prefix("lfe_native$hot", atom_to_list(Module))
+              end, Stack).
+
+hot_code(Key) -> maps:get(Key, maps:get(hot_code, lfe_native:status())).
+
+%% Each program is quick to get hot and slow to compile. All that the server spawns is traced.
+compiling_share() ->
+    Program = fun(N) ->
+                      ["(defun f ((0 sum) sum) ((n sum) (f (- n 1) (case (rem n 7) ",
+                       [io_lib:format("(~b (+ sum (* n ~b)))", [-K, N]) || K <- lists:seq(1, 150)],
+                       "(_ sum))))) (f 3000000 0)"]
+              end,
+    _ = lfe_native_hot_server:set_limits(#{}),
+    erlang:trace(whereis(lfe_native_hot_server), true,
+                 [running, set_on_spawn, monotonic_timestamp]),
+    Busy = spawn(fun() -> count(fun(N) -> lfe_native:run(Program(N)) end, 1, -1) end),
+    receive after ?SHARE_MS -> exit(Busy, kill) end,
+    erlang:trace(all, false, [all]),
+    [hot_code(compiled), running_time(#{}) / 1.0e9, 2 + ?SHARE_MS / 4000].
+
+running_time(Since) ->
+    receive
+        {trace_ts, Pid, in, _, At} -> running_time(Since#{Pid => At});
+        {trace_ts, Pid, out, _, At} -> At - maps:get(Pid, Since, At) + running_time(Since)
+    after 0 -> 0
+    end.
 
 %% The setting for tests spares each program the wait until it is hot.
 hot() ->

@@ -1,141 +1,166 @@
 %% @doc Has hot code compiled, one plan at a time, within its share of a core.
 %%
-%% It starts when the first plan is asked for, and belongs to no application, since the
-%% evaluator also serves nodes that have not started ours.
+%% It starts when a plan is asked for, and belongs to no application, since the evaluator also
+%% serves nodes that have not started ours. It may be killed at any time: the pool outlives it,
+%% and a plan that it has not answered is asked for again.
 -module(lfe_native_hot_server).
 
 -behaviour(gen_server).
 
--export([ask/1, status/0]).
+-export([ask/1, status/0, set_limits/1]).
 -export([init/1, handle_call/3, handle_cast/2, handle_info/2]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
--type job() :: {Plan :: reference(), gen_server:from() | none}.
-
--record(work, {job :: job(), worker :: pid(), generation :: pos_integer(), key :: binary(),
+%% Under the settings for tests the program waits, and its compiles count against no share.
+-record(job, {plan :: reference(), from :: gen_server:from(), is_awaited :: boolean()}).
+-record(work, {job :: #job{}, pacer :: pid(), generation :: pos_integer(), key :: binary(),
                nodes :: pos_integer(), began :: integer()}).
--record(state, {pool :: lfe_native_hot_pool:pool(),
-                waiting = [] :: [job()],
-                work = none :: #work{} | resting | none,
-                %% In milliseconds: when all that has been compiled is paid for.
-                paid_until :: integer(),
-                compiled = 0 :: non_neg_integer(),
-                failed = 0 :: non_neg_integer()}).
+-record(server, {waiting = [] :: [#job{}],
+                 work = none :: #work{} | resting | none,
+                 limits :: lfe_native_hot_worker:limits(),
+                 %% In milliseconds: when all that has been compiled is paid for.
+                 paid_until :: integer(),
+                 compiled = 0 :: non_neg_integer(),
+                 failed = 0 :: non_neg_integer()}).
 
 -define(MAX_WAITING, 32).
 %% Compiling takes one part in so many of the time, and may be this far ahead of that.
 -define(SHARE, 4).
 -define(BURST_MS, 2000).
--define(MAX_COMPILE_MS, 10000).
--define(MAX_HEAP_WORDS, 16 bsl 20).
+%% The reductions are about ten seconds of the compiler's work.
+-define(LIMITS, #{reductions => 500000000, heap_words => 16 bsl 20, milliseconds => 60000}).
 -define(MAX_BEAM_BYTES, 256 bsl 10).
 
 %% @doc Only the settings for tests make the caller wait, even for a module to load.
 -spec ask(reference()) -> ok.
 ask(Plan) ->
     case lists:member(lfe_native_nif:set_hot_mode(same), [all, random]) of
-        true -> gen_server:call(server(), {ask, Plan}, infinity);
-        false -> _ = spawn(fun() -> gen_server:cast(server(), {ask, Plan}) end), ok
+        true ->
+            see_answered(Plan, true);
+        false ->
+            _ = spawn_opt(fun() -> leave_application(), see_answered(Plan, false) end,
+                          [{priority, high}]),
+            ok
     end.
 
--spec server() -> pid().
-server() ->
-    case whereis(?MODULE) =:= undefined
-        andalso gen_server:start({local, ?MODULE}, ?MODULE, [], []) of
-        {ok, Pid} -> Pid;
-        _ -> whereis(?MODULE)
+%% The NIF asks for a plan only once until it has an answer.
+-spec see_answered(reference(), boolean()) -> ok.
+see_answered(Plan, IsAwaited) ->
+    try
+        call({ask, Plan, IsAwaited})
+    catch
+        exit:_ -> _ = lfe_native_nif:answer_plan(Plan, later), ok
     end.
+
+-spec call(term()) -> term().
+call(Request) ->
+    _ = whereis(?MODULE) =:= undefined
+        andalso gen_server:start({local, ?MODULE}, ?MODULE, [], [{spawn_opt, [{priority, high}]}]),
+    gen_server:call(?MODULE, Request, infinity).
+
+%% An application that stops kills all that have its group leader.
+-spec leave_application() -> true.
+leave_application() -> group_leader(whereis(init), self()).
 
 -spec status() -> #{atom() => non_neg_integer()}.
 status() ->
-    try
-        gen_server:call(?MODULE, status, infinity)
-    catch
-        exit:_ -> (lfe_native_hot_pool:figures(none))#{compiled => 0, failed => 0, waiting => 0}
-    end.
+    Counts = try gen_server:call(?MODULE, status, infinity)
+             catch exit:_ -> #{compiled => 0, failed => 0, waiting => 0}
+             end,
+    maps:merge(lfe_native_hot_pool:figures(), Counts).
 
--spec init([]) -> {ok, #state{}}.
+%% @doc For tests: changes some limits of each compile, and gives all that there were.
+-spec set_limits(map()) -> lfe_native_hot_worker:limits().
+set_limits(Changes) -> call({set_limits, Changes}).
+
+-spec init([]) -> {ok, #server{}}.
 init([]) ->
-    %% An application that stops kills all that have its group leader.
-    group_leader(whereis(init), self()),
-    {ok, #state{pool = lfe_native_hot_pool:new(), paid_until = milliseconds()}}.
+    leave_application(),
+    {ok, #server{limits = ?LIMITS, paid_until = milliseconds()}}.
 
--spec handle_call(status | {ask, reference()}, gen_server:from(), #state{}) ->
-          {reply, map(), #state{}} | {noreply, #state{}}.
-handle_call(status, _, #state{pool = Pool, waiting = Waiting, work = Work} = State) ->
-    {reply, (lfe_native_hot_pool:figures(Pool))#{
-              compiled => State#state.compiled, failed => State#state.failed,
+-spec handle_call(term(), gen_server:from(), term()) ->
+          {reply, map(), #server{}} | {noreply, #server{}} | {stop, normal, term()}.
+handle_call(status, _, #server{waiting = Waiting, work = Work} = State) ->
+    {reply, #{compiled => State#server.compiled, failed => State#server.failed,
               waiting => length([Work || is_record(Work, work)] ++ Waiting)}, State};
-handle_call({ask, Plan}, From, #state{waiting = Waiting} = State) ->
-    {noreply, next(State#state{waiting = [{Plan, From} | Waiting]})}.
-
+handle_call({set_limits, Changes}, _, #server{limits = Limits} = State) ->
+    {reply, Limits, State#server{limits = maps:merge(Limits, Changes)}};
 %% The latest goes first, since it is the likeliest to be running still.
--spec handle_cast({ask, reference()}, #state{}) -> {noreply, #state{}}.
-handle_cast({ask, Plan}, #state{waiting = Waiting} = State) ->
+handle_call({ask, Plan, IsAwaited}, From, #server{waiting = Waiting} = State) ->
     {Kept, Dropped} = lists:split(min(length(Waiting), ?MAX_WAITING - 1), Waiting),
     lists:foreach(fun(Job) -> answer(Job, later) end, Dropped),
-    {noreply, next(State#state{waiting = [{Plan, none} | Kept]})}.
+    Job = #job{plan = Plan, from = From, is_awaited = IsAwaited},
+    {noreply, next(State#server{waiting = [Job | Kept]})};
+%% An upgrade leaves the server of another version running, and it gives way to a new one.
+handle_call(_, _, State) ->
+    {stop, normal, State}.
 
--spec handle_info(term(), #state{}) -> {noreply, #state{}}.
-handle_info({'DOWN', _, process, Worker, Outcome},
-            #state{work = #work{worker = Worker} = Work} = State) ->
+-spec handle_cast(term(), State) -> {noreply, State}.
+handle_cast(_, State) -> {noreply, State}.
+
+-spec handle_info(term(), State) -> {noreply, State}.
+handle_info({Pacer, Outcome, WorkMs}, #server{work = #work{pacer = Pacer} = Work} = State) ->
+    Compiled = milliseconds(),
     Done = finish(Outcome, Work, State),
-    Spent = [?SHARE * (milliseconds() - Work#work.began) || {_, none} <- [Work#work.job]],
-    PaidUntil = max(State#state.paid_until, Work#work.began) + lists:sum(Spent),
-    {noreply, next(Done#state{work = none, paid_until = PaidUntil})};
-handle_info(rested, #state{work = resting} = State) ->
-    {noreply, next(State#state{work = none})};
+    %% Loading takes less work than compiling did. Any more time was spent waiting.
+    SpentMs = WorkMs + min(WorkMs, milliseconds() - Compiled),
+    Owed = case (Work#work.job)#job.is_awaited of true -> 0; false -> ?SHARE * SpentMs end,
+    PaidUntil = max(State#server.paid_until, Work#work.began) + Owed,
+    {noreply, next(Done#server{work = none, paid_until = PaidUntil})};
+handle_info(rested, #server{work = resting} = State) ->
+    {noreply, next(State#server{work = none})};
 handle_info(_, State) ->
     {noreply, State}.
 
--spec next(#state{}) -> #state{}.
-next(#state{work = none, waiting = [Job | Later]} = State) ->
-    case State#state.paid_until - milliseconds() - ?SHARE * ?BURST_MS of
+-spec next(#server{}) -> #server{}.
+next(#server{work = none, waiting = [Job | Later]} = State) ->
+    case State#server.paid_until - milliseconds() - ?SHARE * ?BURST_MS of
         Debt when Debt > 0 ->
             _ = erlang:send_after(Debt, self(), rested),
-            State#state{work = resting};
+            State#server{work = resting};
         _ ->
-            next(start(Job, State#state{waiting = Later}))
+            next(State#server{waiting = Later, work = start(Job, State#server.limits)})
     end;
 next(State) ->
     State.
 
--spec start(job(), #state{}) -> #state{}.
-start({Plan, _} = Job, #state{pool = Pool} = State) ->
-    Began = milliseconds(),
-    #done{value = Nodes} = lfe_native_nif:task(#describe{plan = Plan}),
-    Key = term_to_binary(Nodes),
-    case lfe_native_hot_pool:find(Key, Pool) =:= error andalso lfe_native_hot_pool:vacancy(Pool) of
-        false ->
-            {ok, Generation} = lfe_native_hot_pool:find(Key, Pool),
-            answer(Job, {Generation, lfe_native_hot_pool:module(Generation)}),
-            State;
-        {none, Searched} ->
-            answer(Job, later),
-            State#state{pool = Searched};
-        {Generation, Vacated} ->
-            Heap = #{size => ?MAX_HEAP_WORDS, kill => true, error_logger => false},
-            {Worker, _} = spawn_opt(fun() -> work(Nodes, Generation) end,
-                                    [monitor, {max_heap_size, Heap}, {min_heap_size, 64 bsl 10}]),
-            State#state{pool = Vacated,
-                        work = #work{job = Job, worker = Worker, generation = Generation, key = Key,
-                                     nodes = length(Nodes), began = Began}}
+-spec start(#job{}, lfe_native_hot_worker:limits()) -> #work{} | none.
+start(Job, Limits) ->
+    case lfe_native_nif:task(#describe{plan = Job#job.plan}) of
+        #done{value = Nodes} -> start(Job, Nodes, Limits);
+        %% The plan is of an earlier load of the NIF.
+        _ -> answer(Job, later), none
     end.
 
-%% The exit reason is the answer.
--dialyzer({no_return, start/2}).
--spec work([#node{}], pos_integer()) -> no_return().
-work(Nodes, Generation) ->
-    Worker = self(),
-    _ = spawn(fun() ->
-                      Monitor = monitor(process, Worker),
-                      receive
-                          {'DOWN', Monitor, _, _, _} -> ok
-                      after ?MAX_COMPILE_MS -> exit(Worker, kill)
-                      end
-              end),
-    exit(try compile(Nodes, Generation) catch Class:Reason:Stack -> {Class, Reason, Stack} end).
+-spec start(#job{}, [#node{}], lfe_native_hot_worker:limits()) -> #work{} | none.
+start(Job, Nodes, Limits) ->
+    Key = lfe_native_hot_pool:key(Nodes),
+    case lfe_native_hot_pool:find(Key) of
+        {ok, Generation} ->
+            answer(Job, {Generation, lfe_native_hot_pool:module(Generation)}),
+            none;
+        error ->
+            case lfe_native_hot_pool:vacancy() of
+                none ->
+                    answer(Job, later),
+                    none;
+                Generation ->
+                    #work{job = Job, generation = Generation, key = Key, nodes = length(Nodes),
+                          began = milliseconds(), pacer = start_pacer(Nodes, Generation, Limits)}
+            end
+    end.
+
+-spec start_pacer([#node{}], pos_integer(), lfe_native_hot_worker:limits()) -> pid().
+start_pacer(Nodes, Generation, Limits) ->
+    Server = self(),
+    Pace = fun() ->
+                   lfe_native_hot_worker:load_compiler(),
+                   {Outcome, WorkMs} =
+                       lfe_native_hot_worker:run(fun() -> compile(Nodes, Generation) end, Limits),
+                   Server ! {self(), Outcome, WorkMs}
+           end,
+    spawn_opt(Pace, [link, {priority, high}]).
 
 -spec compile([#node{}], pos_integer()) -> {compiled, binary(), [term()]} | {refused, [integer()]}.
 compile(Nodes, Generation) ->
@@ -149,28 +174,32 @@ compile(Nodes, Generation) ->
             Refused
     end.
 
--spec finish(term(), #work{}, #state{}) -> #state{}.
-finish({compiled, Beam, Places}, #work{job = Job, generation = Generation} = Work, State) ->
-    case lfe_native_hot_pool:load(Generation, Work#work.key, Beam, Places, State#state.pool) of
-        {ok, Pool} ->
+-spec finish(lfe_native_hot_worker:outcome(), #work{}, #server{}) -> #server{}.
+finish({ok, {compiled, Beam, Places}}, #work{job = Job, generation = Generation} = Work, State) ->
+    case lfe_native_hot_pool:load(Generation, Work#work.key, Beam, Places) of
+        ok ->
             answer(Job, {Generation, lfe_native_hot_pool:module(Generation)}),
-            State#state{pool = Pool, compiled = State#state.compiled + 1};
+            State#server{compiled = State#server.compiled + 1};
         error ->
-            finish(not_loaded, Work, State)
+            finish({failed, not_loaded}, Work, State)
     end;
-finish({refused, Nodes}, #work{job = Job}, State) ->
+finish({ok, {refused, Nodes}}, #work{job = Job}, State) ->
     answer(Job, Nodes),
     State;
-finish(Failure, #work{job = Job, nodes = Count}, State) ->
-    logger:debug("lfe_native: hot code stays in the VM: ~P", [Failure, 40],
-                 #{domain => [lfe_native]}),
+%% That says nothing of the plan, which is asked for again if it goes on running.
+finish(out_of_time, #work{job = Job}, State) ->
+    answer(Job, later),
+    State;
+finish({failed, Why}, #work{job = Job, nodes = Count}, State) ->
+    logger:debug("lfe_native: hot code stays in the VM: ~P", [Why, 40], #{domain => [lfe_native]}),
     answer(Job, lists:seq(0, Count - 1)),
-    State#state{failed = State#state.failed + 1}.
+    State#server{failed = State#server.failed + 1}.
 
--spec answer(job(), {pos_integer(), module()} | [non_neg_integer()] | later) -> ok.
-answer({Plan, From}, Outcome) ->
-    true = lfe_native_nif:answer_plan(Plan, Outcome),
-    if From =:= none -> ok; true -> gen_server:reply(From, ok) end.
+%% The NIF ignores a plan of its earlier load.
+-spec answer(#job{}, {pos_integer(), module()} | [non_neg_integer()] | later) -> ok.
+answer(#job{plan = Plan, from = From}, Outcome) ->
+    _ = lfe_native_nif:answer_plan(Plan, Outcome),
+    gen_server:reply(From, ok).
 
 -spec milliseconds() -> integer().
 milliseconds() -> erlang:monotonic_time(millisecond).

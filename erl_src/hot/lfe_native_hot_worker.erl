@@ -1,0 +1,112 @@
+%% @doc Runs OTP's compiler in a process that is bounded, silent, and not starved on a busy node.
+%%
+%% At normal priority, a compile would get the share of one process among hundreds. At high
+%% priority it would stall them all. So it runs at high priority in short slices, and while
+%% others are waiting to run, it is suspended after each slice for as long again.
+-module(lfe_native_hot_worker).
+
+-export([run/2, load_compiler/0]).
+-export_type([limits/0, outcome/0]).
+
+%% `reductions' and `heap_words' bound the work itself, and `milliseconds' only the wait for it.
+-type limits() :: #{reductions := pos_integer(), heap_words := pos_integer(),
+                    milliseconds := non_neg_integer()}.
+-type outcome() :: {ok, term()} | {failed, Why :: term()} | out_of_time.
+
+-record(run, {worker :: pid(), max_reductions :: pos_integer(), deadline :: integer(),
+              reductions = 0 :: non_neg_integer(),
+              %% The length of the slices in which it did some work.
+              microseconds = 0 :: non_neg_integer()}).
+
+-define(SLICE_MS, 2).
+%% With so many processes waiting, to load modules one by one takes seconds.
+-define(CROWD, 8).
+%% What the compiler calls outside its own application, and what makes its input.
+-define(ALSO_NEEDED,
+        [digraph, digraph_utils, erl_anno, erl_bits, erl_expand_records, erl_internal, erl_lint,
+         erl_parse, eval_bits, gb_sets, gb_trees, orddict, ordsets, otp_internal, sets, sofs]).
+
+%% @doc Also gives the milliseconds for which `Work' had a scheduler. The caller must be a
+%% process of its own, at high priority. The worker ends when it does.
+-spec run(fun(() -> term()), limits()) -> {outcome(), non_neg_integer()}.
+run(Work, #{reductions := Reductions, heap_words := Words, milliseconds := Milliseconds}) ->
+    process_flag(trap_exit, true),
+    Pacer = self(),
+    Heap = #{size => Words, kill => true, error_logger => false},
+    Worker = spawn_opt(fun() -> work(Work, Pacer) end,
+                       [link, {priority, high}, {max_heap_size, Heap},
+                        {min_heap_size, min(Words div 4, 64 bsl 10)}]),
+    {Outcome, Microseconds} = slice(#run{worker = Worker, max_reductions = Reductions,
+                                         deadline = microseconds() + 1000 * Milliseconds}),
+    exit(Worker, kill),
+    {Outcome, (Microseconds + 999) div 1000}.
+
+%% The exit reason is the answer. The compiler prints to its group leader when it crashes.
+-dialyzer({no_return, run/2}).
+-spec work(fun(() -> term()), pid()) -> no_return().
+work(Work, Pacer) ->
+    group_leader(Pacer, self()),
+    exit(try {ok, Work()} catch Class:Reason:Stack -> {failed, {Class, Reason, Stack}} end).
+
+-spec slice(#run{}) -> {outcome(), non_neg_integer()}.
+slice(#run{worker = Worker, microseconds = Before} = Run) ->
+    Began = microseconds(),
+    receive
+        {'EXIT', Worker, {ok, _} = Done} -> {Done, Before + microseconds() - Began};
+        {'EXIT', Worker, {failed, _} = Failed} -> {Failed, Before + microseconds() - Began};
+        {'EXIT', Worker, Reason} -> {{failed, Reason}, Before + microseconds() - Began};
+        {'EXIT', _Owner, Reason} -> exit(Worker, kill), exit(Reason);
+        {io_request, From, Tag, _} -> From ! {io_reply, Tag, ok}, judge(Began, Run)
+    after ?SLICE_MS ->
+            judge(Began, Run)
+    end.
+
+-spec judge(integer(), #run{}) -> {outcome(), non_neg_integer()}.
+judge(Began, #run{worker = Worker, reductions = Before} = Run) ->
+    Reductions = case process_info(Worker, reductions) of
+                     {reductions, Count} -> Count;
+                     undefined -> Before + 1
+                 end,
+    Now = microseconds(),
+    Slice = if Reductions > Before -> Now - Began; true -> 0 end,
+    Spent = Run#run.microseconds + Slice,
+    if
+        Reductions > Run#run.max_reductions ->
+            {{failed, too_much_work}, Spent};
+        Now >= Run#run.deadline ->
+            {out_of_time, Spent};
+        true ->
+            %% The worker itself may be one of those that wait.
+            _ = Slice > 0 andalso statistics(total_run_queue_lengths) > 1
+                andalso give_way(Worker, Slice div 1000),
+            slice(Run#run{reductions = Reductions, microseconds = Spent})
+    end.
+
+-spec give_way(pid(), non_neg_integer()) -> boolean().
+give_way(Worker, Milliseconds) ->
+    try
+        true = erlang:suspend_process(Worker),
+        receive after Milliseconds -> erlang:resume_process(Worker) end
+    catch
+        %% It has ended.
+        error:_ -> false
+    end.
+
+%% @doc On a busy node, loads the whole compiler in one request. Each request waits its turn
+%% several times over, since the code server and the file's reader run at normal priority.
+-spec load_compiler() -> ok.
+load_compiler() ->
+    _ = not erlang:module_loaded(beam_asm) andalso statistics(total_run_queue_lengths) > ?CROWD
+        andalso code:ensure_modules_loaded(
+                  ?ALSO_NEEDED ++ modules(code:lib_dir(compiler), "ebin/*.beam")
+                  ++ modules(code:lib_dir(lfe_native), "ebin/lfe_native_hot_*.beam")),
+    ok.
+
+-spec modules(file:filename() | {error, bad_name}, string()) -> [module()].
+modules({error, bad_name}, _) ->
+    [];
+modules(Dir, Pattern) ->
+    [list_to_atom(filename:basename(File, ".beam")) || File <- filelib:wildcard(Pattern, Dir)].
+
+-spec microseconds() -> integer().
+microseconds() -> erlang:monotonic_time(microsecond).
