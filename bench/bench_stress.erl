@@ -248,18 +248,19 @@ until_hot(Count) ->
     Began = erlang:monotonic_time(millisecond),
     Busy = [spawn(fun Loop() -> true = Run() =:= map_get(expect, Json), Loop() end)
             || _ <- lists:seq(1, Count)],
-    Tests = [fun() -> hot_code(modules) > 0 end,
+    Tests = [fun() -> erlang:module_loaded('lfe_native$hot0') end,
              fun() -> 10 * length(lists:filter(fun is_in_hot_code/1, Busy)) >= 9 * Count end],
     Times = [seconds_until(Test, Began) || Test <- Tests],
     [exit(Pid, kill) || Pid <- Busy],
     Times ++ [hot_code(modules)].
 
 seconds_until(Test, Began) ->
+    IsSo = Test(),
     Passed = erlang:monotonic_time(millisecond) - Began,
-    case Test() of
-        true -> Passed / 1000;
-        false when Passed > ?PATIENCE_MS -> "never";
-        false -> receive after 50 -> seconds_until(Test, Began) end
+    if
+        IsSo -> Passed / 1000;
+        Passed > ?PATIENCE_MS -> "never";
+        true -> receive after 50 -> seconds_until(Test, Began) end
     end.
 
 is_in_hot_code(Pid) ->

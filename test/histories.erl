@@ -82,7 +82,7 @@ definitions() ->
      {{loop, spin},
       ["(lambda (n x) (cond ((> n 0) (spin (- n 1) x)) ((< n 0) (unreached x)) ('true (far x))))",
        "(match-lambda ((0 y) y) ((-1 y) (unreached y)) ((n y) (progn $4 (spin (- n 1) y))))",
-       "(lambda (n y) (if (> n 0) (let ((x $4)) (spin (- n 1) y)) (list (far y) $4)))"]}].
+       "(lambda (n y) (if (> n 0) (let ((x $l)) $4 (spin (- n 1) y)) (list (far y) $4)))"]}].
 
 %% A name changes its kind, a builtin is hidden, or the module goes away.
 other_meanings() ->

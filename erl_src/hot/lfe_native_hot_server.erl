@@ -16,13 +16,13 @@
 -record(job, {plan :: reference(), from :: gen_server:from(), is_awaited :: boolean()}).
 -record(work, {job :: #job{}, pacer :: pid(), generation :: pos_integer(), key :: binary(),
                nodes :: pos_integer(), began :: integer()}).
--record(server, {waiting = [] :: [#job{}],
-                 work = none :: #work{} | resting | none,
-                 limits :: lfe_native_hot_worker:limits(),
-                 %% In milliseconds: when all that has been compiled is paid for.
-                 paid_until :: integer(),
-                 compiled = 0 :: non_neg_integer(),
-                 failed = 0 :: non_neg_integer()}).
+-record(state, {waiting = [] :: [#job{}],
+                work = none :: #work{} | resting | none,
+                limits :: lfe_native_hot_worker:limits(),
+                %% In milliseconds: when all that has been compiled is paid for.
+                paid_until :: integer(),
+                compiled = 0 :: non_neg_integer(),
+                failed = 0 :: non_neg_integer()}).
 
 -define(MAX_WAITING, 32).
 %% Compiling takes one part in so many of the time, and may be this far ahead of that.
@@ -74,53 +74,50 @@ status() ->
 -spec set_limits(map()) -> lfe_native_hot_worker:limits().
 set_limits(Changes) -> call({set_limits, Changes}).
 
--spec init([]) -> {ok, #server{}}.
+-spec init([]) -> {ok, #state{}}.
 init([]) ->
     leave_application(),
-    {ok, #server{limits = ?LIMITS, paid_until = milliseconds()}}.
+    {ok, #state{limits = ?LIMITS, paid_until = milliseconds()}}.
 
--spec handle_call(term(), gen_server:from(), term()) ->
-          {reply, map(), #server{}} | {noreply, #server{}} | {stop, normal, term()}.
-handle_call(status, _, #server{waiting = Waiting, work = Work} = State) ->
-    {reply, #{compiled => State#server.compiled, failed => State#server.failed,
+-spec handle_call(term(), gen_server:from(), #state{}) ->
+          {reply, map(), #state{}} | {noreply, #state{}}.
+handle_call(status, _, #state{waiting = Waiting, work = Work} = State) ->
+    {reply, #{compiled => State#state.compiled, failed => State#state.failed,
               waiting => length([Work || is_record(Work, work)] ++ Waiting)}, State};
-handle_call({set_limits, Changes}, _, #server{limits = Limits} = State) ->
-    {reply, Limits, State#server{limits = maps:merge(Limits, Changes)}};
+handle_call({set_limits, Changes}, _, #state{limits = Limits} = State) ->
+    {reply, Limits, State#state{limits = maps:merge(Limits, Changes)}};
 %% The latest goes first, since it is the likeliest to be running still.
-handle_call({ask, Plan, IsAwaited}, From, #server{waiting = Waiting} = State) ->
+handle_call({ask, Plan, IsAwaited}, From, #state{waiting = Waiting} = State) ->
     {Kept, Dropped} = lists:split(min(length(Waiting), ?MAX_WAITING - 1), Waiting),
     lists:foreach(fun(Job) -> answer(Job, later) end, Dropped),
     Job = #job{plan = Plan, from = From, is_awaited = IsAwaited},
-    {noreply, next(State#server{waiting = [Job | Kept]})};
-%% An upgrade leaves the server of another version running, and it gives way to a new one.
-handle_call(_, _, State) ->
-    {stop, normal, State}.
+    {noreply, next(State#state{waiting = [Job | Kept]})}.
 
--spec handle_cast(term(), State) -> {noreply, State}.
+-spec handle_cast(term(), #state{}) -> {noreply, #state{}}.
 handle_cast(_, State) -> {noreply, State}.
 
--spec handle_info(term(), State) -> {noreply, State}.
-handle_info({Pacer, Outcome, WorkMs}, #server{work = #work{pacer = Pacer} = Work} = State) ->
+-spec handle_info(term(), #state{}) -> {noreply, #state{}}.
+handle_info({Pacer, Outcome, WorkMs}, #state{work = #work{pacer = Pacer} = Work} = State) ->
     Compiled = milliseconds(),
     Done = finish(Outcome, Work, State),
     %% Loading takes less work than compiling did. Any more time was spent waiting.
     SpentMs = WorkMs + min(WorkMs, milliseconds() - Compiled),
     Owed = case (Work#work.job)#job.is_awaited of true -> 0; false -> ?SHARE * SpentMs end,
-    PaidUntil = max(State#server.paid_until, Work#work.began) + Owed,
-    {noreply, next(Done#server{work = none, paid_until = PaidUntil})};
-handle_info(rested, #server{work = resting} = State) ->
-    {noreply, next(State#server{work = none})};
+    PaidUntil = max(State#state.paid_until, Work#work.began) + Owed,
+    {noreply, next(Done#state{work = none, paid_until = PaidUntil})};
+handle_info(rested, #state{work = resting} = State) ->
+    {noreply, next(State#state{work = none})};
 handle_info(_, State) ->
     {noreply, State}.
 
--spec next(#server{}) -> #server{}.
-next(#server{work = none, waiting = [Job | Later]} = State) ->
-    case State#server.paid_until - milliseconds() - ?SHARE * ?BURST_MS of
+-spec next(#state{}) -> #state{}.
+next(#state{work = none, waiting = [Job | Later]} = State) ->
+    case State#state.paid_until - milliseconds() - ?SHARE * ?BURST_MS of
         Debt when Debt > 0 ->
             _ = erlang:send_after(Debt, self(), rested),
-            State#server{work = resting};
+            State#state{work = resting};
         _ ->
-            next(State#server{waiting = Later, work = start(Job, State#server.limits)})
+            next(State#state{waiting = Later, work = start(Job, State#state.limits)})
     end;
 next(State) ->
     State.
@@ -155,7 +152,7 @@ start(Job, Nodes, Limits) ->
 start_pacer(Nodes, Generation, Limits) ->
     Server = self(),
     Pace = fun() ->
-                   lfe_native_hot_worker:load_compiler(),
+                   lfe_native_hot_preload:if_busy(),
                    {Outcome, WorkMs} =
                        lfe_native_hot_worker:run(fun() -> compile(Nodes, Generation) end, Limits),
                    Server ! {self(), Outcome, WorkMs}
@@ -164,7 +161,7 @@ start_pacer(Nodes, Generation, Limits) ->
 
 -spec compile([#node{}], pos_integer()) -> {compiled, binary(), [term()]} | {refused, [integer()]}.
 compile(Nodes, Generation) ->
-    {module, compile} = code:ensure_loaded(compile),
+    true = erlang:module_loaded(compile) orelse code:ensure_loaded(compile) =:= {module, compile},
     case lfe_native_hot_module:forms(Nodes, Generation) of
         {ok, Forms, Places} ->
             Beam = lfe_native_hot_passes:compile(Forms),
@@ -174,12 +171,12 @@ compile(Nodes, Generation) ->
             Refused
     end.
 
--spec finish(lfe_native_hot_worker:outcome(), #work{}, #server{}) -> #server{}.
+-spec finish(lfe_native_hot_worker:outcome(), #work{}, #state{}) -> #state{}.
 finish({ok, {compiled, Beam, Places}}, #work{job = Job, generation = Generation} = Work, State) ->
     case lfe_native_hot_pool:load(Generation, Work#work.key, Beam, Places) of
         ok ->
             answer(Job, {Generation, lfe_native_hot_pool:module(Generation)}),
-            State#server{compiled = State#server.compiled + 1};
+            State#state{compiled = State#state.compiled + 1};
         error ->
             finish({failed, not_loaded}, Work, State)
     end;
@@ -193,7 +190,7 @@ finish(out_of_time, #work{job = Job}, State) ->
 finish({failed, Why}, #work{job = Job, nodes = Count}, State) ->
     logger:debug("lfe_native: hot code stays in the VM: ~P", [Why, 40], #{domain => [lfe_native]}),
     answer(Job, lists:seq(0, Count - 1)),
-    State#server{failed = State#server.failed + 1}.
+    State#state{failed = State#state.failed + 1}.
 
 %% The NIF ignores a plan of its earlier load.
 -spec answer(#job{}, {pos_integer(), module()} | [non_neg_integer()] | later) -> ok.

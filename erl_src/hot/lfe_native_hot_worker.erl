@@ -5,7 +5,7 @@
 %% others are waiting to run, it is suspended after each slice for as long again.
 -module(lfe_native_hot_worker).
 
--export([run/2, load_compiler/0]).
+-export([run/2]).
 -export_type([limits/0, outcome/0]).
 
 %% `reductions' and `heap_words' bound the work itself, and `milliseconds' only the wait for it.
@@ -19,12 +19,6 @@
               microseconds = 0 :: non_neg_integer()}).
 
 -define(SLICE_MS, 2).
-%% With so many processes waiting, to load modules one by one takes seconds.
--define(CROWD, 8).
-%% What the compiler calls outside its own application, and what makes its input.
--define(ALSO_NEEDED,
-        [digraph, digraph_utils, erl_anno, erl_bits, erl_expand_records, erl_internal, erl_lint,
-         erl_parse, eval_bits, gb_sets, gb_trees, orddict, ordsets, otp_internal, sets, sofs]).
 
 %% @doc Also gives the milliseconds for which `Work' had a scheduler. The caller must be a
 %% process of its own, at high priority. The worker ends when it does.
@@ -91,22 +85,6 @@ give_way(Worker, Milliseconds) ->
         %% It has ended.
         error:_ -> false
     end.
-
-%% @doc On a busy node, loads the whole compiler in one request. Each request waits its turn
-%% several times over, since the code server and the file's reader run at normal priority.
--spec load_compiler() -> ok.
-load_compiler() ->
-    _ = not erlang:module_loaded(beam_asm) andalso statistics(total_run_queue_lengths) > ?CROWD
-        andalso code:ensure_modules_loaded(
-                  ?ALSO_NEEDED ++ modules(code:lib_dir(compiler), "ebin/*.beam")
-                  ++ modules(code:lib_dir(lfe_native), "ebin/lfe_native_hot_*.beam")),
-    ok.
-
--spec modules(file:filename() | {error, bad_name}, string()) -> [module()].
-modules({error, bad_name}, _) ->
-    [];
-modules(Dir, Pattern) ->
-    [list_to_atom(filename:basename(File, ".beam")) || File <- filelib:wildcard(Pattern, Dir)].
 
 -spec microseconds() -> integer().
 microseconds() -> erlang:monotonic_time(microsecond).
