@@ -11,8 +11,9 @@
 -define(CROWD, 8).
 %% What the compiler calls in `stdlib'. A module that is missing here is loaded at its first use.
 -define(OF_STDLIB,
-        [digraph, digraph_utils, erl_anno, erl_bits, erl_expand_records, erl_internal, erl_lint,
-         erl_parse, eval_bits, gb_sets, gb_trees, orddict, ordsets, otp_internal, sets, sofs]).
+        [digraph, digraph_utils, epp, erl_anno, erl_bits, erl_expand_records, erl_internal,
+         erl_lint, erl_parse, eval_bits, gb_sets, gb_trees, orddict, ordsets, otp_internal, sets,
+         sofs]).
 -define(OUR_PREFIXES, ["lfe_native_hot_", "lfe_native_closure"]).
 
 -spec if_busy() -> ok.
