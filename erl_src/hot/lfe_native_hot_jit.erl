@@ -12,6 +12,8 @@
 -define(LAST_ARGUMENT, 255).
 
 -define(IS_DIVISION(Name), (Name =:= 'div' orelse Name =:= 'rem')).
+-define(IS_READING(Name), (Name =:= get_list orelse Name =:= get_hd orelse Name =:= get_tl
+                           orelse Name =:= get_tuple_element)).
 -define(IS_COMPARISON(Name),
         (Name =:= is_eq_exact orelse Name =:= is_ne_exact orelse Name =:= is_lt
          orelse Name =:= is_ge orelse Name =:= '=:=' orelse Name =:= '=/=')).
@@ -42,6 +44,9 @@ instructions([{bif, Name, Fail, Operands, Result} | Rest], Spare) ->
 instructions([{test, Name, Fail, Operands} | Rest], Spare) ->
     {Moves, Safe} = in_registers(Name, Operands, Spare),
     Moves ++ [{test, Name, Fail, Safe} | instructions(Rest, Spare)];
+instructions([Reading | Rest], Spare) when ?IS_READING(element(1, Reading)) ->
+    {Moves, [Safe]} = in_registers(element(1, Reading), [element(2, Reading)], Spare),
+    Moves ++ [setelement(2, Reading, Safe) | instructions(Rest, Spare)];
 instructions([Other | Rest], Spare) ->
     [Other | instructions(Rest, Spare)];
 instructions([], _) ->
