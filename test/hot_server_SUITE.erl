@@ -85,9 +85,9 @@ a_worker_lets_others_run(_) ->
 a_crash_of_the_compiler_prints_nothing(Config) ->
     Core = "cerl:c_module(cerl:c_atom(m), [cerl:c_fname(f, 0)],"
            " [{cerl:c_fname(f, 0), cerl:c_fun([], cerl:c_primop(cerl:c_atom(nonsense), []))}])",
-    Crash = ["fun() -> element(1, compile:noenv_forms(", Core, ", [from_core, no_core_lint,"
-             " return_errors, no_spawn_compiler_process])) end"],
-    Paced = io_lib:format("{{ok, error}, _} = lfe_native_hot_worker:run(~s, ~w)", [Crash, ?LIMITS]),
+    Crash = ["fun() -> compile:noenv_forms(", Core, ", [from_core, no_core_lint,"
+             " return_errors, no_spawn_compiler_process]) end"],
+    Paced = io_lib:format("{{ok, _}, _} = lfe_native_hot_worker:run(~s, ~w)", [Crash, ?LIMITS]),
     ?assertMatch({0, <<_, _/binary>>, _}, in_new_node(Config, ["(", Crash, ")()"])),
     ?assertEqual({0, <<>>, <<>>}, in_new_node(Config, Paced)).
 

@@ -27,20 +27,24 @@ run(Work, #{reductions := Reductions, heap_words := Words, milliseconds := Milli
     process_flag(trap_exit, true),
     Pacer = self(),
     Heap = #{size => Words, kill => true, error_logger => false},
-    Worker = spawn_opt(fun() -> work(Work, Pacer) end,
+    Worker = spawn_opt(fun() -> work(Work, Reductions, Pacer) end,
                        [link, {priority, high}, {max_heap_size, Heap},
                         {min_heap_size, min(Words div 4, 64 bsl 10)}]),
-    {Outcome, Microseconds} = slice(#run{worker = Worker, max_reductions = Reductions,
-                                         deadline = microseconds() + 1000 * Milliseconds}),
+    Began = microseconds(),
+    {Outcome, Microseconds} = judge(Began, #run{worker = Worker, max_reductions = Reductions,
+                                                deadline = Began + 1000 * Milliseconds}),
     exit(Worker, kill),
     {Outcome, (Microseconds + 999) div 1000}.
 
 %% The exit reason is the answer. The compiler prints to its group leader when it crashes.
 -dialyzer({no_return, run/2}).
--spec work(fun(() -> term()), pid()) -> no_return().
-work(Work, Pacer) ->
+-spec work(fun(() -> term()), pos_integer(), pid()) -> no_return().
+work(Work, MaxReductions, Pacer) ->
     group_leader(Pacer, self()),
-    exit(try {ok, Work()} catch Class:Reason:Stack -> {failed, {Class, Reason, Stack}} end).
+    Outcome = try {ok, Work()} catch Class:Reason:Stack -> {failed, {Class, Reason, Stack}} end,
+    %% The verdict must not depend on where the last slice ended.
+    {reductions, Reductions} = process_info(self(), reductions),
+    exit(if Reductions > MaxReductions -> {failed, too_much_work}; true -> Outcome end).
 
 -spec slice(#run{}) -> {outcome(), non_neg_integer()}.
 slice(#run{worker = Worker, microseconds = Before} = Run) ->
