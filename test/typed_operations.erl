@@ -53,7 +53,8 @@ giving(any) ->
     [{8, {tuple, [known, any]}}, {3, {tuple, [any, known]}}, {3, {tuple, [known, known, any]}},
      {1, {cons, [any, known]}}, {2, {map, [key, any]}}, {3, {element, [index, tuple]}},
      {2, {hd, [list]}}, {2, {'map-get', [map, key]}}, {1, {{maps, get}, [key, map, any]}},
-     {1, {{lists, keyfind}, [known, index, list]}}, {1, {min, [known, any]}}].
+     {1, {{lists, keyfind}, [known, index, list]}}, {1, {min, [known, any]}},
+     {2, {two_ways, [int, int]}}].
 
 is_for_guards({Module, Name}) -> {Module, Name} =:= {erlang, is_map_key};
 is_for_guards(Name) ->

@@ -1,7 +1,7 @@
 %% The patterns of typed programs, with the guards that tell an optimiser a type or a range.
 -module(typed_patterns).
 
--export([patterns/2, series/3, segment/1, within/3, type_test/1, bind/3]).
+-export([patterns/2, series/3, leading_segments/1, segment/1, within/3, type_test/1, bind/3]).
 
 -import(typed_values, [value/2, one_of/1, weighted/1, one_in/1, between/2]).
 
@@ -18,6 +18,8 @@ shapes(Kind) when Kind =:= bool; Kind =:= atom -> [{3, variable}, {1, typed}, {4
 shapes(any) -> [{2, variable}, {3, narrowed}];
 shapes(_) -> [{1, variable}, {3, typed}, {7, parts}, {1, aliased}].
 
+pattern(skipped, _, _, Head) ->
+    {'_', Head};
 pattern(variable, Kind, Range, {Tests, Scope}) ->
     {Name, Inner} = bind(Kind, Range, Scope),
     {Name, {Tests, Inner}};
@@ -50,9 +52,8 @@ pattern(parts, list, _, {_, #scope{theme = #theme{item = Item}}} = Head) ->
     end;
 pattern(parts, map, _, {_, #scope{theme = Theme}} = Head) ->
     compound([map, [quote, value(key, Theme)]], [Theme#theme.item], Head);
-pattern(parts, bin, _, Head) ->
-    {Segments, Next} = lists:mapfoldl(fun(_, Before) -> matched_segment(Before) end, Head,
-                                      lists:seq(1, one_of([0, 1, 1, 1, 2, 2, 3]))),
+pattern(parts, bin, _, {_, #scope{length = Length}} = Head) ->
+    {Segments, Next} = segments(one_of([0, 1, 1, 1, 2, 2, 3]), Length, Head),
     case one_in(3) of
         true ->
             {Rest, Last} = pattern(variable, bin, unknown, Next),
@@ -90,11 +91,26 @@ compound(Start, Kinds, Head) ->
     {Parts, Next} = lists:mapfoldl(fun pattern/2, Head, [{Kind, unknown} || Kind <- Kinds]),
     {Start ++ Parts, Next}.
 
-matched_segment({_, Scope} = Head) ->
-    {Kind, Range, Specs} = segment(Scope#scope.theme),
-    Shapes = [{6, variable} | [Shape || Kind =:= int, Shape <- [{2, ranged}, {1, literal}]]],
+%% These take at least one bit, so that a loop over a binary ends.
+leading_segments(Scope) -> segments(between(1, 2), none, {[], Scope}).
+
+%% `Length' is a variable that may give the next segment its size.
+segments(0, _, Head) ->
+    {[], Head};
+segments(Count, Length, {_, Scope} = Head) ->
+    Odds = if Length =:= Scope#scope.length -> 2; true -> 8 end,
+    {Kind, Range, Specs} = case Length =/= none andalso one_in(Odds) of
+                               true -> one_of([{bin, unknown, [[size, Length], binary]},
+                                               {bin, unknown, [[size, Length], bitstring]},
+                                               {int, unknown, [[size, Length]]}]);
+                               false -> segment(Scope#scope.theme)
+                           end,
+    Shapes = [{6, variable}, {1, skipped}]
+        ++ [Shape || Kind =:= int, Shape <- [{2, ranged}, {1, literal}]],
     {Pattern, Next} = pattern(weighted(Shapes), Kind, Range, Head),
-    {[Pattern | Specs], Next}.
+    Own = if Kind =:= int, is_atom(Pattern), Pattern =/= '_' -> Pattern; true -> Length end,
+    {Others, Last} = segments(Count - 1, Own, Next),
+    {[[Pattern | Specs] | Others], Last}.
 
 %% Gives {Kind, Range, Specifiers}.
 segment(#theme{is_bytewise = true}) ->
@@ -105,7 +121,7 @@ segment(Theme) ->
         integer -> integer_segment(typed_values:width(Theme), one_in(4));
         float -> {float, unknown, [[size, one_of([16, 32, 64, 64])], float]};
         text -> {int, {0, 16#10ffff}, [one_of(['utf-8', 'utf-8', 'utf-16', 'utf-32'])]};
-        bytes -> {bin, unknown, [[size, between(0, 2)], binary]}
+        bytes -> {bin, unknown, [[size, between(1, 2)], binary]}
     end.
 
 integer_segment(Bits, IsSigned) ->

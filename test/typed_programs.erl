@@ -56,7 +56,7 @@ expr(Kind, Size, #scope{is_guard = IsGuard, theme = Theme} = Scope) when Size =<
     end;
 expr(Kind, Size, #scope{is_guard = IsGuard} = Scope) ->
     case not IsGuard andalso between(1, 8) =< min(Size, 5) of
-        true -> control(weighted(controls(Kind)), Kind, Size - 1, Scope);
+        true -> control(weighted(controls(Kind, Scope)), Kind, Size - 1, Scope);
         false when Kind =:= any -> operation(weighted([{1, any}, {2, kind(Scope)}]), Size, Scope);
         false -> operation(Kind, Size, Scope)
     end.
@@ -158,6 +158,9 @@ applied(within, [Form], _, Scope) ->
     {Tests, _} = typed_patterns:within(Form, typed_values:range(Form, Scope#scope.known), Scope),
     weighted([{5, ['andalso' | Tests]}, {1, ['and' | Tests]},
               {2, ['orelse' | [[opposite(Order) | Sides] || [Order | Sides] <- Tests]]}]);
+applied(two_ways, Operands, _, _) ->
+    Names = one_of([['div', 'rem'], ['rem', 'div'], ['+', '-'], ['*', '+'], ['<', '=:=']]),
+    [tuple | [[Name | Operands] || Name <- Names]];
 applied(binary, [], Size, Scope) ->
     Count = between(1, 3),
     [binary | [[leaf(bin, Scope), one_of([binary, bitstring])] || one_in(3)]]
@@ -179,10 +182,15 @@ segment(Size, Scope) ->
 
 %%% Bindings, branches, exceptions, calls and loops.
 
-controls(Kind) ->
+controls(Kind, Scope) ->
     [{22, 'let'}, {6, flag}, {4, repeat}, {12, 'if'}, {5, tested}, {12, 'case'}, {5, case_of_two},
      {5, switch}, {2, match}, {4, 'try'}, {1, raise}, {3, local_call}, {1, count}]
-        ++ [{2, Loop} || Kind =:= list orelse Kind =:= any, Loop <- [comprehension, walk]].
+        ++ [{12, sized} || has(bin, Scope)]
+        ++ [Loop || Kind =:= list orelse Kind =:= any,
+                    Loop <- case has(bin, Scope) of
+                                true -> [{1, comprehension}, {3, bit_comprehension}, {10, walk}];
+                                false -> [{2, comprehension}]
+                            end].
 
 control('let', Kind, Size, Scope) ->
     {Value, Its, Range, Rest} = subject(1, Size, Scope),
@@ -213,8 +221,13 @@ control(switch, Kind, _, Scope) ->
         ++ [['_', leaf(Kind, Scope)]];
 control('case', Kind, Size, Scope) ->
     {Value, Its, Range, Rest} = subject(0, Size, Scope),
-    ['case', Value | [[Pattern | Body]
-                      || [[Pattern] | Body] <- clauses([{Its, Range}], Kind, Rest, Scope)]];
+    case_of(Value, {Its, Range}, Kind, Rest, Scope);
+control(sized, Kind, Size, Scope) ->
+    {Name, Inner} = bind(int, unknown, Scope),
+    Length = weighted([{2, between(-2, 9)}, {1, small(one_of([3, 15]), Scope)},
+                       {1, leaf(any, Scope)}, {1, operation(int, 1, Scope)}]),
+    ['let', [[Name, Length]],
+     case_of(leaf(bin, Scope), {bin, unknown}, Kind, Size, Inner#scope{length = Name})];
 control(case_of_two, Kind, Size, Scope) ->
     {First, Its, Range, Rest} = subject(0, Size, Scope),
     #known{form = Second, kind = Other, range = OtherRange} = any_known(Scope),
@@ -255,15 +268,30 @@ control(comprehension, _, Size, #scope{theme = Theme} = Scope) ->
     [lc, [['<-', Pattern | guard(Tests)] ++ [leaf(list, Scope)]
           | [expr(bool, 1, Inner) || one_in(2)]],
      expr(any, Size - 1, Inner)];
+control(bit_comprehension, _, Size, Scope) ->
+    {Segments, {Tests, Inner}} = typed_patterns:leading_segments(Scope),
+    Generator = ['<=', [binary | Segments] | guard(Tests)] ++ [leaf(bin, Scope)],
+    weighted([{1, [lc, [Generator], expr(any, Size - 1, Inner)]},
+              {1, [bc, [Generator], applied(binary, [], Size - 1, Inner)]}]);
 control(walk, _, Size, Scope) ->
-    {Its, Range, Specs} = typed_patterns:segment(Scope#scope.theme),
-    {Rest, Outer} = bind(bin, unknown, Scope),
-    {First, Inner} = bind(Its, Range, Outer),
-    Skipped = [['_', [size, 8]] || Its =:= bin],
-    Turn = [[[binary, [First | Specs] | Skipped] ++ [[Rest, bitstring]]],
-            [cons, expr(any, min(Size, 2), Inner), [walk, Rest]]],
-    ['letrec-function', [[walk, ['match-lambda', Turn, [[Rest], [list, Rest]]]]],
-     [walk, leaf(bin, Scope)]].
+    Turns = [turn(min(Size, 2), Scope) || _ <- lists:seq(1, between(1, 2))],
+    Last = [[[[binary], seen], seen] || one_in(2)] ++ [[[rest, seen], [cons, rest, seen]]],
+    ['letrec-function', [[walk, ['match-lambda' | Turns ++ Last]]], [walk, leaf(bin, Scope), []]].
+
+case_of(Value, Subject, Kind, Size, Scope) ->
+    ['case', Value | [[Pattern | Body]
+                      || [[Pattern] | Body] <- clauses([Subject], Kind, Size, Scope)]].
+
+%% A clause of a loop over a binary. It may keep the rest or the whole, which a compiler that
+%% reuses the state of a match has to notice.
+turn(Size, Scope) ->
+    {Whole, Named} = bind(bin, unknown, Scope),
+    {Rest, Outer} = bind(bin, unknown, Named),
+    {Segments, {Tests, Inner}} = typed_patterns:leading_segments(Outer),
+    Pattern = ['=', [binary | Segments] ++ [[Rest, one_of([binary, bitstring])]], Whole],
+    Item = expr(any, between(0, Size), Inner),
+    [[Pattern, seen] | guard(Tests)]
+        ++ [one_of([[cons, Item, [walk, Rest, seen]], [walk, Rest, [cons, Item, seen]]])].
 
 %% A value to name or to match, with its kind, its range and the size that is left.
 subject(Least, Size, Scope) ->

@@ -5,5 +5,6 @@
 -record(theme, {bits, fields, item, is_bytewise}).
 %% A variable, or an expression that is to be written more than once.
 -record(known, {form, kind, range = unknown}).
--record(scope, {theme, known = [], is_guard = false}).
+%% `length' is a variable that is meant as the size of segments.
+-record(scope, {theme, known = [], length = none, is_guard = false}).
 -record(program, {number, lambda, inputs}).

@@ -19,7 +19,7 @@ smaller(['try', Body | _]) ->
     [Body];
 %% What is cut out of a loop may be what ends it.
 smaller([Head | _]) when Head =:= quote; Head =:= 'letrec-function'; Head =:= 'let-function';
-                         Head =:= lc; Head =:= binary ->
+                         Head =:= lc; Head =:= bc; Head =:= binary ->
     [0];
 smaller([call, Module, Name | Operands]) ->
     Operands ++ [[call, Module, Name | Smaller] || Smaller <- each(fun smaller/1, Operands)];
