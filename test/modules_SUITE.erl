@@ -82,16 +82,17 @@ the_compiler_agrees_on_names(Config) ->
             Skip;
         _ ->
             [begin
-                 compiled(support:write(support:scratch(Config, "modules"), "names.lfe",
-                                        ["(defmodule names (export all)", Text])),
-                 ?assertEqual({Text, Value}, {Text, apply(names, f, [])})
+                 M = compiled(support:write(support:scratch(Config, "modules"), "names.lfe",
+                                            ["(defmodule names (export all)", Text])),
+                 ?assertEqual({Text, Value}, {Text, M:f()})
              end || {Text, Value} <- names()]
     end.
 
 compiled(File) ->
     {ok, [{ok, Module, Beam, _}], _} =
         lfe_native_installed_lfe:call(lfe_comp, file, [File, [binary, return]]),
-    {module, Module} = code:load_binary(Module, File, Beam).
+    {module, Module} = code:load_binary(Module, File, Beam),
+    Module.
 
 only_a_fun_can_be_called(Config) ->
     M = loaded(Config, "calling", "(export all)) (defun f (g) (list (funcall g 1)))"),

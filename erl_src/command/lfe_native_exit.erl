@@ -47,7 +47,10 @@ give_way_to_init() ->
 
 -spec flush() -> ok.
 flush() ->
-    %% The runtime's reports of crashed processes reach the handlers through this process.
+    %% The runtime's report of a crashed process may come after the news of its death. It waits in
+    %% the queue that this answer comes by, and then reaches the handlers through the proxy.
+    Delivery = erlang:trace_delivered(all),
+    receive {trace_delivered, all, Delivery} -> ok end,
     _ = try sys:get_state(logger_proxy, infinity) catch exit:_ -> gone end,
     _ = [sync(Module, Id) || #{module := Module, id := Id} <- logger:get_handler_config(),
                              Module =:= logger_std_h orelse Module =:= logger_disk_log_h],
