@@ -114,6 +114,10 @@ nested_tests_choose_as_their_values_would(_) ->
                                  {"(lc ((<- n '(1)) ", ") n)"}]],
          ?VALUES, ?VALUES, ?VALUES).
 
+a_tuple_of_the_parameters_may_be_a_test(_) ->
+    ?assertEqual([no], hot_SUITE:same("(defun f (x y) (if (tuple x y) 'yes 'no))"
+                                      "(list (try (f 1 2) (catch (_ 'no))))")).
+
 binary_clauses_are_tried_in_order(_) ->
     Clauses = ["((binary 1 2) 'both)", "((binary 1 n) n)", "((binary 1 _) 'any)",
                "((binary 1 (_ (size 4)) (n (size 4))) (- n))"],

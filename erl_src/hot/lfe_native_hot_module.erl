@@ -52,14 +52,20 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
 %% Where it can, a match of several parameters is made in the head, which takes no tuple.
 -spec clauses([form()], Body :: form()) -> [form()].
 clauses(Parameters, {'case', _, {tuple, _, Subjects}, Clauses} = Body) ->
-    Used = lfe_native_hot_forms:variables([Patterns || {clause, _, Patterns, _, _} <- Clauses]),
-    case lists:prefix(Subjects, Parameters) andalso maps:with(Parameters, Used) =:= #{} of
+    Patterns = [Pattern || {clause, _, [Pattern], _, _} <- Clauses],
+    case lists:prefix(Subjects, Parameters)
+        andalso lists:all(fun(Pattern) -> is_for_each(Pattern, Subjects) end, Patterns)
+        andalso maps:with(Parameters, lfe_native_hot_forms:variables(Patterns)) =:= #{} of
         true -> [{clause, Position, named(Pattern, Parameters), Guard, Result}
                  || {clause, Position, [Pattern], Guard, Result} <- Clauses];
         false -> [clause(Parameters, [], Body)]
     end;
 clauses(Parameters, Body) ->
     [clause(Parameters, [], Body)].
+
+-spec is_for_each(form(), [form()]) -> boolean().
+is_for_each({tuple, _, Patterns}, Subjects) -> length(Patterns) =:= length(Subjects);
+is_for_each(Pattern, _) -> Pattern =:= {var, 1, '_'}.
 
 -spec named(form(), [form()]) -> [form()].
 named({var, _, '_'}, Parameters) ->
