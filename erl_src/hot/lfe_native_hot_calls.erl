@@ -69,7 +69,7 @@ library(Module, Name, Args, At) ->
                    [clause(Pattern, Body) || {Pattern, Body} <- Clauses ++ [{any, Failure}]])
     end.
 
-%% The compiler would rewrite a call that it knows to fail, or lose its line.
+%% The function itself is left to raise, so that its frame is the same as from the VM.
 -spec failure(module(), atom(), [form()], #at{}) -> form().
 failure(Module, Name, Args, At) ->
     call(erlang, error, [call(At, ?RUN, call, [literal(Module), literal(Name), list(Args)])]).
