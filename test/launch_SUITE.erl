@@ -178,3 +178,8 @@ warnings_and_failures_have_their_place(Config) ->
                                 "w.lfe:3:3: warning: symbol y is unbound\n",
                                 "(div 1 x)", "in w:f/1 at w.lfe:7", "in w:main/1 at w.lfe:5",
                                 "function f/0 undefined", "x.lfe:2:1"]).
+
+a_script_needs_no_compiler_without_layouts(Config) ->
+    Files = [{"a.lfe", "(io:write (erlang:module_loaded 'compile))"}],
+    ?assertEqual({0, <<"false">>, <<>>},
+                 run(Config, Files, "LFE_NATIVE_LAYOUTS=off lfe-native a.lfe")).

@@ -36,15 +36,13 @@ maps() ->
 
 %% @doc Whether what was learnt from a release's source may be used on this one.
 -spec is_known_release() -> boolean().
-is_known_release() ->
-    os:getenv("LFE_NATIVE_LAYOUTS") =/= "off"
-        andalso is_map_key(erlang:system_info(otp_release), ?FAMILIES).
+is_known_release() -> is_map_key(erlang:system_info(otp_release), ?FAMILIES).
 
 -spec layouts() -> layouts() | none.
 layouts() ->
     CopiesPlainly = binary:match(list_to_binary(erlang:system_info(system_version)),
                                  <<"sharing">>) =:= nomatch,
-    IsWanted = is_known_release(),
+    IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
     case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
         {ok, Family} when CopiesPlainly, IsWanted ->
             {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings(),
