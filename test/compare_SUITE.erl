@@ -9,7 +9,7 @@ suite() -> [{ct_hooks, [failures]}].
 
 all() -> [needs_lfe_and_a_path, forms_and_main, modules, arguments, each_side_reads_for_itself,
           nodes_make_no_difference, what_is_not_compared, endless_programs, folders,
-          a_stopped_node_has_its_status].
+          a_stopped_node_has_its_status, a_signal_leaves_nothing_behind].
 
 init_per_testcase(needs_lfe_and_a_path = Name, Config) -> with_dir(Name, Config);
 init_per_testcase(Name, Config) -> support:with_lfe(with_dir(Name, Config)).
@@ -109,6 +109,19 @@ a_stopped_node_has_its_status(Config) ->
             "stops.lfe killed.lfe", 1,
             ["original: halts with status 2", "native:   halts with status 3",
              "killed.lfe:1: not compared: on both sides it halts with status 143"]).
+
+%% The side node has the only writing end of the pipe, so `cat' ends when that node does.
+a_signal_leaves_nothing_behind(Config) ->
+    support:write(dir(Config), "waits.lfe",
+                  "(set `#(ok ,pipe) (file:open \"pipe\" '(write raw)))\n"
+                  "(file:write pipe \"up\\n\") (timer:sleep 'infinity) pipe"),
+    [?assertMatch({0, <<"waits.lfe\n">>, _},
+                  support:sh(dir(Config),
+                             ["mkfifo pipe; TMPDIR=$PWD lfe-native --compare waits.lfe &\n"
+                              "{ read -r _; kill -", Signal, " $!; timeout 50 cat; } <pipe &&"
+                              " rm pipe && ls"],
+                             [{"LFE_HOME", support:lfe_home()}]))
+     || Signal <- ["TERM", "KILL"]].
 
 endless_programs(Config) ->
     compare(Config, [{"waits.lfe", "(timer:sleep 'infinity)"}], "waits.lfe", 2,

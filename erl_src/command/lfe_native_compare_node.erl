@@ -12,6 +12,10 @@
 -type side() :: native | {original, lfe_native_compare_run:manner()}.
 
 -define(MAX_OUTPUT_MB, 64).
+%% The port's input closes however this node ends. The other, which leads a process group, and its
+%% boot file go with it.
+-define(WATCHED, "exec 3<&0; { read -r _ <&3; rm -f \"$0\"; kill -9 -$$; } >/dev/null 2>&1 & "
+                 "exec \"$@\" </dev/null 3<&-").
 
 %% @doc Throws `{unusable, Why}' if the run cannot begin.
 -spec run(side(), string(), [string()], pos_integer()) -> [step()].
@@ -20,17 +24,17 @@ run(Side, File, Args, Seconds) ->
     Mark = "lfe-native-" ++ binary_to_list(binary:encode_hex(rand:bytes(12))),
     Boot = filename:absname(Mark, os:getenv("TMPDIR", "/tmp")),
     Script = lfe_native_compare_atoms:boot_script(Text),
-    _ = usable(file:write_file(Boot ++ ".boot", Script, [exclusive]),
-               ["cannot write in ", filename:dirname(Boot)]),
-    Job = binary_to_list(base64:encode(term_to_binary({Side, Mark, Seconds}))),
+    Job = binary_to_list(base64:encode(term_to_binary({Side, Mark}))),
     Path = [Dir || Dir <- code:get_path(), not lists:prefix(code:root_dir() ++ "/lib/", Dir)],
     Command = [filename:join([code:root_dir(), "bin", "erl"]), "+B", "+fnu", "-boot", Boot]
         ++ emulator_flags(Text)
         ++ ["-noshell", "-pz" | Path]
         ++ ["-run", "lfe_native_compare_run", "main", Job, "-extra", File | Args],
+    _ = usable(file:write_file(Boot ++ ".boot", Script, [exclusive]),
+               ["cannot write in ", filename:dirname(Boot)]),
     try
         Port = open_port({spawn_executable, "/bin/sh"},
-                         [{args, ["-c", "exec \"$@\" </dev/null", "sh" | Command]},
+                         [{args, ["-c", ?WATCHED, Boot ++ ".boot" | Command]},
                           binary, exit_status, stderr_to_stdout]),
         {Output, End} = gather(Port, <<>>, erlang:monotonic_time(millisecond) + Seconds * 1000),
         steps(binary:split(Output, list_to_binary(Mark), [global]), start, End)

@@ -14,7 +14,7 @@
 %% @doc The plain arguments are the file and its own, as they are under lfescript.
 -spec main([string()]) -> no_return().
 main([Job]) ->
-    {Side, Mark, Seconds} = binary_to_term(base64:decode(Job)),
+    {Side, Mark} = binary_to_term(base64:decode(Job)),
     persistent_term:put(?MODULE, Mark),
     prepare_node(Side),
     [File | Args] = init:get_plain_arguments(),
@@ -25,9 +25,6 @@ main([Job]) ->
         {'DOWN', Monitor, process, _, Reason} ->
             note({ends, plain({raise, exit, Reason})}),
             finish()
-    after 2000 * Seconds ->
-            %% The command would have ended this node by now, so it is gone itself.
-            halt(1)
     end.
 
 -spec run_and_finish(native | {original, manner()}, string(), [string()]) -> no_return().
