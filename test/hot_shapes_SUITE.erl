@@ -93,6 +93,14 @@ the_jit_is_shown_no_neighbours_that_it_would_fuse(_) ->
     ?assertEqual([[gc_bif, move, gc_bif], [gc_bif, move, line, gc_bif], [gc_bif, gc_bif]],
                  lists:map(Steered, [[Times, Plus], [Rem, {line, []}, Div], [Plus, Times]])).
 
+nested_comparisons_are_right_whatever_their_bounds(_) ->
+    Tests = ["(is_integer x)" | [["(", Operator, Operands, ")"]
+                                 || Operator <- ["<", "=<", ">="],
+                                    Operands <- [" x -255", " x -1", " 7 x"]]],
+    same([["(list", [["(if ", Outer, " (if ", Inner, " 1 2) 3)"] || Inner <- Tests], ")"]
+          || Outer <- Tests],
+         "'(-300 -255 -53 -53.0 -1 0 7 8 1.0e30 a)", "'(0)", "'(0)").
+
 a_comparison_spoils_no_register_of_a_wide_expression(_) ->
     Elements = lists:duplicate(400, " (=:= x 1.5)"),
     ?assertEqual([[list_to_tuple(lists:duplicate(400, true))]],

@@ -43,7 +43,8 @@ instructions([{bif, Name, Fail, Operands, Result} | Rest], Spare) ->
     Moves ++ [{bif, Name, Fail, Safe, Result} | instructions(Rest, Spare)];
 instructions([{test, Name, Fail, Operands} | Rest], Spare) ->
     {Moves, Safe} = in_registers(Name, Operands, Spare),
-    Moves ++ [{test, Name, Fail, Safe} | instructions(Rest, Spare)];
+    Moves ++ [{test, Name, Fail, Safe}]
+        ++ [{move, nil, {x, Spare}} || would_fuse(test, Rest)] ++ instructions(Rest, Spare);
 instructions([Reading | Rest], Spare) when ?IS_READING(element(1, Reading)) ->
     {Moves, [Safe]} = in_registers(element(1, Reading), [element(2, Reading)], Spare),
     Moves ++ [setelement(2, Reading, Safe) | instructions(Rest, Spare)];
@@ -53,8 +54,10 @@ instructions([], _) ->
     [].
 
 %% A product is fused with a sum, which then reads a stale addend if that is the product too
-%% (erlang/otp#10454). A quotient is fused with a remainder (erlang/otp#6079, #7566).
--spec would_fuse(atom(), [instruction()]) -> boolean().
+%% (erlang/otp#10454). A quotient is fused with a remainder (erlang/otp#6079, #7566). Two
+%% comparisons become a test of a range, which is wrong if the bounds cross.
+-spec would_fuse(OperatorOrTest :: atom(), [instruction()]) -> boolean().
+would_fuse(test, [{test, Next, _, _} | _]) -> ?IS_COMPARISON(Next);
 would_fuse('*', [{gc_bif, '+', _, _, _, _} | _]) -> true;
 would_fuse(First, [{gc_bif, Next, _, _, _, _} | _]) when ?IS_DIVISION(First) -> ?IS_DIVISION(Next);
 would_fuse(First, [{line, _} | Rest]) when ?IS_DIVISION(First) -> would_fuse(First, Rest);
