@@ -23,7 +23,9 @@ drawn(Number) ->
                    || {Action, Templates} <- definitions()],
     Shapes = [shape(entries()) || _ <- lists:seq(1, ?SHAPES)],
     [{Action, filled(Shape, 0)} || {Action, Shape} <- Definitions]
-        ++ lists:append([round(Shapes, Definitions) || _ <- lists:seq(1, ?ROUNDS)]).
+        ++ lists:append([round(Shapes, Definitions) || _ <- lists:seq(1, ?ROUNDS)])
+        %% Each call of a missing module searches the code path, so this is kept short.
+        ++ [{unload, {"()", []}}, {expr, filled(pick(Shapes), 0)}].
 
 round(Shapes, Definitions) ->
     sights(pick(Shapes)) ++ sights(pick(Shapes))
@@ -53,7 +55,8 @@ scoped(Action, _) ->
 
 %%% Templates.
 %%
-%% `$l' is any literal, `$i' an integer, `$t' a loop's turns and `$v' a variable or a literal.
+%% `$l' is any literal, `$i' an integer, `$s' a segment's size, `$t' a loop's turns, and `$v' a
+%% variable or a literal.
 %% `$0' to `$4' are expressions, and each may call more than the last, so nothing recurs.
 
 %% `never' is in functions that no run reaches. The original runs the macros of a function at
@@ -84,14 +87,13 @@ definitions() ->
        "(match-lambda ((0 y) y) ((-1 y) (unreached y)) ((n y) (progn $4 (spin (- n 1) y))))",
        "(lambda (n y) (if (> n 0) (let ((x $l)) $4 (spin (- n 1) y)) (list (far y) $4)))"]}].
 
-%% A name changes its kind, a builtin is hidden, or the module goes away.
+%% A name changes its kind, or a builtin is hidden.
 other_meanings() ->
     [{{macro, h}, ["(match-lambda (((list e) _) `(tuple 'macro $l ,e)))"]},
      {{import, h}, ["(erlang is_atom)", "(history_library f)"]},
      {{function, m}, ["(lambda (x) (tuple 'function $0))"]},
      {{function, abs}, ["(lambda (x) (tuple 'hidden $l x))"]},
-     {{macro, abs}, ["(match-lambda (((list e) _) `(list $l ,e)))"]},
-     {unload, ["()"]}].
+     {{macro, abs}, ["(match-lambda (((list e) _) `(list $l ,e)))"]}].
 
 libraries() ->
     ["(defmodule history_library (export (f 1) (m 1)))"
@@ -106,6 +108,9 @@ entries() ->
      "(list (far $v) $4)", "(history_library:m $4)", "(spin $t $l)",
      "(let ((x $l)) (list (spin $t $v) $4))", "(list (record r) $4)",
      "(lambda (x) (record r b $4))",
+     %% More holes, and more closures, than remembered code has room for.
+     "(lambda (x) (list" ++ lists:append(lists:duplicate(66, " $i")) ++ " $4))",
+     "(list" ++ lists:append(lists:duplicate(6, " (lambda (x) $v)")) ++ ")",
      "(lc ((<- n (list $l $l $l $l $l))) (eval `(lambda (x) (tuple x ',n $l))))",
      "(lc ((<- n (list $i $i $i $i $i))) (eval `(lambda (x) (list ,n '(a ,n) (+ ,n $i)))))"].
 
@@ -130,6 +135,9 @@ expressions(0) ->
      "(+ $i (* $i $i))", "(abs $i)", "(binary $i ($i (size 16)) \"ab\")",
      "(try (div $i $i) (catch ((tuple _ e _) (tuple e $e))))",
      "(try (throw $e) (catch ((tuple _ e _) (list e $l))))", "(eval `(tuple ',$v $l))",
+     "(case (binary ($i (size $s)) 7) ((binary (n (size $s)) (_ bits)) n) (_ $e))",
+     "(case (binary $i) ((binary $i) $l) (_ $e))", "(case (map $i $l) ((map $i y) $e) (_ $l))",
+     "(macrolet ((k (e) `(list ,e ',(is_integer e) ',e))) (k $l))",
      "(fletrec ((k ((0 z) z) ((n _) (k (- n 1) $v)))) (k $t $l))"];
 expressions(1) -> ["(m $e)", "(record r)", "(record r b $e)", "(record-field (record r) r a)"];
 expressions(2) -> ["(h $e)", "(history_library:f $e)", "(funcall (function h 1) $v)"];
@@ -151,6 +159,13 @@ literals(quoted) ->
 literals(large) ->
     [lists:concat(["'#.(", Make, "(lists:seq ", From, " ", To, "))"])
      || Make <- ["cons 'a ", "list_to_tuple "], From <- [1, 2], To <- [9, 33, 70, 300]];
+%% Remembered code cannot hold these, and the first two are what it marks its holes with.
+literals(unpackable) ->
+    ["#x5EED0FF1CE50000", "#x5EED0FF1CE50001", "'#(#x5EED0FF1CE50001)", "'#.(list (whereis 'init))",
+     "'#.(list (function lists seq 2))",
+     "'#.(lists:foldl (lambda (n a) (tuple n a)) 0 (lists:seq 1 210))"];
+literals(size) ->
+    ["0", "1", "3", "8", "16"];
 literals(turns) ->
     ["0", "1", "5", "40", "150"].
 
@@ -167,6 +182,7 @@ letters([]) -> [].
 
 part($l, _, _) -> literal(any_kind());
 part($i, _, _) -> literal(integer);
+part($s, _, _) -> literal(size);
 part($t, _, _) -> literal(turns);
 part($v, _, _) -> pick([{"x", []}, {"y", []}, literal(any_kind())]);
 part($e, Level, 0) -> part($v, Level, 0);
@@ -177,7 +193,8 @@ part(Digit, _, _) -> part($e, Digit - $0, rand:uniform(4) - 1).
 
 literal(Kind) -> {literal, Kind, pick(literals(Kind))}.
 
-any_kind() -> pick([integer, integer, number, text, quoted, large]).
+any_kind() ->
+    pick([integer, integer, number, text, quoted, large, integer, quoted, unpackable]).
 
 %% Each literal is another of its kind at these odds.
 filled({literal, Kind, Text}, Odds) ->

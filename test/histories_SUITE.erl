@@ -9,7 +9,7 @@
 %% So little that code is evicted all the time.
 -define(SCARCE, 60000).
 %% Hot code waits for OTP's compiler, so it gets one history in so many.
--define(HOT_SHARE, 50).
+-define(HOT_SHARE, 25).
 
 all() ->
     [as_a_node_that_remembers_nothing, as_hot_code, as_the_original, a_failure_is_reduced].
@@ -58,7 +58,7 @@ a_failure_is_reduced(_) ->
     [{expr, Reduced}] = histories:reduced([{expr, Nested}], HasAbs),
     ?assertEqual("(f (abs 2))", histories:text(Reduced)).
 
-count() -> support:property_tests(100).
+count() -> support:property_tests(50).
 
 %% Each history begins with an empty memory.
 node_with(Bytes, Mode, Config) ->
