@@ -28,7 +28,7 @@
 %% Compiling takes one part in so many of the time, and may be this far ahead of that.
 -define(SHARE, 4).
 -define(BURST_MS, 2000).
-%% The reductions are about ten seconds of the compiler's work.
+%% The reductions are five to ten seconds of the compiler's work.
 -define(LIMITS, #{reductions => 500000000, heap_words => 16 bsl 20, milliseconds => 60000}).
 -define(MAX_BEAM_BYTES, 256 bsl 10).
 
