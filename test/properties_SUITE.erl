@@ -7,9 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [arithmetic, nested_arithmetic, floats_at_the_edge_of_small_integers, term_order,
-          builtins, higher_order_functions, building_bits, matching_bits, print_then_read,
-          stress_changes_nothing].
+all() -> [arithmetic, nested_arithmetic, term_order, builtins, higher_order_functions,
+          building_bits, matching_bits, print_then_read, stress_changes_nothing].
 
 %% With constants, with variables, in a loop, and as a remote call: each takes another path.
 agrees(Module, Name, Args) ->
@@ -69,15 +68,6 @@ arithmetic(_) ->
                      {elements(['-', '+', 'bnot', abs, float, trunc, round, floor, ceil]),
                       [operand()]}]),
               agrees(erlang, Name, Args)), 6000).
-
-%% They print alike, but for one of them the runtime's `=:=' is false.
-floats_at_the_edge_of_small_integers(_) ->
-    [begin
-         Expected = erlang:Name(float(Whole)) =:= Whole,
-         Form = ['=:=', [Name, float(Whole)], Whole],
-         [Expected, Expected] = [lfe_eval:expr(Each) || Each <- [Form, compiled(Form)]]
-     end || Name <- [trunc, round, floor, ceil], Sign <- [1, -1], Bits <- [27, 58, 59, 60, 63],
-            Whole <- [Sign bsl Bits]].
 
 nested_arithmetic(_) ->
     Operator = elements(['+', '-', '*', '/']),

@@ -2,6 +2,7 @@
 -module(lfe_native_hot_calls).
 
 -export([translate/2, of_node/3, foreign/3, handed_back/3, finished/2, watched/2, frame/1]).
+-export([mended/2]).
 
 -import(lfe_native_hot_forms,
         [operands/3, literal/1, tuple/1, list/1, list/2, choice/2, clause/2, call/3, call/4,
@@ -96,9 +97,18 @@ with(Key, Value) -> {map, 1, [{map_field_exact, 1, Key, Value}]}.
 plain(Module, Name, Args, At) ->
     Call = call(At, Module, Name, Args),
     case erlang:is_builtin(Module, Name, length(Args)) of
+        true when Module =:= erlang -> mended(Name, Call);
         true -> Call;
         false -> watched(Call, At)
     end.
+
+%% @doc The runtime rounds the float -2^59 to a bignum, which `=:=' tells from the small integer
+%% that it is. Arithmetic gives that its proper form.
+-spec mended(Bif :: atom(), Call :: form()) -> form().
+mended(Name, Call) when Name =:= trunc; Name =:= round; Name =:= floor; Name =:= ceil ->
+    call(erlang, '-', [call(erlang, '+', [Call, literal(1)]), literal(1)]);
+mended(_, Call) ->
+    Call.
 
 %% @doc A call that may come back to interpreted code.
 -spec foreign({module(), atom()}, [form()], #at{}) -> form().

@@ -214,7 +214,7 @@ guard([library, erlang, Name, _], _)
 guard([library, erlang, Name, Args], At) ->
     lists:any(fun(Class) -> erl_internal:Class(Name, length(Args)) end,
               [guard_bif, arith_op, bool_op, comp_op]) orelse throw(no_guard),
-    call(erlang, Name, guards(Args, At));
+    lfe_native_hot_calls:mended(Name, call(erlang, Name, guards(Args, At)));
 guard([block, [['let', Var, Value] | Rest], Result], #at{vars = Vars} = At)
   when is_integer(Value) ->
     guard([block, Rest, Result], At#at{vars = Vars#{Var => value(Value, At)}});

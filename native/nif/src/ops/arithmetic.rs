@@ -73,8 +73,7 @@ pub fn binary(op: Builtin, a: Term, b: Term, meter: &mut Meter) -> Option<Term> 
 }
 
 pub fn unary(op: Builtin, number: Term) -> Option<Term> {
-    // The runtime makes a bignum of -2^59, which `=:=` then tells from the small integer.
-    let whole = |value: f64| (value.abs() < (1u64 << 59) as f64).then(|| Term::int(value as i64));
+    let whole = |value: f64| (value.abs() < 9.0e18).then(|| Term::int(value as i64));
     match (op, number.as_int()) {
         (Positive | Trunc | Round | Floor | Ceil, Some(_)) => return Some(number),
         (Bnot, Some(value)) => return Some(Term::int(!value)),
