@@ -4,7 +4,7 @@
 
 -export([suite/0, all/0]).
 -export([faults_of_the_optimiser_do_not_show/1, faults_of_the_jit_do_not_show/1]).
--export([failures/1, run/2, tier/0]).
+-export([run/2, tier/0]).
 
 -include_lib("stdlib/include/assert.hrl").
 
@@ -20,7 +20,8 @@ faults_of_the_jit_do_not_show(_) -> ?assertEqual([], failures(cases("jit"))).
 
 cases(Name) ->
     {ok, [_ | _] = Cases} = file:consult(support:path("test/miscompiled/" ++ Name ++ ".terms")),
-    Cases.
+    [Case || {_, _, _, _} = Case <- Cases]
+        ++ [Case || {needs_64_bits, Case} <- Cases, erlang:system_info(wordsize) =:= 8].
 
 failures(Cases) ->
     Runs = [{Case, Tier} || Case <- Cases, Tier <- [cold, hot]],
