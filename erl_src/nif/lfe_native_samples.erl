@@ -7,7 +7,7 @@
 
 -type fun_sample() :: {function(), Variables :: [term()]}.
 -type bits_sample() :: {bitstring(), Bits :: non_neg_integer(), IsAligned :: boolean()} | {term()}.
--type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()], Bignum :: integer()}.
+-type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()]}.
 -type closures() :: [{fun_sample(), fun_sample()}].
 
 %% The releases whose source was read, each with the first one that has its layouts.
@@ -45,8 +45,7 @@ layouts() ->
     IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
     case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
         {ok, Family} when CopiesPlainly, IsWanted ->
-            {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings(),
-             -(7 bsl 130) - 3};
+            {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings()};
         _ ->
             none
     end.

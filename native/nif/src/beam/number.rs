@@ -60,21 +60,7 @@ impl Term {
         match u64::try_from(value) {
             // SAFETY: the API gives a live term for any value.
             Ok(value) => Some(unsafe { Self::from_raw(sys::enif_make_uint64(env(), value)) }),
-            Err(_) => {
-                let magnitude = value.unsigned_abs();
-                Self::bignum(value < 0, &[magnitude as u64, (magnitude >> 64) as u64])
-                    .or_else(|| Self::from_magnitude(value < 0, &magnitude.to_le_bytes()))
-            }
-        }
-    }
-
-    /// `None` where making it here would be slower than having Erlang do the sum.
-    #[inline]
-    pub fn from_digits(negative: bool, digits: &[u64]) -> Option<Self> {
-        match digits[..digits.iter().rposition(|&digit| digit != 0).map_or(0, |last| last + 1)] {
-            [] => Some(Self::int(0)),
-            [only] => Self::from_i128(if negative { -i128::from(only) } else { only.into() }),
-            ref long => Self::bignum(negative, long),
+            Err(_) => Self::from_magnitude(value < 0, &value.unsigned_abs().to_le_bytes()),
         }
     }
 

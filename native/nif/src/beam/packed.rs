@@ -287,9 +287,7 @@ impl<'a> Unpacker<'a> {
             }
             BIGNUM => {
                 let count = self.next()? as usize;
-                let digits = self.take(count)?;
-                Term::from_digits(operand == 1, digits)
-                    .or_else(|| Term::from_magnitude(operand == 1, &bytes(digits)))
+                Term::from_magnitude(operand == 1, &bytes(self.take(count)?))
             }
             _ => None,
         }

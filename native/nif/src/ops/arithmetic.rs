@@ -1,6 +1,6 @@
 //! Arithmetic on integers and floats.
 
-use super::{Meter, bignum};
+use super::Meter;
 use crate::beam::Term;
 use lfe_front::Term as _;
 use lfe_front::builtin::Builtin::{self, *};
@@ -66,10 +66,7 @@ pub fn binary(op: Builtin, a: Term, b: Term, meter: &mut Meter) -> Option<Term> 
     if op == Divide || a.as_float().is_some() || b.as_float().is_some() {
         return Term::float(on_floats(op, as_double(a)?, as_double(b)?)?);
     }
-    match a.as_i128().zip(b.as_i128()).and_then(|(a, b)| on_wide(op, a, b)) {
-        Some(result) => Term::from_i128(result),
-        None => bignum::binary(op, a, b, meter),
-    }
+    Term::from_i128(on_wide(op, a.as_i128()?, b.as_i128()?)?)
 }
 
 pub fn unary(op: Builtin, number: Term) -> Option<Term> {

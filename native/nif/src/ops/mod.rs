@@ -4,7 +4,6 @@
 //! and the VM has Erlang do it instead. Results and errors are then Erlang's own.
 
 pub mod arithmetic;
-mod bignum;
 pub mod bits;
 pub mod compare;
 mod lists;

@@ -1,11 +1,10 @@
 //! What the NIF API cannot tell or do: what a fun holds, how long a bitstring is and
-//! whether it is aligned, and making a fun or, at any speed, a bignum.
+//! whether it is aligned, and making a fun.
 //!
 //! These layouts change between releases. They are used only where the Erlang side
 //! names a family that they were read from, and only if sample terms bear out every
 //! word that is read or written. Everywhere else the VM takes a slower way round.
 
-mod bignum;
 mod bits;
 mod funs;
 
@@ -41,14 +40,13 @@ pub fn knows_layouts() -> bool {
 pub fn learn_layouts(loading: &Loading, samples: Term) -> Option<()> {
     LAYOUTS.clear(loading);
     funs::CLOSURES.clear(loading);
-    let [family, funs, bitstrings, bignum] = samples.fields()?;
+    let [family, funs, bitstrings] = samples.fields()?;
     let family = match family.as_int()? {
         25 => Family::Otp25,
         27 => Family::Otp27,
         _ => return None,
     };
     bits::confirm(family, bitstrings)?;
-    bignum::confirm(bignum)?;
     LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, funs)? });
     Some(())
 }
