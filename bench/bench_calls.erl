@@ -1,7 +1,7 @@
 %% Calls that are over in microseconds, where the cost of starting is all there is.
 -module(bench_calls).
 
--export([all/0, latency/2, shape/1]).
+-export([all/0, latency/2, batch/1, shape/1]).
 
 %% A rule of ten nodes.
 -define(RULE, "(if (> x 10) (* y z) (- z y))").

@@ -9,7 +9,7 @@
 -define(SMALL, 10000).
 -define(UNUSED, "(set unused (lists:seq 1 100000)) (set k 5)").
 
-all() -> support:exported_cases(?MODULE).
+all() -> support:exported_cases(?MODULE) -- [traced].
 
 suite() -> [{ct_hooks, [failures]}].
 
@@ -77,6 +77,36 @@ closures_do_not_keep_each_other(_) ->
          ?assertEqual(3, Last(2)),
          ?assertEqual({Text, erlang:external_size(First)}, {Text, erlang:external_size(Last)})
      end || Text <- ["(lambda (x) (+ k x))", "(lambda (x) (f x))"]].
+
+%% The short path makes a closure with no code, by a walk of its own for what that must keep.
+made_with_no_code_it_is_the_same(_) ->
+    _ = rand:seed(exsss, support:property_seed(7)),
+    process_flag(scheduler, 1),
+    Count = support:property_tests(3000),
+    Late = [Form || _ <- lists:seq(1, Count), Form <- [lambdas:form()],
+                    agrees(Form, lambdas:environment())],
+    ?assert(length(Late) > Count div 10 orelse not element(2, lfe_native_nif:build())).
+
+%% Gives whether the closure was compiled only when it was called.
+agrees(Form, Env) ->
+    Make = fun() -> lfe_eval:expr(Form, Env) end,
+    Calls = fun(Fun) -> [traced(fun() -> Fun(Arg) end) || Arg <- [a, {1, 2} | lists:seq(1, 10)]] end,
+    Sights = fun() -> support:code_memory(hits) + support:code_memory(misses) end,
+    [Compiled, Walked] = [support:stressed(Make), Make()],
+    ?assertEqual({Form, lfe_native_closure:of_fun(Compiled)},
+                 {Form, lfe_native_closure:of_fun(Walked)}),
+    [{Expected, Early}, {Got, Late}] =
+        [{Outcomes, Sights() - Before}
+         || Fun <- [Compiled, Walked], Before <- [Sights()], Outcomes <- [Calls(Fun)]],
+    ?assertEqual({Form, Expected}, {Form, Got}),
+    Late > Early.
+
+traced(Work) ->
+    try Work() catch
+        error:Reason:Stack ->
+            IsInner = fun(Frame) -> not lists:member(element(1, Frame), [lfe_eval, ?MODULE]) end,
+            {Reason, lists:takewhile(IsInner, Stack)}
+    end.
 
 keeps_the_environment_if_it_names_it(_) ->
     Fun = lfe_native:run("(set k 5) (lambda (form) (lfe_eval:expr form $ENV))"),

@@ -54,6 +54,29 @@ redefined_function(_) ->
                           {env([Outer, "(defun inner (x y) y)"]),
                            {error, {undefined_function, {inner, 1}}}}]).
 
+%% After a few sights, one linked unit serves every evaluation.
+changes_behind_a_linked_call(_) ->
+    Def = fun(Name, Text) -> {Name, 1, form(["(lambda (x) ", Text, ")"])} end,
+    [F, G] = [Def(f, "(list (g x) (abs x) k (record r))"), Def(g, "(+ x 1)")],
+    Base = "(set k 1) (defrecord r (a 1))",
+    Turns = [{[F, G], Base, [0, 1, 1, {r, 1}]},
+             {[G, F], Base, [0, 1, 1, {r, 1}]},
+             {[F, Def(g, "(+ x 2)")], Base, [1, 1, 1, {r, 1}]},
+             {[F, G, Def(abs, "'own")], Base, [0, own, 1, {r, 1}]},
+             {[F, G, Def(g, "'later")], Base, [later, 1, 1, {r, 1}]},
+             {[F, G], [Base, "(set k 2)"], [0, 1, 2, {r, 1}]},
+             {[F, G], [Base, "(defrecord r (a 2))"], [0, 1, 1, {r, 2}]},
+             {[F, G], [Base, "(defmacro abs (x) ''macro)"], [0, macro, 1, {r, 1}]},
+             {[F], [Base, "(defun g (x) k)"], [1, 1, 1, {r, 1}]},
+             {[F], Base, {error, {undefined_function, {g, 1}}}}],
+    Shell = fun(Defs, Env) ->
+                    lists:foldl(fun({N, A, D}, E) -> lfe_eval:add_dynamic_func(N, A, D, E) end, Env,
+                                Defs)
+            end,
+    [in_turn("(f -1)", [{Bind(Defs, env(Text)), Value}
+                        || Other <- Turns, {Defs, Text, Value} <- [hd(Turns), Other]])
+     || Bind <- [fun lfe_eval:make_letrec_env/2, Shell]].
+
 same_text_with_another_scoping(_) ->
     Def = form("(lambda () k)"),
     in_turn("(let ((k 'caller)) (f))",

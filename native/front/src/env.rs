@@ -58,6 +58,12 @@ impl<T: Term> Env<T> {
         tag.is(kind).then_some(value)
     }
 
+    /// `macro` or `function`, if the name is bound.
+    #[inline]
+    pub fn kind_of(self, name: T) -> Option<T> {
+        self.has_funs.then(|| self.funs.map_get(name)?.element(0))?
+    }
+
     #[inline]
     pub fn macro_def(self, name: T) -> Option<T> {
         self.entry(name, Sym::Macro)

@@ -86,7 +86,7 @@ symbols! {
     Setelement "setelement", Throw "throw", Tl "tl", Trunc "trunc", TupleSize "tuple_size",
     TupleToList "tuple_to_list", Find "find", Get "get", IsKey "is_key", Put "put",
     Remove "remove", Update "update", Keyfind "keyfind", Last "last",
-    Member "member", Nth "nth", Reverse "reverse", Seq "seq", Sum "sum", Sqrt "sqrt", Sin "sin",
+    Member "member", Filter "filter", Foldl "foldl", Nth "nth", Reverse "reverse", Seq "seq", Sum "sum", Sqrt "sqrt", Sin "sin",
     Cos "cos", Exp "exp", Log "log", Pow "pow", MakeStruct "make_struct",
     AllDifferent "all_different",
     // The parameters of the closure that `(function name arity)` stands for.
@@ -140,6 +140,12 @@ impl Sym {
     #[inline]
     pub fn term<T: Term>(self) -> T {
         T::from_symbol(self)
+    }
+
+    /// Whether it heads a core form, which no function overrides. Those are listed first.
+    #[inline]
+    pub fn is_core_form(self) -> bool {
+        (self as u16) < Self::When as u16
     }
 
     /// Whether no macro can take this name, whatever its arguments.

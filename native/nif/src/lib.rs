@@ -134,6 +134,7 @@ fn load(env: rustler::Env, facts: rustler::Term) -> bool {
         forget_last_load(loading);
         beam::tags_are_as_expected(tags.into()).then_some(())?;
         code::Unit::open_kind(c"lfe_native_unit")?;
+        code::Deferred::open_kind(c"lfe_native_deferred")?;
         Plan::open_kind(c"lfe_native_plan")?;
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());

@@ -1,9 +1,9 @@
-//! Begins an evaluation: by the short path if it can, and otherwise in the VM, with
-//! remembered code if there is any.
+//! Begins an evaluation. [`Evaluation::evaluate`] is the whole way from a form to running code.
 
 use crate::beam::Term;
 use crate::boundary::{Assuming, Done, EvalInScope, Function, Macro, Raise, Record, Start};
 use crate::boundary::{Frame, Toplevel, Walk, raised};
+use crate::code::is_form;
 use crate::context::Context;
 use crate::memory::{self, Remembered, Shape, Sight};
 use crate::ops::charged;
@@ -12,28 +12,13 @@ use crate::stress::is_stressed;
 use crate::translate::{self, Expansion, Failure, Form, Ready, Surroundings};
 use crate::vm::Machine;
 use lfe_front::budget::Budget;
-use lfe_front::compile::Restricted;
-use lfe_front::compile::{CompileError, Entry};
+use lfe_front::compile::{CompileError, Entry, Restricted};
 use lfe_front::env::Env;
-use lfe_front::expand::{Options, is_macro_free};
+use lfe_front::expand::{Glance, Options, glance, is_macro_free};
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
 use smallvec::SmallVec;
 use std::cell::Cell;
 use std::sync::Arc;
-
-thread_local! {
-    /// Whether the last form that began so needed the VM. It only says what to try first.
-    static HABITS: [Cell<bool>; 256] = const { [const { Cell::new(false) }; 256] };
-}
-
-#[inline(always)]
-fn habit_of(form: Term) -> usize {
-    let head = |form: Term| form.as_cons().map_or(form, |(head, _)| head);
-    let atoms = form.iter().take(3).map(head).filter(|head| head.is_atom());
-    atoms
-        .fold(0u64, |mix, atom| (mix ^ atom.identity() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15))
-        .wrapping_shr(56) as usize
-}
 
 struct Evaluation {
     task: Start,
@@ -74,10 +59,7 @@ pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
         let task = Start { kind: Sym::Body.term(), form, args, env, limiter };
         let (form, source) = decode(task)?;
         let mut this = Evaluation::new(task, Env::from_term(env)?, source, false);
-        let reply = match this.walk(form, true) {
-            Some(reply) => reply,
-            None => this.compile(form, &this.place()),
-        };
+        let reply = this.walk(form).unwrap_or_else(|| this.evaluate(form));
         if !reply.is(Sym::Heavy) {
             return Some(reply);
         }
@@ -102,7 +84,7 @@ pub fn try_match([pattern, guard, value, env]: [Term; 4]) -> Term {
     let Some(env) = Env::from_term(env).filter(|_| !is_stressed()) else {
         return Sym::Nothing.term();
     };
-    let mut walker = Walker::new(env);
+    let mut walker = Walker::new(env, None);
     let reply = walker.bindings(pattern, guard, value).unwrap_or(Sym::Nothing.term());
     charged(reply, walker.spent(), false)
 }
@@ -142,22 +124,87 @@ impl Evaluation {
         }
     }
 
-    /// Most calls are a few nodes with no macros, which take less time to run than to look up.
     #[inline(always)]
     fn evaluate(&mut self, form: Form) -> Term {
         if !form.is_expanded && is_stressed() {
             return Sym::Expand.term();
         }
-        let habit = habit_of(form.term);
-        if !HABITS.with(|habits| habits[habit].get())
-            && (form.is_expanded || is_macro_free(form.term, &self.env))
-            && let Some(reply) = self.walk(form, false)
+        // 1. A few plain nodes take less time to run than to look up.
+        let glance = self.glance(form);
+        if glance == Glance::Plain
+            && let Some(reply) = self.walk(form)
         {
             return reply;
         }
-        let (reply, was_walked) = self.run(form);
-        HABITS.with(|habits| habits[habit].set(!was_walked));
-        reply
+
+        // 2. Remembered code. There is none for what calls a user's macro.
+        let place = Surroundings::new(self.env, None, self.restricted());
+        let may_be_known =
+            !self.has_positions() && (form.is_expanded || glance != Glance::UserMacro);
+        let shape = may_be_known.then(|| form.shape(place.restricted)).flatten();
+        self.spent += shape.as_ref().map_or(0, |shape| shape.words().len() / 8);
+        let sight = shape.as_ref().map_or(Sight::Unwanted, |shape| memory::look_up(shape, &place));
+        match (sight, &shape) {
+            (Sight::Known(code), Some(shape)) => self.begin_remembered(code, form, shape, &place),
+            (sight, shape) => self.evaluate_unknown(form, glance, sight, shape.as_ref(), &place),
+        }
+    }
+
+    #[inline(never)]
+    fn evaluate_unknown(
+        &mut self,
+        form: Form,
+        glance: Glance,
+        sight: Sight,
+        shape: Option<&Shape>,
+        place: &Surroundings,
+    ) -> Term {
+        // 3. Expansion. The user's macros run each time, and what they make is a new form.
+        let expansion = match form.is_expanded || is_macro_free(form.term, &self.env) {
+            true => Some(Expansion::none(form.term)),
+            false => place.expand_fully(form.term, Options::default(), &self.budget),
+        };
+        let Some(Expansion { core, macros, modules, .. }) = expansion else {
+            return charged(Sym::Expand.term(), self.spent(), self.is_dirty);
+        };
+        let core = Form { term: core, is_expanded: true, ..form };
+        if macros.is_cons() {
+            return assuming(modules, self.evaluate(core));
+        }
+
+        // 4. A form that comes again is compiled to be remembered.
+        if let Some(shape) = shape
+            && let Some(code) = form.recall(sight, shape, place, self.is_dirty)
+        {
+            self.spent += 500;
+            return self.begin_remembered(code, form, shape, place);
+        }
+
+        // 5. Any other takes the short path if it can, and is otherwise compiled for this once.
+        let walked = if glance == Glance::Plain { None } else { self.walk(core) };
+        assuming(modules, walked.unwrap_or_else(|| self.compile(core, place)))
+    }
+
+    #[inline(always)]
+    fn glance(&self, form: Form) -> Glance {
+        match form.term.as_cons().filter(|_| is_form(form.term)) {
+            None => glance(form.term, &self.env, quick::is_promising),
+            Some((_, rest)) if form.role == Sym::Function => {
+                glance(rest, &self.env, quick::is_promising)
+            }
+            // Remembered code makes a closure sooner, unless it must be linked for each.
+            Some(_) => {
+                let calls_env = Cell::new(false);
+                let note = |_, is_bound| {
+                    calls_env.set(calls_env.get() | is_bound);
+                    true
+                };
+                match glance(form.term, &self.env, note) {
+                    Glance::Plain if !calls_env.get() => Glance::Other,
+                    other => other,
+                }
+            }
+        }
     }
 
     #[inline]
@@ -179,20 +226,15 @@ impl Evaluation {
         self.source.as_tuple().is_some()
     }
 
-    fn place(&self) -> Surroundings {
-        Surroundings::new(self.env, None, self.restricted())
-    }
-
     #[inline]
     fn spent(&self) -> usize {
         self.spent + 2 * (translate::budget(self.is_dirty).left() - self.budget.left())
     }
 
-    /// If `may_pause`, it goes on after a call of Erlang.
     #[inline]
-    fn walk(&mut self, form: Form, may_pause: bool) -> Option<Term> {
+    fn walk(&mut self, form: Form) -> Option<Term> {
         (!self.is_limited() && !is_stressed() && !crate::hot::is_forced()).then_some(())?;
-        let mut walker = Walker::new(self.env);
+        let mut walker = Walker::new(self.env, self.whole(form));
         let value = match form.entry()? {
             Entry::Expr(form) => walker.eval_last(form),
             Entry::Body(forms) => walker.body(forms),
@@ -207,78 +249,43 @@ impl Evaluation {
         self.spent += walker.spent();
         let reply = match value {
             Some(value) => Done { value }.term(),
-            None => self.hand_over(form, walker.wanted?, may_pause)?,
+            None => self.hand_over(form, walker.wanted?)?,
         };
         Some(charged(reply, self.spent(), self.is_dirty))
     }
 
-    fn hand_over(&self, form: Form, wanted: quick::Wanted, may_pause: bool) -> Option<Term> {
+    fn hand_over(&self, form: Form, wanted: quick::Wanted) -> Option<Term> {
         // A function, or code with a place in a file, needs the VM for its frame in a trace.
         (matches!(form.role, Sym::Expr | Sym::Body) && !self.has_positions()).then_some(())?;
         if wanted.is_last {
             return Some(wanted.request(Term::nil()));
         }
         let forms = if form.role == Sym::Body { form.term } else { Term::list(&[form.term]) };
-        (may_pause && quick::occurs_once(forms, wanted.form)).then_some(())?;
+        quick::occurs_once(forms, wanted.form).then_some(())?;
         let walk = Walk { forms, call: wanted.form, env: self.task.env };
         Some(wanted.request(walk.term()))
     }
 
-    /// Also says whether the short path did it after all, with no macros to expand.
-    #[inline(never)]
-    fn run(&mut self, form: Form) -> (Term, bool) {
-        let place = self.place();
-        let shape = if self.has_positions() { None } else { form.shape(place.restricted) };
-        let Some(shape) = shape else { return self.run_unknown(form, &place, None) };
-        self.spent += shape.words().len() / 8;
-        match memory::look_up(&shape, &place) {
-            Sight::Known(code) => (self.begin_remembered(code, form, &shape), false),
-            Sight::Again { open, stubborn } => {
-                self.run_unknown(form, &place, Some((&shape, [open, stubborn])))
-            }
-            Sight::First | Sight::Unwanted => self.run_unknown(form, &place, None),
+    /// The form as one expression, unless it has positions, which only compiled closures keep.
+    #[inline]
+    fn whole(&self, form: Form) -> Option<Term> {
+        match form.role {
+            _ if self.has_positions() => None,
+            Sym::Body => Some(Term::cons(Sym::Progn.term(), form.term)),
+            _ => Some(form.term),
         }
-    }
-
-    /// `again` has what it takes to remember a form that has been seen before.
-    #[inline(never)]
-    fn run_unknown(
-        &mut self,
-        form: Form,
-        place: &Surroundings,
-        again: Option<(&Shape, [u64; 2])>,
-    ) -> (Term, bool) {
-        let is_core = form.is_expanded || is_macro_free(form.term, &self.env);
-        let expansion = match is_core {
-            true => Some(Expansion::none(form.term)),
-            false => place.expand_fully(form.term, Options::default(), &self.budget),
-        };
-        let Some(Expansion { core, macros, modules, .. }) = expansion else {
-            return (charged(Sym::Expand.term(), self.spent(), self.is_dirty), false);
-        };
-        let core = Form { term: core, is_expanded: true, ..form };
-        // The user's macros run each time, and the code for what they make is remembered.
-        if macros.is_cons() {
-            return (assuming(modules, self.evaluate(core)), false);
-        }
-        if (is_core || again.is_none())
-            && let Some(reply) = self.walk(core, again.is_none())
-        {
-            return (assuming(modules, reply), is_core && Done::from_term(reply).is_some());
-        }
-        if let Some((shape, holes)) = again
-            && let Some(code) = form.remember(shape, holes, place, self.is_dirty)
-        {
-            self.spent += 500;
-            return (self.begin_remembered(code, form, shape), false);
-        }
-        (assuming(modules, self.compile(core, place)), false)
     }
 
     #[inline]
-    fn begin_remembered(&mut self, code: Arc<Remembered>, form: Form, shape: &Shape) -> Term {
+    fn begin_remembered(
+        &mut self,
+        code: Arc<Remembered>,
+        form: Form,
+        shape: &Shape,
+        place: &Surroundings,
+    ) -> Term {
         let modules = code.assumptions.modules();
-        match Ready::recalled(code, form.term, shape, self.restricted()) {
+        match Ready::recalled(code, form.term, shape, place) {
             Some(ready) => assuming(modules, self.begin(&ready)),
             None => raised(Sym::SystemLimit.term()),
         }

@@ -22,7 +22,7 @@ use grammar::Layout;
 use predefined::Predefined;
 use smallvec::SmallVec;
 
-pub use glance::is_macro_free;
+pub use glance::{Glance, glance, is_macro_free};
 pub use remote::is_otp_library;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -51,6 +51,20 @@ pub unsafe trait Resource: Sized + Send + Sync + 'static {
         unsafe { Term::from_raw(sys::enif_make_resource(env(), std::ptr::from_ref(self).cast())) }
     }
 
+    #[inline]
+    fn kept(&self) -> Kept<Self> {
+        // SAFETY: by the trait's condition, `self` is a live resource.
+        unsafe { sys::enif_keep_resource(std::ptr::from_ref(self).cast()) };
+        Kept(self.into())
+    }
+
+    /// A binary of bytes that last for ever, which keeps the resource alive.
+    #[inline]
+    fn label(&self, bytes: &'static [u8]) -> Term {
+        // SAFETY: the bytes outlast any resource.
+        unsafe { self.binary(bytes.as_ptr(), bytes.len()) }
+    }
+
     /// A binary that keeps the resource alive.
     ///
     /// # Safety
@@ -101,7 +115,7 @@ impl<V: Resource> std::ops::Deref for Kept<V> {
 
 impl<V: Resource> Drop for Kept<V> {
     fn drop(&mut self) {
-        // SAFETY: this gives up the reference that `new` took.
+        // SAFETY: this gives up the reference that `new` or `kept` took.
         unsafe { sys::enif_release_resource(self.0.as_ptr().cast()) };
     }
 }

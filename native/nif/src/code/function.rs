@@ -2,7 +2,7 @@
 
 use super::template::Body;
 use super::warmth::FunctionWarmth;
-use super::{Constant, Exposure, Root, Template, Unit};
+use super::{Constant, Deferred, Exposure, NamesReached, Root, Template, Unit};
 use crate::beam::{Atom, Resource, Term};
 use crate::context::Context;
 use lfe_front::bytecode::{AtomId, Code};
@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock};
 
 /// The bytes of every closure's tag. They name the format in which closures are
 /// stored, and are too many for the runtime to copy when it sends them.
-const TAG: [u8; 79] =
+pub(super) const TAG: [u8; 79] =
     *b"lfe_native closure, format 1: {Tag, Source, Scope, Context, Guard, Captured...}";
 
 /// A body of a template, as part of one unit.
@@ -38,7 +38,7 @@ pub struct Function {
     /// for a unit. A unit that is shared has neither, since it calls none of those.
     pub(super) exposure: OnceLock<Exposure>,
     /// For a closure: the names that the functions which it calls may look up. Sorted.
-    pub names_reached: OnceLock<Option<Box<[Atom]>>>,
+    pub(super) names_reached: NamesReached,
     pub(super) warmth: FunctionWarmth,
     tag: [u8; TAG.len()],
 }
@@ -201,6 +201,11 @@ impl Function {
         self.first + self.id
     }
 
+    /// Whether it is its template's first.
+    pub fn is_first(&self) -> bool {
+        self.id == 0
+    }
+
     /// Another function of the same compilation, by the compiler's number for it.
     #[inline]
     pub fn sibling(&self, id: u32) -> Option<FunctionRef> {
@@ -253,7 +258,9 @@ impl Function {
     /// The function that a closure's tag stands for, if the tag is still our own.
     #[inline]
     pub fn tagged(tag: Term) -> Option<FunctionRef> {
-        tag.owned::<Unit>()?;
+        if tag.owned::<Unit>().is_none() {
+            return tag.owned::<Deferred>()?.function();
+        }
         let bytes = tag.contents().filter(|bytes| bytes.as_slice().len() == TAG.len())?;
         // The only binaries that a unit owns are its functions' tags, and parts of them.
         let function = bytes.as_slice().as_ptr().wrapping_sub(std::mem::offset_of!(Self, tag));

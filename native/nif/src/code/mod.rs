@@ -5,6 +5,7 @@
 //! of the environment, with the links between them. Suspended frames and closures keep it alive.
 
 mod constant;
+mod deferred;
 mod function;
 mod functions;
 mod path;
@@ -12,14 +13,17 @@ pub mod prelude;
 mod scope;
 mod small_map;
 mod template;
+mod trim;
 mod uses;
 mod warmth;
 
 pub use constant::{Constant, Keeper, Keeping, Root};
+pub use deferred::Deferred;
 pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot, Verdict};
 pub use template::{Origin, Template};
+pub use trim::{NamesReached, is_form, names_in_reach, trimmed};
 pub use uses::Uses;
 pub use warmth::{Attention, Placement};
 
@@ -28,6 +32,7 @@ use functions::Functions;
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::Callee;
 use lfe_front::compile::Restricted;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// A unit that alone holds more bytes of code than this is freed off the schedulers.
@@ -42,6 +47,8 @@ pub struct Unit {
     pub parameters: Box<[i64]>,
     pub restricted: Restricted,
     pub warmth: warmth::UnitWarmth,
+    /// The hash of its entry's shape, while it might serve other evaluations too, or else 0.
+    pub reusable_as: AtomicU64,
 }
 
 #[derive(Default)]
@@ -85,6 +92,7 @@ impl Unit {
             parameters,
             restricted,
             warmth: Default::default(),
+            reusable_as: AtomicU64::new(0),
         });
         unit.install(template, 0, Home::Entry);
         if !template.wants.dynamic.is_empty() {

@@ -10,7 +10,7 @@
 
 use super::small_map::SmallMap;
 use super::template::Wants;
-use super::{Function, FunctionRef, Home, Unit};
+use super::{Function, FunctionRef, Home, Link, Route, Unit};
 use crate::beam::{Atom, Term};
 use lfe_front::Term as _;
 use lfe_front::bytecode::Binds;
@@ -184,6 +184,19 @@ impl Scope {
             caller.exposure.get_or_init(|| exposure);
         }
         Verdict::Known(exposure)
+    }
+
+    /// Links a call of a dynamic function between two of its calls, if nothing need be compiled.
+    pub fn link_if_known(&mut self, caller: &Function, link: &Link, callee: Key) -> Option<()> {
+        let Slot::Compiled(function) = self.slots.get(callee)? else { return None };
+        let is_dynamic = matches!(function.home, Home::Dynamic { .. });
+        (is_dynamic && self.next_to_compile().is_none()).then_some(())?;
+        match self.exposure(caller, callee, false) {
+            Verdict::Known(Exposure::Nothing) => link.bind(function),
+            Verdict::Known(Exposure::Variables) => _ = link.settle(Route::Open(function)),
+            _ => return None,
+        }
+        Some(())
     }
 
     fn next_to_compile(&mut self) -> Option<Key> {

@@ -113,7 +113,7 @@ impl Template {
 impl Body {
     /// Whether a closure of it calls anything that could evaluate a form.
     pub fn calls_out(&self) -> bool {
-        self.uses.as_deref().is_some_and(|uses| uses.calls_values || !uses.functions.is_empty())
+        self.uses.as_deref().is_some_and(Uses::calls_out)
     }
 
     fn bytes(&self) -> usize {

@@ -7,13 +7,14 @@ use crate::beam::Atom;
 use lfe_front::budget::{Budget, Heavy};
 use lfe_front::bytecode::{Callee, Instr};
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 #[derive(Default)]
 pub struct Uses {
     /// Sorted.
-    pub variables: Vec<Atom>,
+    pub variables: SmallVec<[Atom; 4]>,
     /// The functions of the environment that it calls. Sorted.
-    pub functions: Vec<Key>,
+    pub functions: SmallVec<[Key; 2]>,
     /// It has a `funcall`, whose function may turn out to be a form.
     pub calls_values: bool,
     /// It may evaluate a form of its own code, which can use any variable.
@@ -47,22 +48,32 @@ impl Uses {
                     }
                 }
             }
-            uses.variables.sort_unstable();
-            uses.variables.dedup();
-            uses.functions.sort_unstable();
-            uses.functions.dedup();
-            let calls_out = uses.calls_values || !uses.functions.is_empty();
-            uses.evaluates |= calls_out && wants.anything;
-            uses.definitions |= calls_out || uses.evaluates || wants.definitions;
+            uses.evaluates |= uses.calls_out() && wants.anything;
+            uses.definitions |= wants.definitions;
+            uses.finish();
             bodies[id].uses = Some(Box::new(uses));
         }
         Ok(())
     }
 
+    /// Whether it calls anything that could evaluate a form.
+    pub fn calls_out(&self) -> bool {
+        self.calls_values || !self.functions.is_empty()
+    }
+
+    /// Must follow the last addition.
+    pub fn finish(&mut self) {
+        self.variables.sort_unstable();
+        self.variables.dedup();
+        self.functions.sort_unstable();
+        self.functions.dedup();
+        self.definitions |= self.calls_out() || self.evaluates;
+    }
+
     fn note(&mut self, body: &Body, mut reaches: impl FnMut(usize)) {
         for instruction in &body.code.instructions {
             if let Instr::LoadVar { name, .. } = instruction {
-                self.variables.extend(body.atoms.get(name.index()));
+                self.variables.extend(body.atoms.get(name.index()).copied());
             }
         }
         for site in &body.code.sites {
@@ -87,8 +98,8 @@ impl Uses {
     }
 
     fn include(&mut self, other: &Self) {
-        self.variables.extend(&other.variables);
-        self.functions.extend(&other.functions);
+        self.variables.extend_from_slice(&other.variables);
+        self.functions.extend_from_slice(&other.functions);
         self.calls_values |= other.calls_values;
         self.evaluates |= other.evaluates;
         self.definitions |= other.definitions;

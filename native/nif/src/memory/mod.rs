@@ -14,10 +14,12 @@ mod table;
 
 pub use assumptions::{Assumptions, Facts, Meaning};
 pub use shape::Shape;
-pub use table::{Sight, configure, forget, insert, look_up, set_limit, statistics};
+pub use table::{
+    Sight, configure, forget, insert, keep_linked, linked, look_up, set_limit, statistics,
+};
 
 use crate::beam::{Kept, Packed};
-use crate::code::{Path, Template, Unit};
+use crate::code::{Key, Members, Path, Template, Unit};
 use std::sync::Arc;
 
 /// Code, and when it serves.
@@ -34,6 +36,15 @@ pub struct Remembered {
     /// The one unit that serves every evaluation, if it has no links to the environment and no
     /// parameters. All else that differs between them is in the context.
     pub unit: Option<Kept<Unit>>,
+}
+
+/// A unit with all its links made. `translate/reuse.rs` says when it serves.
+pub struct Linked {
+    pub unit: Kept<Unit>,
+    /// Those of the `letrec` group that it calls, if any, and the functions that it is called by.
+    pub members: Members,
+    pub ways_into_group: Box<[Key]>,
+    pub bytes: usize,
 }
 
 impl Remembered {

@@ -4,7 +4,7 @@
 //! lock is for the rare visitor from outside, which counts, makes room, or brings code that was
 //! compiled on a dirty scheduler.
 
-use super::{Facts, Remembered, Shape};
+use super::{Facts, Linked, Remembered, Shape};
 use crate::beam::{self, Packed, Term};
 use lfe_front::Term as _;
 use rustc_hash::FxHashMap;
@@ -22,6 +22,8 @@ const OVERHEAD_BYTES: usize = 512;
 struct Entry {
     key: Packed,
     versions: Vec<Arc<Remembered>>,
+    /// The latest, of any version.
+    linked: Option<Arc<Linked>>,
     /// The holes that the compiler does not take for opaque values. This and `rest` only say
     /// what is worth trying.
     stubborn: u64,
@@ -162,6 +164,33 @@ pub fn insert(shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64) {
     make_room(own);
 }
 
+#[inline]
+pub fn linked(hash: u64) -> Option<Arc<Linked>> {
+    locked(OWN.with(|own| *own)?).entries.get(&hash)?.linked.clone()
+}
+
+pub fn keep_linked(hash: u64, linked: Linked) {
+    let Some(own) = OWN.with(|own| *own) else { return };
+    changing(own, |table| {
+        let entry = table.entries.get_mut(&hash)?;
+        let replaced = entry.linked.replace(Arc::new(linked));
+        table.bytes = table.bytes - entry.bytes + entry.recount();
+        replaced
+    });
+    make_room(Some(own));
+}
+
+impl Entry {
+    fn recount(&mut self) -> usize {
+        let versions = self.versions.iter().map(|version| version.bytes());
+        let code = versions.chain(self.linked.iter().map(|linked| linked.bytes));
+        self.bytes = 2 * size_of::<Self>()
+            + size_of_val(self.key.words())
+            + code.map(|bytes| OVERHEAD_BYTES + bytes).sum::<usize>();
+        self.bytes
+    }
+}
+
 impl Table {
     #[inline]
     fn look_up(&mut self, shape: &Shape, facts: &impl Facts) -> Sight {
@@ -196,6 +225,7 @@ impl Table {
         let fresh = || Entry {
             key: shape.key(),
             versions: Vec::new(),
+            linked: None,
             stubborn: 0,
             rest: 0,
             bytes: 0,
@@ -217,9 +247,7 @@ impl Table {
             entry.versions.drain(..usize::from(is_full));
             entry.versions.push(code);
         }
-        let versions = entry.versions.iter().map(|version| OVERHEAD_BYTES + version.bytes());
-        entry.bytes = 2 * size_of::<Entry>() + size_of_val(shape.words()) + versions.sum::<usize>();
-        self.bytes += entry.bytes;
+        self.bytes += entry.recount();
     }
 
     fn evict(&mut self, limit: usize) -> Vec<Entry> {

@@ -1,10 +1,17 @@
 //! Calls on the short path. A name means what it means to the compiler.
 
+use super::closure::may_walk;
 use super::{Local, Walker, Wanted};
-use crate::beam::Term;
+use crate::beam::{Atom, Term};
+use crate::code::prelude;
 use lfe_front::builtin::{Builtin, Variadic};
+use lfe_front::env::Binding;
+use lfe_front::expand::is_macro_free;
 use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
+
+/// Dear enough that a loop is soon left to the VM.
+const CALL_FUEL: i64 = super::FUEL / 10;
 
 impl Walker {
     /// The innermost local function of this name, whatever its arity.
@@ -28,11 +35,9 @@ impl Walker {
         let args = self.eval_all(args)?;
         if let Some((def, home)) = self.local_function(name) {
             (!self.in_guard).then_some(())?;
-            // Awaited, since a stack trace should show the function.
-            return self.scoped(|this| {
+            return self.called(|this| {
                 this.push(Local::Call { home })?;
-                let outer = std::mem::replace(&mut this.in_call, true);
-                this.awaited(|this| this.apply(def, &args)).inspect(|_| this.in_call = outer)
+                this.apply(def, &args)
             });
         }
         let variadic = symbol.and_then(Variadic::of);
@@ -43,8 +48,12 @@ impl Walker {
             || name
                 .auto_import(arity)
                 .is_some_and(|place| !self.in_guard || place == AutoImport::Anywhere);
-        if !is_callable || self.env.function(name, arity).is_some() {
-            return None;
+        match self.env.function(name, arity) {
+            None if is_callable => {}
+            Some(Binding::Dynamic { def }) if variadic.is_none() && !self.in_guard => {
+                return self.call_in_env(def, &args);
+            }
+            _ => return None,
         }
         match builtin {
             Some(builtin) if folds => args[1..]
@@ -56,6 +65,24 @@ impl Walker {
         }
     }
 
+    /// Awaited, since a stack trace should show the function.
+    #[inline(always)]
+    pub(super) fn called(
+        &mut self,
+        inside: impl FnOnce(&mut Self) -> Option<Term>,
+    ) -> Option<Term> {
+        let outer = std::mem::replace(&mut self.in_call, true);
+        self.scoped(|this| this.awaited(inside)).inspect(|_| self.in_call = outer)
+    }
+
+    /// A function with dynamic scope sees all that its caller does.
+    fn call_in_env(&mut self, def: Term, args: &[Term]) -> Option<Term> {
+        self.meter.fuel -= CALL_FUEL;
+        is_macro_free(def, &self.env).then_some(())?;
+        let outer = std::mem::replace(&mut self.in_env_function, true);
+        self.called(|this| this.apply(def, args)).inspect(|_| self.in_env_function = outer)
+    }
+
     /// `(call module name arg...)`
     pub(super) fn remote_call(&mut self, form: Term, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
@@ -64,6 +91,13 @@ impl Walker {
         match symbols.and_then(|(module, name)| Builtin::find(module, name, args.len())) {
             Some(builtin) => self.builtin(builtin, args),
             None if !module.is_atom() || !name.is_atom() => None,
+            // The VM has its own version of such a function, and a stack trace shows which ran.
+            None if args.first().is_some_and(|fun| fun.is_own_callback())
+                && prelude::find(Atom::new(module)?, Atom::new(name)?, args.len() as u32)
+                    .is_some() =>
+            {
+                self.over_list(name.symbol()?, args)
+            }
             None => self.hand_over(form, (module, Some(name)), args),
         }
     }
@@ -72,7 +106,10 @@ impl Walker {
     pub(super) fn fun_call(&mut self, form: Term, parts: Term) -> Option<Term> {
         let parts = self.eval_all(parts)?;
         let (&fun, args) = parts.split_first().filter(|(fun, _)| fun.is_fun())?;
-        self.hand_over(form, (fun, None), args)
+        match fun.closure_contents(args.len()).filter(|&closure| may_walk(closure, 1)) {
+            Some(closure) => self.call_closure(closure, args),
+            None => self.hand_over(form, (fun, None), args),
+        }
     }
 
     /// Gives up, noting the call for the driver to make.

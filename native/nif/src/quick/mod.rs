@@ -7,9 +7,12 @@
 //! to the driver is a call of Erlang: see `pause.rs`.
 
 mod call;
+mod closure;
+mod free_names;
 mod pattern;
 mod pause;
 
+pub use closure::call_deferred;
 pub use pause::{Wanted, occurs_once, with_result};
 
 use crate::beam::Term;
@@ -54,26 +57,47 @@ enum Local {
 pub struct Walker {
     env: Env<Term>,
     locals: SmallVec<[Local; 16]>,
+    /// The whole form, or `()` once it is known to have no bearing on what a closure keeps.
+    /// Without it no closure is made.
+    unread: Option<Term>,
     has_functions: bool,
+    /// Inside a function of the environment, whose callers' variables are not its own.
+    in_env_function: bool,
     in_guard: bool,
     depth: u32,
     /// How many enclosing forms have more to do with the current one's value.
     waiting: u32,
-    /// Inside a local function, where one form may be evaluated twice.
+    /// Inside a function that it has called, where one form may be evaluated twice.
     in_call: bool,
     /// Set when it gave up only for want of this call.
     pub wanted: Option<Wanted>,
     meter: Meter,
 }
 
+/// Whether the short path is likely to get through a list that begins so, and sooner than code
+/// for it could be found. Any other name may be a pattern's, or a variable that is being bound.
+#[inline]
+#[rustfmt::skip]
+pub fn is_promising(head: Option<Sym>, is_bound: bool) -> bool {
+    use Sym::*;
+    !is_bound && head.is_none_or(|head| match head {
+        Quote | Cons | Car | Cdr | List | Tuple | Tref | Mref | MapGetForm | Map | Mset | MapSet
+        | If | Andalso | Orelse | Funcall | Progn | Let | Case | Cond => true,
+        Bang => false,
+        _ => !head.is_core_form(),
+    })
+}
+
 impl Walker {
     #[inline]
-    pub fn new(env: Env<Term>) -> Self {
+    pub fn new(env: Env<Term>, whole: Option<Term>) -> Self {
         let meter = Meter::new(FUEL, false);
         Self {
             env,
             locals: SmallVec::new(),
+            unread: whole,
             has_functions: false,
+            in_env_function: false,
             in_guard: false,
             depth: 0,
             waiting: 0,
@@ -164,8 +188,8 @@ impl Walker {
 
     fn compound(&mut self, form: Term, head: Term, args: Term) -> Option<Term> {
         use Sym::{Andalso, Append, Call, Car, Case, Cdr, Cond, Cons, If, Let, LetFunction, List};
-        use Sym::{Funcall, Map, MapSet, Mset};
-        use Sym::{MapGetForm, Mref, Orelse, Progn, Quote, Tref, Tuple, When};
+        use Sym::{Funcall, Lambda, Map, MapSet, MatchLambda, Mset};
+        use Sym::{MapGetForm, Mref, Orelse, Progn, Quote, Tref, Tuple};
         let Some(symbol) = head.symbol() else {
             return if head.is_atom() {
                 self.call(form, head, None, args)
@@ -206,8 +230,9 @@ impl Walker {
             Andalso => self.short_circuit(args, true),
             Orelse => self.short_circuit(args, false),
             Call if !self.in_guard => self.remote_call(form, args),
-            Funcall => self.fun_call(form, args),
-            Progn | Let | LetFunction | Case | Cond if self.in_guard => None,
+            Funcall if !self.in_guard => self.fun_call(form, args),
+            Progn | Let | LetFunction | Case | Cond | Lambda | MatchLambda if self.in_guard => None,
+            Lambda | MatchLambda => self.make_closure(form),
             Progn => self.body(args),
             Let => self.scoped(|this| this.let_form(args.as_cons()?)),
             LetFunction => self.scoped(|this| this.local_functions(args.as_cons()?)),
@@ -219,8 +244,7 @@ impl Walker {
                 })
             }
             Cond => self.cond(args),
-            // The names before this one are special forms, which no function overrides.
-            _ if (symbol as u16) < When as u16 => None,
+            _ if symbol.is_core_form() => None,
             _ => self.call(form, head, Some(symbol), args),
         }
     }

@@ -1,13 +1,13 @@
 //! The code for a function of an environment, at its first call in an evaluation.
 
-use super::{Expansion, Failure, Surroundings, compile};
+use super::{Expansion, Failure, Surroundings, compile, reuse};
 use crate::beam::{Atom, Term};
 use crate::boundary::{Assuming, Install, Recall, Record, Target};
 use crate::code::{Home, InstallError, Keeper, Keeping, Key, Slot, Template, Unit};
 use crate::context::Context;
 use crate::memory::{self, Remembered, Shape, Sight};
 use lfe_front::budget::Budget;
-use lfe_front::compile::{CompileError, Entry};
+use lfe_front::compile::{CompileError, Entry, Restricted};
 use lfe_front::env::Env;
 use lfe_front::expand::Options;
 use lfe_front::{Sym, Term as _, source};
@@ -44,6 +44,14 @@ impl Shortcut {
     }
 }
 
+/// The key is all that the compiler is given, but the environment. A definition has its
+/// module, file and positions in it. `core` is `()` for code that needed no user's macro, and
+/// so is found by its definition alone.
+pub fn shape((name, arity): Key, restricted: Restricted, def: Term, core: Term) -> Option<Shape> {
+    let [arity, restricted] = [arity.into(), restricted as i64].map(Term::int);
+    Shape::exact(&[Sym::DefineFunction.term(), name.term(), arity, restricted, def, core])
+}
+
 impl Definition<'_> {
     pub fn is_dynamic(&self) -> bool {
         matches!(self.home, Home::Dynamic { .. })
@@ -61,19 +69,8 @@ impl Definition<'_> {
         Some((Surroundings::new(env, members, self.unit.restricted), hides_macro))
     }
 
-    /// The key is all that the compiler is given, but the environment. A definition has its
-    /// module, file and positions in it. `core` is `()` for code that needed no user's macro, and
-    /// so is found by its definition alone.
     fn shape(&self, def: Term, core: Term) -> Option<Shape> {
-        let (name, arity) = (self.key.0.term(), Term::int(self.key.1.into()));
-        Shape::exact(&[
-            Sym::DefineFunction.term(),
-            name,
-            arity,
-            Term::int(self.unit.restricted as i64),
-            def,
-            core,
-        ])
+        shape(self.key, self.unit.restricted, def, core)
     }
 
     /// Links it here and now, unless that takes a pause, too long, or a look at other
@@ -93,6 +90,9 @@ impl Definition<'_> {
                 |&module: &Atom| checked.iter().take(64).any(|m| Atom::new(m) == Some(module));
             if !code.assumptions.plain_modules.iter().all(is_checked) {
                 return Some(Shortcut::Recall { modules: code.assumptions.modules() });
+            }
+            if !code.assumptions.plain_modules.is_empty() {
+                reuse::forbid(self.unit);
             }
             return self.adopt(&code.template, Term::nil()).ok().and(None);
         }
@@ -169,6 +169,7 @@ impl Definition<'_> {
         is_dirty: bool,
     ) -> Result<(), Failure> {
         let [core, _, macros] = expanded;
+        reuse::forbid(self.unit);
         let (place, _) = self.surroundings().ok_or(Failure::BadTerm)?;
         let def = self.home.definition(self.context).ok_or(Failure::BadTerm)?;
         budget.count_if(macros, |_| true)?;

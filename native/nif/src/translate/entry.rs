@@ -1,9 +1,11 @@
 //! The code for a form that is handed to `lfe_eval`.
 
-use super::{Failure, Surroundings, compile};
+use super::{Failure, Surroundings, compile, reuse};
 use crate::beam::{Kept, Packed, Term};
+use crate::boundary::Closure;
 use crate::code::{Keeper, Keeping, Unit};
-use crate::memory::{self, Remembered, Shape};
+use crate::context::Context;
+use crate::memory::{self, Linked, Remembered, Shape, Sight};
 use lfe_front::budget::Budget;
 use lfe_front::compile::Entry;
 use lfe_front::compile::Restricted;
@@ -11,6 +13,7 @@ use lfe_front::expand::Options;
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A form, and what to compile it as.
 #[derive(Clone, Copy)]
@@ -32,6 +35,7 @@ pub struct Ready {
 enum Holder {
     Own(Kept<Unit>),
     Shared(Arc<Remembered>),
+    Linked(Arc<Linked>),
 }
 
 impl Ready {
@@ -40,6 +44,7 @@ impl Ready {
         match &self.unit {
             Holder::Own(unit) => Some(unit),
             Holder::Shared(code) => code.unit.as_deref(),
+            Holder::Linked(linked) => Some(&linked.unit),
         }
     }
 
@@ -49,7 +54,7 @@ impl Ready {
         code: Arc<Remembered>,
         form: Term,
         shape: &Shape,
-        restricted: Restricted,
+        place: &Surroundings,
     ) -> Option<Self> {
         let literals = || shape.holes.iter().map(|hole| hole.value);
         let (mut large, mut own) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 8]>::new());
@@ -62,13 +67,17 @@ impl Ready {
         for path in &code.sources {
             own.push(path.follow(form)?.0);
         }
-        let unit = match code.unit {
-            Some(_) => Holder::Shared(code),
-            None => {
-                let integers = literals().filter(|_| code.needs_parameters);
-                let parameters = integers.map(|value| value.as_int().unwrap_or(0)).collect();
-                Holder::Own(Unit::new(&code.template, parameters, restricted))
-            }
+        let unit = if code.unit.is_some() {
+            Holder::Shared(code)
+        } else if code.needs_parameters {
+            let parameters = literals().map(|value| value.as_int().unwrap_or(0)).collect();
+            Holder::Own(Unit::new(&code.template, parameters, place.restricted))
+        } else if let Some(linked) = reuse::find(shape, &code, place) {
+            Holder::Linked(linked)
+        } else {
+            let unit = Unit::new(&code.template, Box::default(), place.restricted);
+            unit.reusable_as.store(shape.hash, Relaxed);
+            Holder::Own(unit)
         };
         Some(Self { unit, constants: constants(&large, &own) })
     }
@@ -82,6 +91,21 @@ fn constants(large: &[Term], own: &[Term]) -> Term {
     } else {
         Term::cons(tuple(large), tuple(own))
     }
+}
+
+/// The code for a closure that was made without any: the second function of the unit.
+pub fn closure(closure: Closure, budget: &Budget) -> Option<Ready> {
+    closure.limiter.is(Sym::Nothing).then_some(())?;
+    let place = Surroundings::new(Context::env_of(closure.context)?, None, Restricted::Nothing);
+    let term = Term::list(&[Sym::Lambda.term(), closure.scope, closure.source]);
+    let maker = Form { role: Sym::Function, name: Sym::Lambda.term(), term, is_expanded: true };
+    let shape = maker.shape(place.restricted)?;
+    let ready = match maker.recall(memory::look_up(&shape, &place), &shape, &place, false) {
+        Some(code) => Ready::recalled(code, term, &shape, &place)?,
+        None => maker.compile(Term::nil(), &place, budget).ok()?,
+    };
+    // Its context has no large constants.
+    ready.constants.as_cons().is_none_or(|(large, _)| large.is_nil()).then_some(ready)
 }
 
 impl Form {
@@ -122,11 +146,29 @@ impl Form {
         Ok(Ready { unit, constants: constants(&keeper.large, &keeper.own) })
     }
 
+    /// What the memory has, or at a second sight what it is given.
+    pub fn recall(
+        self,
+        sight: Sight,
+        shape: &Shape,
+        place: &Surroundings,
+        is_dirty: bool,
+    ) -> Option<Arc<Remembered>> {
+        match sight {
+            Sight::Known(code) => Some(code),
+            Sight::Again { open, stubborn } => {
+                self.remember(shape, open, stubborn, place, is_dirty)
+            }
+            Sight::First | Sight::Unwanted => None,
+        }
+    }
+
     /// Compiles it for many evaluations, with as many as can be of the holes `open` left so.
-    pub fn remember(
+    fn remember(
         self,
         shape: &Shape,
-        [open, stubborn]: [u64; 2],
+        open: u64,
+        stubborn: u64,
         place: &Surroundings,
         is_dirty: bool,
     ) -> Option<Arc<Remembered>> {

@@ -4,10 +4,11 @@ mod definition;
 mod entry;
 pub mod macros;
 pub mod prelude;
+pub mod reuse;
 mod surroundings;
 
 pub use definition::{Definition, Shortcut};
-pub use entry::{Form, Ready};
+pub use entry::{Form, Ready, closure};
 pub use surroundings::{Expansion, Surroundings};
 
 use crate::beam::{Term, caller_is_alive};

@@ -14,7 +14,7 @@ use std::cell::RefCell;
 
 /// An environment, and the `letrec` group that extends it.
 pub struct Surroundings {
-    env: Env<Term>,
+    pub env: Env<Term>,
     members: Members,
     pub restricted: Restricted,
     /// What is asked is noted here, until something is that cannot be checked later.

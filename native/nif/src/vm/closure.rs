@@ -6,11 +6,11 @@
 
 use super::memo::Key;
 use super::run::operands;
-use super::trim::{is_form, trimmed};
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{self, Term};
-use crate::boundary::{Closure, MakeClosure, Record, Revive};
-use crate::code::{Function, FunctionRef};
+use crate::boundary::{Closure, Done, MakeClosure, Record, Revive};
+use crate::code::{Deferred, Function, FunctionRef, is_form};
+use crate::{quick, translate};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -73,11 +73,11 @@ impl Machine {
         captured: &[Term],
     ) -> Option<Term> {
         if captured.iter().copied().any(is_form) && closure.body().calls_out() {
-            return trimmed(whole, &closure, true, &mut self.meter);
+            return closure.trim(whole, true, &mut self.meter);
         }
         let key = Key::trimmed_context(&closure, whole);
         self.memo.term(key).or_else(|| {
-            let context = trimmed(whole, &closure, false, &mut self.meter)?;
+            let context = closure.trim(whole, false, &mut self.meter)?;
             Some(self.memo.keep(key, context))
         })
     }
@@ -86,7 +86,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn open(&mut self, contents: Term, arity: u32) -> Option<Opened> {
         let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
-        let function = self.memo.function(tag).or_else(|| self.look_up(tag))?;
+        let function = self.memo.function(tag).or_else(|| self.look_up(tag, contents))?;
         let fits =
             function.code.arity == arity && function.code.captures as usize == captured.len();
         (fits && limiter.same_object(self.limiter)).then_some(Opened {
@@ -97,12 +97,24 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn look_up(&mut self, tag: Term) -> Option<FunctionRef> {
-        Function::tagged(tag).inspect(|&function| self.memo.keep_function(tag, function))
+    fn look_up(&mut self, tag: Term, contents: Term) -> Option<FunctionRef> {
+        let function = Function::tagged(tag).or_else(|| {
+            let (deferred, budget) = (tag.owned::<Deferred>()?, translate::budget(false));
+            let before = budget.left();
+            let ready = translate::closure(Closure::from_term(&contents)?, &budget);
+            self.meter.spend_overhead(100 + 2 * (before - budget.left()));
+            deferred.set_code(ready?.unit()?);
+            deferred.function()
+        })?;
+        self.memo.keep_function(tag, function);
+        Some(function)
     }
 
     /// Calls a closure for Erlang, under the closure's own limits.
     pub fn call_closure(contents: Term, args: Term) -> Term {
+        if let Some(value) = quick::call_deferred(contents, args) {
+            return Done { value }.term();
+        }
         let limiter = Closure::from_term(&contents).map_or(Sym::Nothing.term(), |all| all.limiter);
         Self::stay(limiter, false, 0, |machine| {
             let arity = args.iter().take(lfe_front::MAX_FUN_ARITY + 1).count() as u32;

@@ -2,11 +2,12 @@
 
 use super::call::Call;
 use super::memo;
-use super::trim::names_in_reach;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Atom, Resource, Term};
 use crate::boundary::{CallInScope, Link, Record, raised};
-use crate::code::{Exposure, Function, FunctionRef, Home, Key, Route, Scope, Slot, Unit, Verdict};
+use crate::code::{
+    Exposure, Function, FunctionRef, Home, Key, Route, Scope, Slot, Unit, Verdict, names_in_reach,
+};
 use crate::context::Context;
 use crate::translate::{self, Definition, Shortcut};
 use lfe_front::bytecode::{AtomId, Binds, CONTEXT};
@@ -27,13 +28,14 @@ impl Machine {
         let mut context = Context::from_term(at.get(CONTEXT)).ok_or_else(corrupt)?;
         let route = match link.route() {
             Some(route) => route,
-            None => match self.link(call, key, context)? {
-                Ok(callee) => {
-                    link.bind(callee);
-                    return Ok(self.enter(call, callee, at.get(CONTEXT)));
+            None => {
+                let linked = self.link(call, key, context)?.inspect(|&callee| link.bind(callee));
+                translate::reuse::offer(at.function.unit());
+                match linked {
+                    Ok(callee) => return Ok(self.enter(call, callee, at.get(CONTEXT))),
+                    Err(route) => route,
                 }
-                Err(route) => route,
-            },
+            }
         };
         let (callee, context) = match route {
             Route::Lexical(callee) => {

@@ -15,7 +15,6 @@ mod memo;
 mod run;
 mod stack;
 mod suspend;
-mod trim;
 
 pub use exception::frames_of;
 pub use hot::surroundings;

@@ -9,7 +9,6 @@ use crate::code::{Function, Placement, Unit};
 use crate::context::Context;
 use crate::hot::{Plan, Reference, Slot};
 use crate::ops::{Meter, charged};
-use crate::vm::trim::trimmed;
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
 
@@ -79,7 +78,7 @@ fn fetch(
                 (constant(site.source.index(), meter)?, constant(site.scope.index(), meter)?);
             let closure = owner.sibling(id)?;
             let context = match closure.code.has_context {
-                true => trimmed(context, &closure, has_form && closure.body().calls_out(), meter)?,
+                true => closure.trim(context, has_form && closure.body().calls_out(), meter)?,
                 false => Term::nil(),
             };
             let key = Plan::key(plan.generation(), target?);

@@ -1,25 +1,38 @@
 //! Cuts a context down to what a new closure can use of it.
 
+use super::{Function, Uses};
 use crate::beam::{Atom, Term};
-use crate::code::{Function, Uses};
 use crate::context::Context;
 use crate::ops::Meter;
 use lfe_front::env::{Binding, Env};
 use lfe_front::{Sym, Term as _};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
+use std::sync::OnceLock;
 
 /// How much source is read to find what a closure's callees may use. Past this it keeps all.
 const MAX_ELEMENTS: usize = 32 << 10;
 
+/// Where the names that a closure or its callees may look up are kept, once they are known.
+pub type NamesReached = OnceLock<Option<Box<[Atom]>>>;
+
+impl Function {
+    /// What a closure of this function keeps of `context`.
+    #[inline]
+    pub fn trim(&self, context: Term, has_form: bool, meter: &mut Meter) -> Option<Term> {
+        trimmed(context, self.body().uses.as_deref()?, &self.names_reached, has_form, meter)
+    }
+}
+
 /// `None` if the context is none of ours.
 pub fn trimmed(
     context: Term,
-    closure: &Function,
+    uses: &Uses,
+    reached: &NamesReached,
     has_form: bool,
     meter: &mut Meter,
 ) -> Option<Term> {
-    let (whole, uses) = (Context::from_term(context)?, closure.body().uses.as_deref()?);
+    let whole = Context::from_term(context)?;
     let constants = match whole.constants.as_cons().filter(|_| uses.large_constants) {
         Some((large, _)) => Term::cons(large, Term::nil()),
         None => Term::nil(),
@@ -29,7 +42,7 @@ pub fn trimmed(
     let (vars, own_vars) = match is_bare(whole.vars) || whole.is_sealed() {
         true => (whole.vars, own_vars),
         false => {
-            let keep = |vars, meter: &mut Meter| kept(vars, whole, closure, uses, has_form, meter);
+            let keep = |vars, meter: &mut Meter| kept(vars, whole, reached, uses, has_form, meter);
             let vars = keep(whole.vars, meter)?;
             (vars, if own_vars.same_object(whole.vars) { vars } else { keep(own_vars, meter)? })
         }
@@ -59,7 +72,7 @@ pub fn is_form(value: Term) -> bool {
 fn kept(
     vars: Term,
     context: Context,
-    closure: &Function,
+    reached: &NamesReached,
     uses: &Uses,
     has_form: bool,
     meter: &mut Meter,
@@ -73,7 +86,7 @@ fn kept(
     }
     let names: &[Atom] = match uses.functions.is_empty() {
         true => &uses.variables,
-        false => match closure.names_reached.get_or_init(|| names_reached(context, uses, meter)) {
+        false => match reached.get_or_init(|| names_reached(context, uses, meter)) {
             Some(names) => names,
             None => return all(),
         },
@@ -84,7 +97,7 @@ fn kept(
         values.push(value);
     };
     let count = vars.map_len()?;
-    if 2 * count < names.len() {
+    if 2 * count + 32 < names.len() {
         let is_named =
             |name| Atom::new(name).is_some_and(|name| names.binary_search(&name).is_ok());
         vars.entries_as_stored().into_iter().filter(|e| is_named(e.0)).for_each(|e| add(e.0, e.1));
@@ -94,7 +107,7 @@ fn kept(
         entries.for_each(|(name, value)| add(name, value));
     }
     meter.spend_overhead(count.min(names.len()) + 2 * keys.len());
-    if (uses.calls_values || !uses.functions.is_empty()) && values.iter().copied().any(is_form) {
+    if uses.calls_out() && values.iter().copied().any(is_form) {
         return all();
     }
     if keys.len() == count { Some(vars) } else { Term::map(&keys, &values) }
@@ -117,19 +130,25 @@ pub fn names_in_reach(
     meter: &mut Meter,
 ) -> Option<FxHashSet<Atom>> {
     let env = Env::from_term(context.env)?;
-    let mut names: FxHashSet<Atom> = FxHashSet::default();
-    let mut pending: Vec<Term> = functions.into_iter().map(Atom::term).collect();
+    let mut names = FxHashSet::with_capacity_and_hasher(28, Default::default());
+    let mut pending: SmallVec<[Term; 32]> = functions.into_iter().map(Atom::term).collect();
     // The members of a group see the variables around it.
     pending.extend(Some(context.group).filter(|group| group.as_tuple().is_some()));
+    let has_records = env.records.map_len() != Some(0);
     let (mut left, mut has_macro) = (MAX_ELEMENTS, false);
     while let Some(term) = pending.pop() {
         if let Some(name) = Atom::new(term) {
             if names.insert(name) {
-                if let Some(def) = env.macro_def(term) {
+                if has_records && let Some(fields) = env.records.map_get(term) {
+                    pending.push(fields);
+                }
+                let Some(kind) = env.kind_of(term) else { continue };
+                if kind.is(Sym::Macro)
+                    && let Some(def) = env.macro_def(term)
+                {
                     has_macro = true;
                     pending.extend(macro_bodies(def).take(MAX_ELEMENTS));
                 }
-                pending.extend(env.records.map_get(term));
                 pending.extend(env.functions_named(term).filter_map(|binding| match binding {
                     Binding::Dynamic { def } => Some(def),
                     _ => None,
@@ -139,12 +158,13 @@ pub fn names_in_reach(
         }
         let before = pending.len();
         match term.as_tuple() {
-            Some(elements) => pending.extend(elements.iter().take(left + 1)),
+            Some(elements) => pending.extend(elements.iter().copied().take(left + 1)),
             None if term.is_cons() => {
                 let mut elements = term.iter();
-                pending.extend(elements.by_ref().take(left + 1));
-                pending.push(elements.rest);
+                elements.by_ref().take(left + 1).for_each(|element| pending.push(element));
+                pending.extend((!elements.rest.is_nil()).then_some(elements.rest));
             }
+            None if term.is_immediate() => {}
             None if term.map_len().is_some_and(|size| size > left) => return None,
             None => pending.extend(term.entries_as_stored().into_iter().flat_map(|(k, v)| [k, v])),
         }

@@ -1,0 +1,53 @@
+//! What the tag of a closure leads to when the closure was made with no code.
+//!
+//! Its first few calls may take the short path. It is compiled when one cannot, or when the VM
+//! comes to call it, and is from then on like any other.
+
+use super::function::TAG;
+use super::{Function, FunctionRef, Unit};
+use crate::beam::{Kept, Kind, Resource, Term};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+/// This many calls by the short path take about as long as compiling.
+const MAX_WALKS: u8 = 8;
+
+pub struct Deferred {
+    /// Its second function is the closure's. Each closure has a `Deferred` of its own.
+    code: OnceLock<Kept<Unit>>,
+    walks_left: AtomicU8,
+}
+
+// SAFETY: the kind is its own, and only `Deferred::tag` makes one.
+unsafe impl Resource for Deferred {
+    #[inline(always)]
+    fn kind() -> &'static Kind {
+        static KIND: Kind = Kind::new();
+        &KIND
+    }
+}
+
+impl Deferred {
+    /// A new tag, equal to every other closure's.
+    #[inline]
+    pub fn tag() -> Term {
+        Kept::new(0, |_| Self { code: OnceLock::new(), walks_left: MAX_WALKS.into() }).label(&TAG)
+    }
+
+    /// Counts so many calls by the short path, unless it is time to compile.
+    #[inline]
+    pub fn may_walk(&self, calls: usize) -> bool {
+        let left = usize::from(self.walks_left.load(Relaxed)).checked_sub(calls);
+        left.inspect(|&left| self.walks_left.store(left as u8, Relaxed)).is_some()
+    }
+
+    #[inline]
+    pub fn function(&self) -> Option<FunctionRef> {
+        self.code.get()?.function(1).map(Function::reference)
+    }
+
+    pub fn set_code(&self, unit: &Unit) {
+        self.walks_left.store(0, Relaxed);
+        self.code.get_or_init(|| unit.kept());
+    }
+}
