@@ -35,10 +35,10 @@ untagged_tuples_are_as_declared(_) ->
     Waits = [lambda, [x], [list, [call, [quote, erlang], [quote, time]], x]],
     #call{state = State} =
         lfe_native_nif:enter(lfe_native_closure:of_fun(lfe_eval:expr(Waits)), [7]),
-    [Below, Unit, Place | Registers] = tuple_to_list(State),
-    ?assertMatch(#saved_frame{below = [], unit = U, place = P, registers = [_, 7 | _]}
+    [Below, Unit, Point | Registers] = tuple_to_list(State),
+    ?assertMatch(#saved_frame{below = [], unit = U, point = P, registers = [_, 7 | _]}
                    when is_reference(U) andalso is_integer(P),
-                 #saved_frame{below = Below, unit = Unit, place = Place, registers = Registers}).
+                 #saved_frame{below = Below, unit = Unit, point = Point, registers = Registers}).
 
 each_request_is_in_the_manual(_) ->
     [Union] = [Types || {attribute, _, type, {request, {type, _, union, Types}, _}}

@@ -47,7 +47,7 @@ sees_what_it_uses(_) ->
     [?assertEqual({Defs, Text, Expected, Expected},
                   {Defs, Text, Fun(1), (binary_to_term(term_to_binary(Fun)))(1)})
      || {Defs, Text, Expected} <- uses() ++ hidden_uses(),
-        %% Remembered code must see them too.
+        %% Cached code must see them too.
         _ <- lists:seq(1, 5),
         Fun <- [lfe_native:run(["(set k 5)", Defs, Text])]].
 
@@ -78,7 +78,7 @@ closures_do_not_keep_each_other(_) ->
          ?assertEqual({Text, erlang:external_size(First)}, {Text, erlang:external_size(Last)})
      end || Text <- ["(lambda (x) (+ k x))", "(lambda (x) (f x))"]].
 
-%% The short path makes a closure with no code, by a walk of its own for what that must keep.
+%% The tree walker makes a closure with no code, by a walk of its own for what that must keep.
 made_with_no_code_it_is_the_same(_) ->
     _ = rand:seed(exsss, support:property_seed(7)),
     process_flag(scheduler, 1),

@@ -1,4 +1,4 @@
-%% Remembered code changes no result, and stays within its bound.
+%% Cached code changes no result, and stays within its bound.
 -module(code_memory_SUITE).
 
 -compile([export_all, nowarn_export_all]).

@@ -12,7 +12,7 @@
 
 -define(ROUNDS, 6).
 -define(SHAPES, 4).
-%% Enough for a form to be remembered, and then for its copies to share one template.
+%% Enough for a form to be cached, and then for its copies to share one template.
 -define(MAX_SIGHTS, 7).
 
 %% A history follows from its number.
@@ -108,7 +108,7 @@ entries() ->
      "(list (far $v) $4)", "(history_library:m $4)", "(spin $t $l)",
      "(let ((x $l)) (list (spin $t $v) $4))", "(list (record r) $4)",
      "(lambda (x) (record r b $4))",
-     %% More holes, and more closures, than remembered code has room for.
+     %% More holes, and more closures, than cached code has room for.
      "(lambda (x) (list" ++ lists:append(lists:duplicate(66, " $i")) ++ " $4))",
      "(list" ++ lists:append(lists:duplicate(6, " (lambda (x) $v)")) ++ ")",
      "(lc ((<- n (list $l $l $l $l $l))) (eval `(lambda (x) (tuple x ',n $l))))",
@@ -159,7 +159,7 @@ literals(quoted) ->
 literals(large) ->
     [lists:concat(["'#.(", Make, "(lists:seq ", From, " ", To, "))"])
      || Make <- ["cons 'a ", "list_to_tuple "], From <- [1, 2], To <- [9, 33, 70, 300]];
-%% Remembered code cannot hold these, and the first two are what it marks its holes with.
+%% Cached code cannot hold these, and the first two are what it marks its holes with.
 literals(unpackable) ->
     ["#x5EED0FF1CE50000", "#x5EED0FF1CE50001", "'#(#x5EED0FF1CE50001)", "'#.(list (whereis 'init))",
      "'#.(list (function lists seq 2))",

@@ -33,7 +33,7 @@ same(Text) ->
     ?assert(support:hot_code(compiled) > Before),
     Outcome.
 
-%%% Changing over.
+%%% Tiering up.
 
 a_running_loop_changes_over(_) ->
     ?assertEqual(hot, lfe_native:run([?UNTIL_HOT, "(list (spin 1)) (spin 1)"])).

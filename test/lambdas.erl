@@ -1,4 +1,4 @@
-%% Generates forms that make a closure of one argument, mostly of what the short path knows.
+%% Generates forms that make a closure of one argument, mostly of what the tree walker knows.
 %% Few names are used, so that they hide one another, and some forms are malformed.
 -module(lambdas).
 

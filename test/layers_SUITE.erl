@@ -50,11 +50,11 @@ erlang_faults_are_named(Config) ->
 
 nif_faults_are_named(Config) ->
     Rust = [{"beam/term.rs", "fn f() { crate::ops::add() }"},
-            {"code/mod.rs", "use crate::{\n beam::{A, B},\n quick, vm::Machine,\n};"},
+            {"code/mod.rs", "use crate::{\n beam::{A, B},\n walker, vm::Machine,\n};"},
             {"misc.rs", ""},
             {"ops.rs", "use super::vm;"}],
     ?assertEqual(faults(["beam/term.rs uses crate::ops, which is not below beam",
-                         "code/mod.rs uses crate::quick, which is not below code",
+                         "code/mod.rs uses crate::walker, which is not below code",
                          "code/mod.rs uses crate::vm, which is not below code",
                          "misc.rs is in a module that is no layer",
                          "ops.rs uses crate::vm, which is not below ops"]),

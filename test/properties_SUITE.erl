@@ -31,7 +31,7 @@ agrees(Module, Name, Args) ->
     ?WHENFAIL(ct:print("~p~nexpected ~p~n~p", [{Module, Name, Args}, Expected, Wrong]),
               Wrong =:= []).
 
-%% Keeps a form off the short path.
+%% Keeps a form from the tree walker.
 compiled(Form) -> ['letrec-function', [[f, [lambda, [], Form]]], [f]].
 
 %% Tells 0.0 from -0.0 on every OTP.

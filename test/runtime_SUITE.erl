@@ -29,7 +29,7 @@ with_native_record(Value, Test) ->
         _ -> {skip, "this release has no native records"}
     end.
 
-%% On the short path, and compiled.
+%% On the tree walker, and compiled.
 outcomes(Text, Vars) ->
     Env = lfe_native_env:add_vars(Vars, lfe_native:new_env()),
     Form = support:form(Text),

@@ -9,7 +9,7 @@
 -export([drawn/1, run/1, first_difference/2]).
 
 -define(CHANGES, 8).
-%% Enough for a form to be remembered, and then to share code with its copies.
+%% Enough for a form to be cached, and then to share code with its copies.
 -define(SIGHTS, 4).
 -define(MAX_SIZE, 30).
 %% None of these is used in a generated guard, where hiding one is a listed difference.

@@ -95,7 +95,7 @@ start_node(Passes) ->
     {ok, Peer, _} = peer:start(#{connection => standard_io, args => ["+S", "1", "-pa" | Folders],
                                  env => [{"ERL_CRASH_DUMP_SECONDS", "0"}]}),
     ok = peer:call(Peer, lfe_native_hot_passes, override, [Passes], ?TIMEOUT_MS),
-    %% Remembered code would hide from the compiler a literal that it has seen vary.
+    %% Cached code would hide from the compiler a literal that it has seen vary.
     ok = peer:call(Peer, lfe_native, set_code_memory, [0], ?TIMEOUT_MS),
     put(?MODULE, {Peer, Passes}).
 

@@ -143,7 +143,7 @@ perform(#link{target = Target, definition = Def, shortcut = Shortcut, is_early =
         orelse lfe_native_scope:link_early(Target, Def, Limiter);
 perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
     lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
-perform(#heated{plan = Plan}, _) ->
+perform(#compile_plan{plan = Plan}, _) ->
     learn_closures(),
     lfe_native_hot_server:ask(Plan);
 perform(#hot{module = Module, call = Call}, _) ->

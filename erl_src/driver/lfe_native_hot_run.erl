@@ -8,10 +8,10 @@
 -include("../hot/lfe_native_hot.hrl").
 
 -type stack() :: [tuple()].
-%% The fields of `#surroundings{}' with no tag before them, and the slots one by one.
--type surroundings() :: tuple().
+%% The fields of `#hot_context{}' with no tag before them, and the slots one by one.
+-type hot_context() :: tuple().
 
--define(SLOT(Slot, Around), element(#surroundings.slots - 1 + Slot, Around)).
+-define(SLOT(Slot, Context), element(#hot_context.slots - 1 + Slot, Context)).
 
 %% @doc A tail call that it hands back is made as one.
 -spec call(module(), tuple()) -> term().
@@ -55,21 +55,21 @@ finish({?TAIL_CALL, Frame, Fun, Args}) ->
 fits(Fun, Args) when is_function(Fun, length(Args)) -> true;
 fits(_, _) -> false.
 
--spec slot(surroundings(), non_neg_integer()) -> term().
-slot(Around, Slot) -> prototype(Around, Slot, false).
+-spec slot(hot_context(), non_neg_integer()) -> term().
+slot(Context, Slot) -> prototype(Context, Slot, false).
 
--spec prototype(surroundings(), non_neg_integer(), HasForm :: boolean()) -> term().
-prototype(Around, Slot, false) when ?SLOT(Slot, Around) =/= [] -> ?SLOT(Slot, Around);
-prototype(Around, Slot, HasForm) -> lfe_native_nif:slot(Around, Slot, HasForm).
+-spec prototype(hot_context(), non_neg_integer(), HasForm :: boolean()) -> term().
+prototype(Context, Slot, false) when ?SLOT(Slot, Context) =/= [] -> ?SLOT(Slot, Context);
+prototype(Context, Slot, HasForm) -> lfe_native_nif:slot(Context, Slot, HasForm).
 
 %% @doc For what a call out of hot code has raised.
 -spec failed(stack()) -> stack().
 failed(Stack) -> lfe_native_trace:deepened(Stack, []).
 
 %% @doc The trace that a handler in hot code sees.
--spec caught(stack(), surroundings()) -> stack().
-caught(Stack, Around) ->
-    State = element(#surroundings.state - 1, Around),
+-spec caught(stack(), hot_context()) -> stack().
+caught(Stack, Context) ->
+    State = element(#hot_context.state - 1, Context),
     #done{value = Below} = lfe_native_nif:task(#frames{state = State}),
     lfe_native_trace:caught_in_hot(Stack, Below).
 

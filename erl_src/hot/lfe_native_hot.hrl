@@ -46,7 +46,7 @@
              %% Also the slots that are at hand, as `{slot, Slot}'.
              vars :: #{term() => lfe_native_hot_forms:form()},
              parameters :: [lfe_native_hot_forms:form()],
-             surroundings :: lfe_native_hot_forms:form(),
+             hot_context :: lfe_native_hot_forms:form(),
              %% What follows an escape to each variable.
              escapes = #{} :: #{integer() => term()},
              translate :: fun((term(), #at{}) -> lfe_native_hot_forms:form())}).

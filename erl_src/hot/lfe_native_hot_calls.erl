@@ -38,9 +38,9 @@ translate([apply, Operands], At) ->
     operands(Operands, At, fun(Forms) -> watched(call(At, erlang, apply, Forms), At) end).
 
 -spec of_node(non_neg_integer(), [form()], #at{}) -> form().
-of_node(Node, Args, #at{graph = Graph, surroundings = Around} = At) ->
-    #{uses_surroundings := Uses} = lfe_native_hot_graph:node(Node, Graph),
-    Call = local(At, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses]),
+of_node(Node, Args, #at{graph = Graph, hot_context = Context} = At) ->
+    #{uses_hot_context := Uses} = lfe_native_hot_graph:node(Node, Graph),
+    Call = local(At, lfe_native_hot_forms:name(Node), Args ++ [Context || Uses]),
     case lfe_native_hot_graph:may_hand_back(Node, Graph) of
         true -> finished(Call, At);
         false -> Call

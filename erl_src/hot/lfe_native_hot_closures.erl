@@ -34,7 +34,7 @@
           sets => #{{filter, 2} => 1, {fold, 3} => 2}}).
 
 -spec make(list(), #at{}) -> form().
-make([closure, Node, Slot, Captures], #at{surroundings = Around} = At) ->
+make([closure, Node, Slot, Captures], #at{hot_context = Context} = At) ->
     Captured = [value(Var, At) || Var <- Captures],
     Heads = [call(erlang, hd, [Form]) || Form <- Captured],
     IsForm = [[call(erlang, '=:=', [Head, literal(Kind)])]
@@ -43,7 +43,7 @@ make([closure, Node, Slot, Captures], #at{surroundings = Around} = At) ->
                         ++ [clause([], [literal(true)], literal(false))]},
     Parts = fresh(4),
     block([{match, 1, tuple(Parts ++ fresh(1)),
-            call(?RUN, prototype, [Around, literal(Slot), HasForm])},
+            call(?RUN, prototype, [Context, literal(Slot), HasForm])},
            call(lfe_native_fun, new,
                 [literal(arity(Node, At)), tuple(Parts ++ [literal(none) | Captured])])]).
 
@@ -72,13 +72,13 @@ call_in_scope([eval, Operands, Scope], At) ->
 
 %% A form is evaluated by the VM, in the environment that LFE's interpreter would have here.
 -spec request(apply_in_scope | eval_in_scope, [list()], [form()], #at{}) -> form().
-request(Kind, Scope, Fields, #at{surroundings = Around} = At) ->
+request(Kind, Scope, Fields, #at{hot_context = Context} = At) ->
     Bindings = [case Entry of
                     [cons, Name, Var] -> list([literal(Name)], value(Var, At));
                     Functions -> value(Functions, At)
                 end || Entry <- Scope],
-    Context = call(erlang, element, [literal(#surroundings.context - 1), Around]),
-    holding(tuple([literal(Kind), literal([]), Context, list(Bindings) | Fields]),
+    VmContext = call(erlang, element, [literal(#hot_context.context - 1), Context]),
+    holding(tuple([literal(Kind), literal([]), VmContext, list(Bindings) | Fields]),
             fun(Request) ->
                     lfe_native_hot_calls:foreign({lfe_native_driver, drive},
                                                  [Request, literal(none)], At)
@@ -91,8 +91,8 @@ funcall(Fun, Args, At) ->
       dispatch(Opened, Fun, lfe_native_hot_calls:frame(At), Args, At, At), At).
 
 -spec opened(form(), arity(), #at{}) -> form().
-opened(Fun, Arity, #at{surroundings = Around}) ->
-    call(lfe_native_nif, open, [Fun, literal(Arity), Around]).
+opened(Fun, Arity, #at{hot_context = Context}) ->
+    call(lfe_native_nif, open, [Fun, literal(Arity), Context]).
 
 %% One function for each arity jumps to the closures of this module, and hands back any other call.
 -spec dispatch(form(), form(), form(), [form()], #at{} | hidden, #at{}) -> form().
@@ -100,15 +100,15 @@ dispatch(Opened, Fun, Frame, Args, Place, #at{graph = Graph}) ->
     Arity = length(Args),
     Clauses =
         fun(_) ->
-                [Other, Kept, Around | Own] = fresh(3 + Arity),
+                [Other, Kept, Context | Own] = fresh(3 + Arity),
                 [begin
                      Captured = fresh(length(Variables) - Arity),
                      Key = literal(lfe_native_hot_graph:key(Node, Graph)),
-                     clause(Own ++ [tuple([Key, Around | Captured]), any, any], [],
+                     clause(Own ++ [tuple([Key, Context | Captured]), any, any], [],
                             local(hidden, lfe_native_hot_forms:name(Node),
-                                  Own ++ Captured ++ [Around || Uses]))
+                                  Own ++ Captured ++ [Context || Uses]))
                  end || {Node, #{frame := #frame{name = lambda, arity = Takes},
-                                 variables := Variables, uses_surroundings := Uses}}
+                                 variables := Variables, uses_hot_context := Uses}}
                             <- lfe_native_hot_graph:nodes(Graph),
                         Takes =:= Arity]
                     ++ [clause(Own ++ [any, Other, Kept], [],

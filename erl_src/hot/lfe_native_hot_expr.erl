@@ -19,8 +19,8 @@ translate([quote, Term], _) ->
     literal(Term);
 translate([slot, Slot], #at{vars = Vars}) when is_map_key({slot, Slot}, Vars) ->
     map_get({slot, Slot}, Vars);
-translate([slot, Slot], #at{surroundings = Around}) ->
-    call(?RUN, slot, [Around, literal(Slot)]);
+translate([slot, Slot], #at{hot_context = Context}) ->
+    call(?RUN, slot, [Context, literal(Slot)]);
 translate([env, Name, Missing], At) ->
     Value = fresh(),
     choice(lfe_native_hot_match:variables_of_env(At),
@@ -138,8 +138,8 @@ handlers([[Patterns, Tests, Body, [Var]] | Rest], Clauses, Exception, At) ->
            fun(In) -> handlers([[Patterns, Tests, Body, []] | Rest], Clauses, Exception, In) end).
 
 -spec traced(integer(), [form()], #at{}, fun((#at{}) -> form())) -> form().
-traced(Var, [_, _, Stack], #at{surroundings = Around} = At, Inside) ->
-    holding(call(?RUN, caught, [Stack, Around]), fun(Trace) -> Inside(bound(Var, Trace, At)) end).
+traced(Var, [_, _, Stack], #at{hot_context = Context} = At, Inside) ->
+    holding(call(?RUN, caught, [Stack, Context]), fun(Trace) -> Inside(bound(Var, Trace, At)) end).
 
 %% Erlang's own `after' may become a function, with a frame of its own.
 -spec with_cleanup(form(), form()) -> form().

@@ -11,7 +11,7 @@
 
 -type facts() :: #{frame := #frame{}, variables := [integer()], body := term(),
                    library := #{atom() => [integer()]}, is_prelude := boolean(),
-                   uses_surroundings := boolean()}.
+                   uses_hot_context := boolean()}.
 
 -record(graph, {generation :: pos_integer(),
                 nodes :: #{integer() => facts()},
@@ -28,7 +28,7 @@ new(Described, Generation) ->
 
 -spec facts(#node{}) -> facts().
 facts(#node{outline = [Module, Name, File, [Arity, Variables, Line, Column, Body]],
-            library = Library, shown_as = ShownAs, uses_surroundings = Uses}) ->
+            library = Library, shown_as = ShownAs, uses_hot_context = Uses}) ->
     Frame = #frame{module = Module, name = Name, arity = Arity, file = File, line = Line,
                    column = Column},
     #{frame => if ShownAs =:= none -> Frame;
@@ -36,7 +36,7 @@ facts(#node{outline = [Module, Name, File, [Arity, Variables, Line, Column, Body
                end,
       variables => Variables, body => Body, is_prelude => ShownAs =/= none,
       library => maps:groups_from_list(fun({F, _}) -> F end, fun({_, N}) -> N end, Library),
-      uses_surroundings => Uses}.
+      uses_hot_context => Uses}.
 
 -spec nodes(graph()) -> [{non_neg_integer(), facts()}].
 nodes(#graph{nodes = Nodes}) -> lists:keysort(1, maps:to_list(Nodes)).

@@ -63,9 +63,9 @@ ends(binary, _, Acc, _) ->
 %% The loop's frame stands for its function's, so the call of it is hidden.
 -spec loop({form(), [form()]}, {form(), form(), form()}, [{form(), form()}], [form()], #at{}) ->
           form().
-loop({Next, Guard}, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, surroundings = Around}) ->
+loop({Next, Guard}, {Tail, Acc, Turn}, Ends, Start, #at{vars = Vars, hot_context = Context}) ->
     Used = lfe_native_hot_forms:variables([Next, Turn]),
-    Outer = lists:usort([Var || Var <- [Around | maps:values(Vars)], is_map_key(Var, Used)]),
+    Outer = lists:usort([Var || Var <- [Context | maps:values(Vars)], is_map_key(Var, Used)]),
     Source = fresh(),
     Clauses = fun(Name) ->
                       Again = holding(Turn,

@@ -231,9 +231,9 @@ guard(_, _) -> throw(no_guard).
 guards(Exprs, At) -> [guard(Expr, At) || Expr <- Exprs].
 
 -spec variables_of_env(#at{}) -> form().
-variables_of_env(#at{surroundings = Around}) ->
-    Context = call(erlang, element, [literal(#surroundings.context - 1), Around]),
-    call(erlang, element, [literal(#context.vars - 1), Context]).
+variables_of_env(#at{hot_context = Context}) ->
+    VmContext = call(erlang, element, [literal(#hot_context.context - 1), Context]),
+    call(erlang, element, [literal(#context.vars - 1), VmContext]).
 
 %% @doc Of keys and values by turns.
 -spec map([form()]) -> form().

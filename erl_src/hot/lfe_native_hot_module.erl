@@ -39,15 +39,15 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
     lfe_native_hot_forms:begin_function(),
     length(Variables) < 200 orelse lfe_native_hot_forms:refuse(),
     Forms = fresh(length(Variables)),
-    Around = [fresh() || map_get(uses_surroundings, Facts)],
+    Context = [fresh() || map_get(uses_hot_context, Facts)],
     At = #at{graph = Graph, node = Node, place = Frame,
              vars = maps:from_list(lists:zip(Variables, Forms)),
              parameters = lists:sublist(Forms, Frame#frame.arity),
-             surroundings = hd(Around ++ [literal([])]),
+             hot_context = hd(Context ++ [literal([])]),
              translate = fun lfe_native_hot_expr:translate/2},
     Line = lfe_native_hot_forms:line(At),
-    {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Around),
-     clauses(Forms ++ Around, lfe_native_hot_forms:result(Body, At))}.
+    {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Context),
+     clauses(Forms ++ Context, lfe_native_hot_forms:result(Body, At))}.
 
 %% Where it can, a match of several parameters is made in the head, which takes no tuple.
 -spec clauses([form()], Body :: form()) -> [form()].
@@ -86,8 +86,8 @@ enter(Nodes, Graph) ->
 
 -spec way_in(non_neg_integer(), lfe_native_hot_graph:facts(), lfe_native_hot_graph:graph()) ->
           form().
-way_in(Node, #{variables := Variables, uses_surroundings := Uses}, Graph) ->
+way_in(Node, #{variables := Variables, uses_hot_context := Uses}, Graph) ->
     lfe_native_hot_forms:begin_function(),
-    [Around | Args] = fresh(1 + length(Variables)),
-    clause(tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Around | Args]),
-           local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Around || Uses])).
+    [Context | Args] = fresh(1 + length(Variables)),
+    clause(tuple([literal(lfe_native_hot_graph:key(Node, Graph)), Context | Args]),
+           local(hidden, lfe_native_hot_forms:name(Node), Args ++ [Context || Uses])).

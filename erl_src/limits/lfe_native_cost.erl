@@ -2,7 +2,7 @@
 %%
 %% More than `Max' refuses the call. `Max' itself is the answer for a call that cannot be sized,
 %% but can only grow on the heap, a little at a time: it is too much for a trial, and passes in a
-%% worker, where the heap has a limit and the warden keeps the time.
+%% worker, where the heap has a limit and the watchdog keeps the time.
 -module(lfe_native_cost).
 
 -export([bytes/4, guarded/4]).

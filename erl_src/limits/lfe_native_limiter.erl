@@ -15,7 +15,7 @@
 -type level() :: pure | strict.
 
 %% Stored closures hold these. Those of the first release have a `guard' with no level.
--record(guard, {limits :: limits(), warden :: pid(), counters :: atomics:atomics_ref(),
+-record(guard, {limits :: limits(), watchdog :: pid(), counters :: atomics:atomics_ref(),
                 level :: level()}).
 -record(trial, {limits :: limits(), level :: level()}).
 
@@ -40,9 +40,9 @@
 for_trial(none) -> none;
 for_trial(Limits) -> #trial{limits = Limits, level = level(Limits)}.
 
--spec for_process(limits(), Warden :: pid()) -> limiter().
-for_process(Limits, Warden) ->
-    #guard{limits = Limits, warden = Warden, counters = atomics:new(?HAS_ENDED, []),
+-spec for_process(limits(), Watchdog :: pid()) -> limiter().
+for_process(Limits, Watchdog) ->
+    #guard{limits = Limits, watchdog = Watchdog, counters = atomics:new(?HAS_ENDED, []),
            level = level(Limits)}.
 
 -spec limits(tuple()) -> limits().
@@ -186,13 +186,14 @@ admitted(Module, Name, Args, _) ->
 %% @doc A process that is started with a function's name begins in `Caller', which is given
 %% that function, its arguments and the limiter. It is killed when the run ends.
 -spec start_process(module(), atom(), [term()], Caller :: {module(), atom()}, #guard{}) -> term().
-start_process(Module, Name, Args, {Through, Entry} = Caller, #guard{warden = Warden} = Limiter) ->
+start_process(Module, Name, Args, {Through, Entry} = Caller,
+              #guard{watchdog = Watchdog} = Limiter) ->
     Result = apply(Module, Name, case Name of
                                      hibernate -> [Through, Entry, Args ++ [Limiter]];
                                      _ -> through(Caller, Args, Limiter)
                                  end),
     Pid = case Result of {Monitored, _} -> Monitored; _ -> Result end,
-    _ = is_pid(Pid) andalso (Warden ! {adopt, Pid}),
+    _ = is_pid(Pid) andalso (Watchdog ! {adopt, Pid}),
     Result.
 
 -spec through({module(), atom()}, [term()], #guard{}) -> [term()].
@@ -252,11 +253,11 @@ check_result(Result, #guard{} = Limiter) ->
 require(true, _, _) -> ok;
 require(false, Violation, Limiter) -> violate(Violation, Limiter).
 
-%% The warden ends the run. A closure that another process runs raises the violation too.
+%% The watchdog ends the run. A closure that another process runs raises the violation too.
 -spec violate(term(), limited()) -> no_return().
 violate(Violation, #trial{}) ->
     lfe_native_trial:stop({error, Violation});
-violate(Violation, #guard{warden = Warden}) ->
-    Monitor = monitor(process, Warden),
-    Warden ! {finished, {error, Violation}},
+violate(Violation, #guard{watchdog = Watchdog}) ->
+    Monitor = monitor(process, Watchdog),
+    Watchdog ! {finished, {error, Violation}},
     receive {'DOWN', Monitor, process, _, _} -> error(Violation) end.

@@ -12,7 +12,7 @@
 
 -define(CELL_BYTES, 16).
 -define(CELL_BITS, (8 * ?CELL_BYTES)).
-%% The room that the warden leaves the heap.
+%% The room that the watchdog leaves the heap.
 -define(SCRATCH_FACTOR, 4).
 -define(SCRATCH_SLACK, 800000).
 

@@ -26,11 +26,11 @@ run(Trial, Work, Limits) ->
             apart(Again, Limits#{time_used => Milliseconds}, 0)
     end.
 
-%% @doc With no trial. `Allowance' is in bytes: see `lfe_native_warden'.
+%% @doc With no trial. `Allowance' is in bytes: see `lfe_native_watchdog'.
 -spec apart(work(), limits() | none, non_neg_integer()) -> outcome().
 apart(Work, none, _) -> run(Work, none);
 apart(Work, Limits, Allowance) ->
-    lfe_native_warden:run(fun(Limiter) -> caught(Work, Limiter) end, Limits, Allowance).
+    lfe_native_watchdog:run(fun(Limiter) -> caught(Work, Limiter) end, Limits, Allowance).
 
 %% @doc For a closure that its host calls, where a failure can only be raised, and output
 %% only be printed.

@@ -69,8 +69,8 @@
                          scope :: lfe_native_nif:scope(), function :: term(), args :: [term()]}).
 -record(eval_in_scope, {state :: lfe_native_nif:state(), context :: lfe_native_closure:context(),
                         scope :: lfe_native_nif:scope(), form :: term()}).
--record(heated, {state :: lfe_native_nif:state(), plan :: reference()}).
-%% `call' is `{Key, Surroundings, Argument...}'.
+-record(compile_plan, {state :: lfe_native_nif:state(), plan :: reference()}).
+%% `call' is `{Key, HotContext, Argument...}'.
 -record(hot, {state :: lfe_native_nif:state(), module :: module(), call :: tuple()}).
 
 %%% Tasks, each of which may prove too long for a normal scheduler, and their replies.
@@ -104,7 +104,7 @@
 
 -record(install, {target :: #target{}, core :: term(), source :: lfe_native_nif:source(),
                   macros :: [atom()]}).
-%% Its remembered code will do, since these modules export no macros.
+%% Its cached code will do, since these modules export no macros.
 -record(recall, {target :: #target{}, modules :: [module()]}).
 %% It cannot be expanded once for all its callers.
 -record(give_up, {target :: #target{}}).
@@ -125,7 +125,7 @@
 %% `outline' is `[Module, Name, File, Function]': see `lfe_native_hot.hrl'. `library' has the
 %% nodes of the prelude that it calls, and `shown_as' is the name of one of those.
 -record(node, {outline :: list(), library :: [{atom(), non_neg_integer()}], shown_as :: atom(),
-               uses_surroundings :: boolean()}).
+               uses_hot_context :: boolean()}).
 -record(frames, {state :: lfe_native_nif:state()}).
 %% Its value is the one of `known' that `name' may be a misspelling of, or `none'.
 -record(nearest, {name :: binary(), known :: [binary()]}).
@@ -133,13 +133,13 @@
 %%% These have no tag, and a last field that is a list is the rest of the tuple.
 
 %% A state of the VM. The driver only hands it back.
--record(saved_frame, {below :: lfe_native_nif:state(), unit :: reference(), place :: integer(),
+-record(saved_frame, {below :: lfe_native_nif:state(), unit :: reference(), point :: integer(),
                       registers :: [term()]}).
 
 %% What hot code has of its evaluation. A slot that is `[]' has not been filled in.
--record(surroundings, {context :: lfe_native_closure:context(), unit :: reference(),
-                       placement :: non_neg_integer(), state :: lfe_native_nif:state(),
-                       slots :: [term()]}).
+-record(hot_context, {context :: lfe_native_closure:context(), unit :: reference(),
+                      placement :: non_neg_integer(), state :: lfe_native_nif:state(),
+                      slots :: [term()]}).
 
 %% What is stored. `lfe_native_closure' opens these.
 -record(context, {env :: lfe_native_env:env(),

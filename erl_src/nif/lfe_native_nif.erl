@@ -38,7 +38,7 @@
 -type request() :: #yield{} | #heavy{} | #unwind{} | #stacktrace{} | #call{} | #builtin{}
                  | #call_fun{} | #'receive'{} | #compare{} | #make_closure{} | #read_bits{}
                  | #build_bits{} | #link{} | #revive{} | #call_in_scope{} | #apply_in_scope{}
-                 | #eval_in_scope{} | #heated{} | #hot{}.
+                 | #eval_in_scope{} | #compile_plan{} | #hot{}.
 %% Only a message that was offered is `rejected', or still `#matching{}'.
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().

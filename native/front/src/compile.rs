@@ -23,7 +23,7 @@ thread_local! {
     static SPARE_ARENA: Cell<Bump> = Cell::default();
 }
 
-/// The surroundings in which code is compiled.
+/// The environment in which code is compiled.
 pub trait Bindings<T> {
     fn function(&self, name: T, arity: usize) -> Option<Binding<T>>;
     fn record(&self, name: T) -> Option<T>;

@@ -131,8 +131,8 @@ symbols! {
     Detach "detach", Check "check", Nearest "nearest", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
     // Hot code.
-    On "on", Off "off", Random "random", Hot "hot", Heated "heated", Node "node", Slot "slot",
-    Surroundings "surroundings", Field "field", Block "block", Escape "escape", At "at",
+    On "on", Off "off", Random "random", Hot "hot", CompilePlan "compile_plan", Node "node", Slot "slot",
+    HotContext "hot_context", Field "field", Block "block", Escape "escape", At "at",
     Describe "describe", Frames "frames",
 }
 

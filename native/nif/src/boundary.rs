@@ -71,7 +71,7 @@ records! {
     CallInScope { state, context, scope, name, args }
     ApplyInScope { state, context, scope, function, args }
     EvalInScope { state, context, scope, form }
-    Heated { state, plan }
+    CompilePlan { state, plan }
     Hot { state, module, call }
 
     // Tasks and their replies.
@@ -100,7 +100,7 @@ records! {
     Weight { words, opaque }
     Render { report }
     Describe { plan }
-    Node { outline, library, shown_as, uses_surroundings }
+    Node { outline, library, shown_as, uses_hot_context }
     Frames { state }
     Nearest { name, known }
 }
@@ -137,12 +137,12 @@ untagged! {
 
 untagged! {
     /// The state of a request is its innermost frame: see `vm/suspend.rs`.
-    SavedFrame { below, unit, place }, registers
+    SavedFrame { below, unit, point }, registers
 }
 
 untagged! {
-    /// See `vm/hot/surroundings.rs`.
-    Surroundings { context, unit, placement, state }, slots
+    /// See `vm/hot/context.rs`.
+    HotContext { context, unit, placement, state }, slots
 }
 
 /// What running code needs of its environment: see `context.rs`. It is a storage format.
@@ -184,7 +184,7 @@ pub fn listing() -> Term {
         (Sym::Context, Context::FIELDS),
         (Sym::Closure, Closure::FIELDS),
         (Sym::SavedFrame, SavedFrame::FIELDS),
-        (Sym::Surroundings, Surroundings::FIELDS),
+        (Sym::HotContext, HotContext::FIELDS),
     ];
     let records = RECORDS.iter().chain(&untagged).map(|&(name, fields)| {
         let fields: Vec<Term> = fields.iter().map(|field| Term::binary(field.as_bytes())).collect();

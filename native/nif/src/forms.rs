@@ -133,7 +133,7 @@ pub fn install(Install { target, core, source, macros }: Install, is_dirty: bool
     Some(charged(verdict(outcome), 100 + 2 * (before - budget.left()), is_dirty))
 }
 
-/// `no` if the memory of this scheduler does not have it after all.
+/// `no` if this scheduler's cache does not have it after all.
 pub fn recall(Recall { target, modules }: Recall) -> Option<Term> {
     let target = Target::from_term(target)?;
     let definition = Definition::from_target(&target)?;

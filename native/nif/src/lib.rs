@@ -2,18 +2,18 @@
 
 mod beam;
 mod boundary;
+mod cache;
 mod code;
 mod context;
 mod forms;
 mod hot;
-mod memory;
 mod ops;
-mod quick;
 mod report;
 mod start;
 mod stress;
 mod translate;
 mod vm;
+mod walker;
 
 use beam::{Resource, Term};
 use boundary::{Describe, Done, Frames, Nearest, Record, Render, Resume, Start, Walk};
@@ -40,15 +40,15 @@ nifs! {
     };
     perform(task) on Normal => dispatch(task, false).unwrap_or(Sym::Badarg.term());
     perform_dirty(task) on DirtyCpu => dispatch(task, true).unwrap_or(Sym::Badarg.term());
-    open(fun, arity, around) on Normal => vm::surroundings::open(fun, arity, around);
-    slot(around, slot, has_form) on Normal => vm::surroundings::slot(around, slot, has_form).unwrap_or(Sym::Badarg.term());
+    open(fun, arity, hot_context) on Normal => vm::hot_context::open(fun, arity, hot_context);
+    slot(hot_context, slot, has_form) on Normal => vm::hot_context::slot(hot_context, slot, has_form).unwrap_or(Sym::Badarg.term());
     call_cold(call) on Normal => Machine::call_cold(call);
     answer_plan(plan, outcome) on Normal => plan.owned().map(|plan: &Plan| plan.answer(outcome)).is_some().into();
-    was_used(place) on Normal => place.as_u32().is_some_and(|place| hot::pool::was_used(place.into())).into();
+    was_used(index) on Normal => index.as_u32().is_some_and(|index| hot::pool::was_used(index.into())).into();
     set_hot_mode(mode) on Normal => hot::set_mode(mode);
     learn_closures(samples) on Normal => beam::learn_closures(samples).into();
-    set_code_memory(bytes) on DirtyCpu => count(bytes).map(memory::set_limit).is_some().into();
-    code_memory() on Normal => memory::statistics();
+    set_code_memory(bytes) on DirtyCpu => count(bytes).map(cache::set_limit).is_some().into();
+    code_memory() on Normal => cache::statistics();
     set_stress(on) on Normal => stress::set_stress(on.is(Sym::True)).into();
     build() on Normal => describe_build();
     records() on Normal => boundary::listing();
@@ -112,7 +112,7 @@ fn fits(sources: &[u8]) -> bool {
 
 /// What else is static holds only for one call, or is true of the node for as long as it runs.
 fn forget_last_load(loading: &beam::Loading) {
-    memory::forget();
+    cache::forget();
     hot::reset();
     stress::set_stress(false);
     code::prelude::forget(loading);
@@ -139,7 +139,7 @@ fn load(env: rustler::Env, facts: rustler::Term) -> bool {
         beam::learn_atoms(auto_imports.into());
         beam::learn_map_order(maps.into());
         beam::learn_layouts(loading, layouts.into());
-        memory::configure(schedulers, code_memory);
+        cache::configure(schedulers, code_memory);
         translate::macros::set_runner(start::run_macro);
         translate::prelude::load()
     })

@@ -3,14 +3,14 @@
 use crate::beam::Term;
 use crate::boundary::{Assuming, Done, EvalInScope, Function, Macro, Raise, Record, Start};
 use crate::boundary::{Frame, Toplevel, Walk, raised};
+use crate::cache::{self, Cached, Lookup, Shape};
 use crate::code::is_form;
 use crate::context::Context;
-use crate::memory::{self, Remembered, Shape, Sight};
 use crate::ops::charged;
-use crate::quick::{self, Walker};
 use crate::stress::is_stressed;
-use crate::translate::{self, Expansion, Failure, Form, Ready, Surroundings};
+use crate::translate::{self, CompileEnv, Expansion, Failure, Form, Ready};
 use crate::vm::Machine;
+use crate::walker::{self, Walker};
 use lfe_front::budget::Budget;
 use lfe_front::compile::{CompileError, Entry, Restricted};
 use lfe_front::env::Env;
@@ -51,11 +51,11 @@ pub fn run_macro(def: Term, args: Term, env: Env<Term>) -> (Option<Term>, usize)
     (reply.map(|done| done.value), this.spent())
 }
 
-/// Goes on along the short path, with the result of a call.
+/// Goes on in the tree walker, with the result of a call.
 pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
     let (args, limiter) = (Term::nil(), Sym::Nothing.term());
     let go_on = || {
-        let form = quick::with_result(forms, call, value)?;
+        let form = walker::with_result(forms, call, value)?;
         let task = Start { kind: Sym::Body.term(), form, args, env, limiter };
         let (form, source) = decode(task)?;
         let mut this = Evaluation::new(task, Env::from_term(env)?, source, false);
@@ -70,7 +70,7 @@ pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
     go_on().unwrap_or_else(|| raised(Sym::Badarg.term()))
 }
 
-/// The short path has no handlers, so what a call raises leaves the evaluation.
+/// The tree walker has no handlers, so what a call raises leaves the evaluation.
 pub fn raise_in_walk(class: Term, reason: Term, stack: Term) -> Term {
     let (module, name, none) = (Sym::Interpreted.term(), Sym::Toplevel.term(), Sym::Nothing.term());
     let [arity, line, column] = [Term::int(0); 3];
@@ -78,7 +78,7 @@ pub fn raise_in_walk(class: Term, reason: Term, stack: Term) -> Term {
     Raise { class, reason, stack, frames: Term::list(&[frame.term()]) }.term()
 }
 
-/// A match by the short path: `{yes, SortedBindings}`, `no`, or `none` if it cannot tell.
+/// A match by the tree walker: `{yes, SortedBindings}`, `no`, or `none` if it cannot tell.
 #[inline]
 pub fn try_match([pattern, guard, value, env]: [Term; 4]) -> Term {
     let Some(env) = Env::from_term(env).filter(|_| !is_stressed()) else {
@@ -137,16 +137,19 @@ impl Evaluation {
             return reply;
         }
 
-        // 2. Remembered code. There is none for what calls a user's macro.
-        let place = Surroundings::new(self.env, None, self.restricted());
+        // 2. Cached code. There is none for what calls a user's macro.
+        let compile_env = CompileEnv::new(self.env, None, self.restricted());
         let may_be_known =
             !self.has_positions() && (form.is_expanded || glance != Glance::UserMacro);
-        let shape = may_be_known.then(|| form.shape(place.restricted)).flatten();
+        let shape = may_be_known.then(|| form.shape(compile_env.restricted)).flatten();
         self.spent += shape.as_ref().map_or(0, |shape| shape.words().len() / 8);
-        let sight = shape.as_ref().map_or(Sight::Unwanted, |shape| memory::look_up(shape, &place));
-        match (sight, &shape) {
-            (Sight::Known(code), Some(shape)) => self.begin_remembered(code, form, shape, &place),
-            (sight, shape) => self.evaluate_unknown(form, glance, sight, shape.as_ref(), &place),
+        let lookup =
+            shape.as_ref().map_or(Lookup::Unwanted, |shape| cache::look_up(shape, &compile_env));
+        match (lookup, &shape) {
+            (Lookup::Hit(code), Some(shape)) => self.begin_cached(code, form, shape, &compile_env),
+            (lookup, shape) => {
+                self.evaluate_unknown(form, glance, lookup, shape.as_ref(), &compile_env)
+            }
         }
     }
 
@@ -155,14 +158,14 @@ impl Evaluation {
         &mut self,
         form: Form,
         glance: Glance,
-        sight: Sight,
+        lookup: Lookup,
         shape: Option<&Shape>,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
     ) -> Term {
         // 3. Expansion. The user's macros run each time, and what they make is a new form.
         let expansion = match form.is_expanded || is_macro_free(form.term, &self.env) {
             true => Some(Expansion::none(form.term)),
-            false => place.expand_fully(form.term, Options::default(), &self.budget),
+            false => compile_env.expand_fully(form.term, Options::default(), &self.budget),
         };
         let Some(Expansion { core, macros, modules, .. }) = expansion else {
             return charged(Sym::Expand.term(), self.spent(), self.is_dirty);
@@ -172,27 +175,27 @@ impl Evaluation {
             return assuming(modules, self.evaluate(core));
         }
 
-        // 4. A form that comes again is compiled to be remembered.
+        // 4. A form that comes again is compiled to be cached.
         if let Some(shape) = shape
-            && let Some(code) = form.recall(sight, shape, place, self.is_dirty)
+            && let Some(code) = form.recall(lookup, shape, compile_env, self.is_dirty)
         {
             self.spent += 500;
-            return self.begin_remembered(code, form, shape, place);
+            return self.begin_cached(code, form, shape, compile_env);
         }
 
-        // 5. Any other takes the short path if it can, and is otherwise compiled for this once.
+        // 5. Any other goes to the tree walker if it can, and is otherwise compiled for this once.
         let walked = if glance == Glance::Plain { None } else { self.walk(core) };
-        assuming(modules, walked.unwrap_or_else(|| self.compile(core, place)))
+        assuming(modules, walked.unwrap_or_else(|| self.compile(core, compile_env)))
     }
 
     #[inline(always)]
     fn glance(&self, form: Form) -> Glance {
         match form.term.as_cons().filter(|_| is_form(form.term)) {
-            None => glance(form.term, &self.env, quick::is_promising),
+            None => glance(form.term, &self.env, walker::is_promising),
             Some((_, rest)) if form.role == Sym::Function => {
-                glance(rest, &self.env, quick::is_promising)
+                glance(rest, &self.env, walker::is_promising)
             }
-            // Remembered code makes a closure sooner, unless it must be linked for each.
+            // Cached code makes a closure sooner, unless it must be linked for each.
             Some(_) => {
                 let calls_env = Cell::new(false);
                 let note = |_, is_bound| {
@@ -254,14 +257,14 @@ impl Evaluation {
         Some(charged(reply, self.spent(), self.is_dirty))
     }
 
-    fn hand_over(&self, form: Form, wanted: quick::Wanted) -> Option<Term> {
+    fn hand_over(&self, form: Form, wanted: walker::Wanted) -> Option<Term> {
         // A function, or code with a place in a file, needs the VM for its frame in a trace.
         (matches!(form.role, Sym::Expr | Sym::Body) && !self.has_positions()).then_some(())?;
         if wanted.is_last {
             return Some(wanted.request(Term::nil()));
         }
         let forms = if form.role == Sym::Body { form.term } else { Term::list(&[form.term]) };
-        quick::occurs_once(forms, wanted.form).then_some(())?;
+        walker::occurs_once(forms, wanted.form).then_some(())?;
         let walk = Walk { forms, call: wanted.form, env: self.task.env };
         Some(wanted.request(walk.term()))
     }
@@ -277,22 +280,22 @@ impl Evaluation {
     }
 
     #[inline]
-    fn begin_remembered(
+    fn begin_cached(
         &mut self,
-        code: Arc<Remembered>,
+        code: Arc<Cached>,
         form: Form,
         shape: &Shape,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
     ) -> Term {
         let modules = code.assumptions.modules();
-        match Ready::recalled(code, form.term, shape, place) {
+        match Ready::cached(code, form.term, shape, compile_env) {
             Some(ready) => assuming(modules, self.begin(&ready)),
             None => raised(Sym::SystemLimit.term()),
         }
     }
 
-    fn compile(&mut self, form: Form, place: &Surroundings) -> Term {
-        match form.compile(self.source, place, &self.budget) {
+    fn compile(&mut self, form: Form, compile_env: &CompileEnv) -> Term {
+        match form.compile(self.source, compile_env, &self.budget) {
             Ok(ready) => self.begin(&ready),
             Err(Failure::Compile(CompileError::NotAFunction)) => Sym::No.term(),
             Err(failure) if failure.is_heavy() => Sym::Heavy.term(),

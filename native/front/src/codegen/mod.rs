@@ -29,7 +29,7 @@ enum Dest {
 
 /// What the next instruction's [`Note`] will say.
 #[derive(Clone, Copy, Default)]
-struct Surroundings {
+struct NoteState {
     top: u32,
     handler: Option<Row>,
     /// The handler outside the guard that is being emitted, if any.
@@ -44,11 +44,11 @@ struct Emitter<'a, T> {
     out: bytecode::Function<T>,
     /// For each variable of the program, its register in this function.
     registers: &'a mut [Reg],
-    here: Surroundings,
+    here: NoteState,
     labels: Vec<u32>,
     last_tick: usize,
     /// Failures, emitted after the rest so that success falls through.
-    cold: Vec<(Label, &'a Expr<'a, T>, Surroundings)>,
+    cold: Vec<(Label, &'a Expr<'a, T>, NoteState)>,
     escapes: FxHashMap<Var, Label>,
     scope_rows: FxHashMap<Var, Option<Row>>,
 }
@@ -89,7 +89,7 @@ impl<'a, T: Term> Emitter<'a, T> {
                 local_names: vec![],
             },
             registers,
-            here: Surroundings { top: 1, position: function.position, ..Surroundings::default() },
+            here: NoteState { top: 1, position: function.position, ..NoteState::default() },
             labels: Vec::new(),
             last_tick: 0,
             cold: Vec::new(),
@@ -101,9 +101,9 @@ impl<'a, T: Term> Emitter<'a, T> {
             this.assign(var, reg);
         }
         this.value(&function.body, Dest::Return);
-        while let Some((label, failure, surroundings)) = this.cold.pop() {
+        while let Some((label, failure, state)) = this.cold.pop() {
             this.place(label);
-            this.here = surroundings;
+            this.here = state;
             this.value(failure, Dest::Return);
         }
         // A label may stand after the last instruction, though nothing reaches it.
@@ -113,7 +113,7 @@ impl<'a, T: Term> Emitter<'a, T> {
     }
 
     fn push(&mut self, instruction: Instr) {
-        let Surroundings { top, handler, position, malformed, .. } = self.here;
+        let NoteState { top, handler, position, malformed, .. } = self.here;
         self.out.code.instructions.push(instruction);
         self.out.code.notes.push(Note { live: top, handler, position, malformed });
     }

@@ -83,7 +83,7 @@ pub type ApplyMacro<'a, T> = &'a dyn Fn(T, T, Env<T>, &Budget) -> Option<T>;
 
 /// What holds for a list and, unless it rebinds, for everything inside it.
 #[derive(Clone, Copy)]
-struct Place<T> {
+struct Nesting<T> {
     env: Env<T>,
     depth: u32,
     expansions: u32,
@@ -93,7 +93,7 @@ struct Place<T> {
 #[derive(Clone, Copy)]
 struct Frame<T> {
     layout: Layout,
-    place: Place<T>,
+    nesting: Nesting<T>,
     /// The result if no element changes.
     original: T,
     list: T,
@@ -107,7 +107,7 @@ struct Frame<T> {
 #[derive(Clone, Copy)]
 enum Step<T> {
     /// Expand a form that may be a macro call.
-    Visit(T, Place<T>),
+    Visit(T, Nesting<T>),
     /// Go on with the innermost list.
     Scan,
     /// Put this in place of the innermost list's current element.
@@ -131,10 +131,10 @@ pub struct Expander<T> {
 impl<T: Term> Expander<T> {
     #[inline]
     pub fn new(form: T, env: Env<T>, options: Options<T>) -> Self {
-        let place = Place { env, depth: 0, expansions: options.expansions };
+        let nesting = Nesting { env, depth: 0, expansions: options.expansions };
         Self {
             options,
-            step: Step::Visit(form, place),
+            step: Step::Visit(form, nesting),
             frames: SmallVec::new(),
             saved_frames: T::nil(),
             variables_made: 0,
@@ -157,16 +157,16 @@ impl<T: Term> Expander<T> {
     /// macro calls it is inside.
     pub fn pending_call(&self) -> Option<(T, Env<T>, u32)> {
         match self.step {
-            Step::Visit(call, place) => Some((call, place.env, place.expansions)),
+            Step::Visit(call, nesting) => Some((call, nesting.env, nesting.expansions)),
             _ => None,
         }
     }
 
     /// Gives the expansion of the pending call.
     pub fn answer(&mut self, expansion: T) {
-        if let Step::Visit(call, place) = self.step {
-            let expansions = place.expansions.saturating_add(1);
-            self.replace(call, expansion, Place { expansions, ..place });
+        if let Step::Visit(call, nesting) = self.step {
+            let expansions = nesting.expansions.saturating_add(1);
+            self.replace(call, expansion, Nesting { expansions, ..nesting });
         }
     }
 
@@ -178,11 +178,11 @@ impl<T: Term> Expander<T> {
         Some(module)
     }
 
-    fn replace(&mut self, call: T, expansion: T, place: Place<T>) {
+    fn replace(&mut self, call: T, expansion: T, nesting: Nesting<T>) {
         self.note_origin(expansion, call);
         self.step = match self.options.goal {
             Goal::Once => Step::Deliver(expansion),
-            _ => Step::Visit(expansion, place),
+            _ => Step::Visit(expansion, nesting),
         };
     }
 
@@ -197,7 +197,7 @@ impl<T: Term> Expander<T> {
         let yield_below = budget.left().saturating_sub(fuel);
         loop {
             match self.step {
-                Step::Visit(form, place) => self.visit(form, place, budget, apply)?,
+                Step::Visit(form, nesting) => self.visit(form, nesting, budget, apply)?,
                 Step::Scan => self.scan(budget, yield_below)?,
                 Step::Deliver(value) => {
                     if self.frames.is_empty() && !self.restore_frame() {
@@ -216,7 +216,7 @@ impl<T: Term> Expander<T> {
     fn visit(
         &mut self,
         form: T,
-        place: Place<T>,
+        nesting: Nesting<T>,
         budget: &Budget,
         apply: ApplyMacro<T>,
     ) -> Result<(), Stop<T>> {
@@ -229,21 +229,21 @@ impl<T: Term> Expander<T> {
         let symbol = head.symbol();
         if deep && let Some(symbol) = symbol {
             if let Some(descent) = grammar::core_form(symbol, args) {
-                return self.descend(descent, form, place);
+                return self.descend(descent, form, nesting);
             }
-            if let Some((list, layout, env)) = local::bind(symbol, form, place.env, budget)? {
+            if let Some((list, layout, env)) = local::bind(symbol, form, nesting.env, budget)? {
                 self.note_origin(list, form);
-                return self.descend(Some(layout), list, Place { env, ..place });
+                return self.descend(Some(layout), list, Nesting { env, ..nesting });
             }
         }
         if head.is_atom() && !symbol.is_some_and(Sym::is_reserved) {
-            if place.expansions >= EXPANSION_LIMIT {
+            if nesting.expansions >= EXPANSION_LIMIT {
                 let limit = T::int(EXPANSION_LIMIT.into());
                 return Err(Stop::Raise(limit.tagged(Sym::MacroExpansionLimit)));
             }
-            if let Some(def) = place.env.macro_def(head) {
+            if let Some(def) = nesting.env.macro_def(head) {
                 self.macros_used = T::cons(head, self.macros_used);
-                self.answer(apply(def, args, place.env, budget).ok_or(Stop::Macro { def })?);
+                self.answer(apply(def, args, nesting.env, budget).ok_or(Stop::Macro { def })?);
                 return Ok(());
             }
             if let Some(names) = &mut self.plain_names {
@@ -253,11 +253,11 @@ impl<T: Term> Expander<T> {
                 && let Some(expansion) = self.expand_predefined(form, head, args, budget)?
             {
                 // These always end, so they do not count toward the limit.
-                self.replace(form, expansion, place);
+                self.replace(form, expansion, nesting);
                 return Ok(());
             }
         }
-        self.descend(deep.then_some(Layout::Forms), form, place)
+        self.descend(deep.then_some(Layout::Forms), form, nesting)
     }
 
     fn expand_predefined(
@@ -283,18 +283,23 @@ impl<T: Term> Expander<T> {
     }
 
     #[inline]
-    fn descend(&mut self, layout: Option<Layout>, form: T, place: Place<T>) -> Result<(), Stop<T>> {
+    fn descend(
+        &mut self,
+        layout: Option<Layout>,
+        form: T,
+        nesting: Nesting<T>,
+    ) -> Result<(), Stop<T>> {
         let Some(layout) = layout else {
             self.step = Step::Deliver(form);
             return Ok(());
         };
-        if place.depth >= NESTING_LIMIT {
+        if nesting.depth >= NESTING_LIMIT {
             return Err(Stop::Raise(T::int(NESTING_LIMIT.into()).tagged(Sym::NestingLimit)));
         }
         let list = if layout == Layout::Comprehension { swap_arguments(form) } else { form };
-        let place = Place { depth: place.depth + 1, ..place };
+        let nesting = Nesting { depth: nesting.depth + 1, ..nesting };
         let (original, rest) = (form, list);
-        self.frames.push(Frame { layout, place, original, list, rest, index: 0, done: None });
+        self.frames.push(Frame { layout, nesting, original, list, rest, index: 0, done: None });
         self.step = Step::Scan;
         Ok(())
     }
@@ -310,11 +315,11 @@ impl<T: Term> Expander<T> {
         };
         while let Some((element, rest)) = frame.rest.as_cons() {
             if let Some((head, args)) = element.as_cons() {
-                let place = frame.place;
+                let nesting = frame.nesting;
                 return match frame.layout.role(frame.index).descent(head, args) {
-                    Some(descent) => self.descend(descent, element, place),
+                    Some(descent) => self.descend(descent, element, nesting),
                     None => {
-                        self.step = Step::Visit(element, place);
+                        self.step = Step::Visit(element, nesting);
                         Ok(())
                     }
                 };

@@ -3,7 +3,7 @@
 //! and can do no harm.
 
 use super::grammar::Layout;
-use super::{Expander, Frame, Goal, Options, Place, Step};
+use super::{Expander, Frame, Goal, Nesting, Options, Step};
 use crate::env::Env;
 use crate::{Sym, Term};
 
@@ -43,7 +43,7 @@ impl<T: Term> Options<T> {
     }
 }
 
-impl<T: Term> Place<T> {
+impl<T: Term> Nesting<T> {
     fn term(self) -> T {
         T::tuple(&[self.env.term(), number(self.depth), number(self.expansions)])
     }
@@ -57,16 +57,16 @@ impl<T: Term> Place<T> {
 
 impl<T: Term> Frame<T> {
     fn term(&self) -> T {
-        let Self { layout, place, original, list, rest, index, done } = *self;
+        let Self { layout, nesting, original, list, rest, index, done } = *self;
         let layout = number(layout as u32);
-        T::tuple(&[layout, place.term(), original, list, rest, number(index), optional(done)])
+        T::tuple(&[layout, nesting.term(), original, list, rest, number(index), optional(done)])
     }
 
     fn from_term(term: T) -> Option<Self> {
-        let [layout, place, original, list, rest, index, done] = term.fields()?;
+        let [layout, nesting, original, list, rest, index, done] = term.fields()?;
         let layout = *Layout::ALL.get(layout.as_u32()? as usize)?;
-        let (place, index) = (Place::from_term(place)?, index.as_u32()?);
-        Some(Self { layout, place, original, list, rest, index, done: present(done) })
+        let (nesting, index) = (Nesting::from_term(nesting)?, index.as_u32()?);
+        Some(Self { layout, nesting, original, list, rest, index, done: present(done) })
     }
 }
 
@@ -75,7 +75,7 @@ impl<T: Term> Expander<T> {
         let step = match self.step {
             Step::Scan => T::tuple(&[]),
             Step::Deliver(value) => T::tuple(&[value]),
-            Step::Visit(form, place) => T::tuple(&[form, place.term()]),
+            Step::Visit(form, nesting) => T::tuple(&[form, nesting.term()]),
         };
         let frames = self.frames.iter().fold(self.saved_frames, |rest, f| T::cons(f.term(), rest));
         let (variables, functions) = (number(self.variables_made), number(self.functions_made));
@@ -87,7 +87,7 @@ impl<T: Term> Expander<T> {
         let step = match step.tuple_len()? {
             0 => Step::Scan,
             1 => Step::Deliver(step.element(0)?),
-            _ => Step::Visit(step.element(0)?, Place::from_term(step.element(1)?)?),
+            _ => Step::Visit(step.element(0)?, Nesting::from_term(step.element(1)?)?),
         };
         Some(Self {
             options: Options::from_terms(options.fields()?)?,

@@ -55,7 +55,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let position = [Some(form), form.iter().nth(1)]
             .into_iter()
             .find_map(|part| self.settings.positions.of(part?));
-        self.place = self.place.or(position);
+        self.position = self.position.or(position);
         self.scopes.declare_function(name, position.unwrap_or_default())
     }
 

@@ -53,7 +53,7 @@ struct Lowerer<'a, T> {
     mode: Mode,
     depth: u32,
     /// That of the innermost form that has one.
-    place: Option<Position>,
+    position: Option<Position>,
     /// How many record defaults are being lowered one inside another.
     defaults_open: u32,
     /// How many patterns so far raise when they are tried.
@@ -92,7 +92,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             wants,
             mode: Mode::Expr,
             depth: 0,
-            place: None,
+            position: None,
             defaults_open: 0,
             faulty_patterns: 0,
             raises_large: Cell::new(false),
@@ -115,10 +115,10 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 self.constant(form)
             };
         };
-        let (own, outer) = (self.settings.positions.of(form), self.place);
-        self.place = own.or(outer);
+        let (own, outer) = (self.settings.positions.of(form), self.position);
+        self.position = own.or(outer);
         let expr = self.nested(Expr::Const(T::nil()), |this| this.compound(form, head, args));
-        self.place = outer;
+        self.position = outer;
         match own {
             Some(position) if !expr.is_trivial() => Expr::At(position, self.alloc(expr)),
             _ => expr,

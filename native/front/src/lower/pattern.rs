@@ -54,8 +54,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     pub(super) fn pattern(&mut self, form: T, names: &mut Names<T>) -> Pattern<'a, T> {
         if let Some((head, args)) = form.as_cons() {
-            let outer = self.place;
-            self.place = self.settings.positions.of(form).or(outer);
+            let outer = self.position;
+            self.position = self.settings.positions.of(form).or(outer);
             let pattern = self.nested(Pattern::Never, |this| {
                 let constructor =
                     head.symbol().and_then(|head| this.constructor(head, args, names));
@@ -64,7 +64,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                     false => this.faulty(form.tagged(Sym::IllegalPattern)),
                 })
             });
-            self.place = outer;
+            self.position = outer;
             return pattern;
         }
         if !form.is_atom() {

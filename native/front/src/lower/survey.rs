@@ -50,7 +50,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
     #[inline]
     pub(super) fn found(&self, finding: impl FnOnce() -> Finding<T, Var>) {
         if let Some(findings) = &self.findings {
-            findings.borrow_mut().push((self.place.unwrap_or_default(), finding()));
+            findings.borrow_mut().push((self.position.unwrap_or_default(), finding()));
         }
     }
 

@@ -19,7 +19,7 @@ impl<'a, T: Term> Writer<'a, T> {
                 Some(())
             }
             Expr::EnvVar { name, missing } => {
-                self.out.uses_surroundings = true;
+                self.out.uses_hot_context = true;
                 self.leaf(Sym::Env, &[Token::Word(name), Token::Word(missing.term())])
             }
             Expr::List(elements, tail) => {
@@ -36,7 +36,7 @@ impl<'a, T: Term> Writer<'a, T> {
             Expr::Call(call) => self.call(call),
             Expr::Closure { function, .. } => self.node(Sym::Closure, |this| {
                 let callee = &this.program.functions[function as usize];
-                this.out.uses_surroundings = true;
+                this.out.uses_hot_context = true;
                 this.out.tokens.extend([Token::Function(function), Token::Prototype(function)]);
                 this.variables(this.program.captures(callee))
             }),
@@ -93,7 +93,7 @@ impl<'a, T: Term> Writer<'a, T> {
             this.list(|this| firsts.iter().copied().chain(call.args).try_for_each(|e| this.expr(e)))
         };
         let mut in_scope = |kind, firsts: &[&'a Expr<'a, T>]| {
-            self.out.uses_surroundings = true;
+            self.out.uses_hot_context = true;
             self.node(kind, |this| {
                 operands(this, firsts).and(this.optional(call.scope, Self::scope))
             })
@@ -157,7 +157,7 @@ impl<'a, T: Term> Writer<'a, T> {
             }
             _ => return None,
         };
-        self.out.uses_surroundings |= stack.is_some();
+        self.out.uses_hot_context |= stack.is_some();
         self.list(|this| {
             this.each(firsts, Self::pattern)?;
             this.exprs(clause.head.guard)?;

@@ -37,7 +37,7 @@ pub enum Token<T> {
 pub struct Outline<T> {
     pub tokens: Vec<Token<T>>,
     /// It needs something of the evaluation that it runs in, besides its constants.
-    pub uses_surroundings: bool,
+    pub uses_hot_context: bool,
 }
 
 struct Writer<'a, T> {
@@ -61,7 +61,7 @@ pub(crate) fn write<T: Term>(
 ) -> Option<Outline<T>> {
     let (function, instructions) = (&program.functions[id], generated.code.instructions.len());
     (instructions < MAX_TOKENS).then_some(())?;
-    let out = Outline { tokens: Vec::with_capacity(10 * instructions), uses_surroundings: false };
+    let out = Outline { tokens: Vec::with_capacity(10 * instructions), uses_hot_context: false };
     let constants = &mut generated.constants;
     let mut this = Writer { program, function, constants, next_constant: 0, out, depth: 0 };
     this.list(|this| {

@@ -52,9 +52,9 @@ pub enum Keeping<'a> {
     /// An entry that serves one evaluation.
     Once,
     /// An entry that serves many. Each of `holes` stands for a literal that they may change.
-    Remembered { form: Term, holes: &'a [Term] },
+    Cached { form: Term, holes: &'a [Term] },
     /// A function of an environment, whose definition can be had wherever it runs.
-    Definition { def: Term, is_remembered: bool },
+    Definition { def: Term, is_cached: bool },
 }
 
 pub struct Keeper<'a> {
@@ -66,7 +66,7 @@ pub struct Keeper<'a> {
     found: FxHashMap<usize, (Root, Path)>,
     pub large: Vec<Term>,
     pub own: Vec<Term>,
-    /// The ways to those sources of its closures that a remembered entry finds in its form.
+    /// The ways to those sources of its closures that a cached entry finds in its form.
     /// In `Own` they follow the holes.
     pub sources: Vec<Path>,
     /// A bit for each hole that became a constant of the code, and for each that the
@@ -114,7 +114,7 @@ impl<'a> Keeper<'a> {
     }
 
     fn holes(&self) -> &'a [Term] {
-        if let Keeping::Remembered { holes, .. } = self.keeping { holes } else { &[] }
+        if let Keeping::Cached { holes, .. } = self.keeping { holes } else { &[] }
     }
 
     pub(super) fn keep_all(
@@ -179,7 +179,7 @@ impl<'a> Keeper<'a> {
                     Constant::Large(index)
                 }));
             }
-            Keeping::Remembered { form, holes }
+            Keeping::Cached { form, holes }
                 if is_first && !is_own && self.sources.len() < MAX_SOURCES =>
             {
                 let mut paths = lay_out(form, MAX_PATH, self.budget)?;
@@ -198,16 +198,16 @@ impl<'a> Keeper<'a> {
         self.copy(term)
     }
 
-    /// Remembered code holds nothing of the runtime's, which might keep more alive than is counted.
+    /// Cached code holds nothing of the runtime's, which might keep more alive than is counted.
     fn copy(&mut self, term: Term) -> Result<Constant, InstallError> {
-        let is_remembered = matches!(
+        let is_cached = matches!(
             self.keeping,
-            Keeping::Remembered { .. } | Keeping::Definition { is_remembered: true, .. }
+            Keeping::Cached { .. } | Keeping::Definition { is_cached: true, .. }
         );
-        if is_remembered || !term.is_larger_than(LARGE_CONSTANT_WORDS) {
+        if is_cached || !term.is_larger_than(LARGE_CONSTANT_WORDS) {
             match self.pack(term) {
                 Ok(packed) => return Ok(Constant::Packed(packed)),
-                Err(error) if is_remembered => return Err(error),
+                Err(error) if is_cached => return Err(error),
                 Err(_) => {}
             }
         }

@@ -1,6 +1,6 @@
 //! What the tag of a closure leads to when the closure was made with no code.
 //!
-//! Its first few calls may take the short path. It is compiled when one cannot, or when the VM
+//! Its first few calls may go to the tree walker. It is compiled when one cannot, or when the VM
 //! comes to call it, and is from then on like any other.
 
 use super::function::TAG;
@@ -9,7 +9,7 @@ use crate::beam::{Kept, Kind, Resource, Term};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-/// This many calls by the short path take about as long as compiling.
+/// This many calls by the tree walker take about as long as compiling.
 const MAX_WALKS: u8 = 8;
 
 pub struct Deferred {
@@ -34,7 +34,7 @@ impl Deferred {
         Kept::new(0, |_| Self { code: OnceLock::new(), walks_left: MAX_WALKS.into() }).label(&TAG)
     }
 
-    /// Counts so many calls by the short path, unless it is time to compile.
+    /// Counts so many calls by the tree walker, unless it is time to compile.
     #[inline]
     pub fn may_walk(&self, calls: usize) -> bool {
         let left = usize::from(self.walks_left.load(Relaxed)).checked_sub(calls);

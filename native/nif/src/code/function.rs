@@ -1,7 +1,7 @@
 //! One compiled function, and the links from its calls to others.
 
 use super::template::Body;
-use super::warmth::FunctionWarmth;
+use super::tier::FunctionTier;
 use super::{Constant, Deferred, Exposure, NamesReached, Root, Template, Unit};
 use crate::beam::{Atom, Resource, Term};
 use crate::context::Context;
@@ -39,7 +39,7 @@ pub struct Function {
     pub(super) exposure: OnceLock<Exposure>,
     /// For a closure: the names that the functions which it calls may look up. Sorted.
     pub(super) names_reached: NamesReached,
-    pub(super) warmth: FunctionWarmth,
+    pub(super) tier: FunctionTier,
     tag: [u8; TAG.len()],
 }
 
@@ -168,7 +168,7 @@ impl Function {
             home,
             exposure: OnceLock::new(),
             names_reached: OnceLock::new(),
-            warmth: FunctionWarmth::new(body.outline.is_some() && body.heat.begin_evaluation()),
+            tier: FunctionTier::new(body.outline.is_some() && body.hotness.begin_evaluation()),
             tag: TAG,
         })
     }

@@ -13,9 +13,9 @@ pub mod prelude;
 mod scope;
 mod small_map;
 mod template;
+mod tier;
 mod trim;
 mod uses;
-mod warmth;
 
 pub use constant::{Constant, Keeper, Keeping, Root};
 pub use deferred::Deferred;
@@ -23,9 +23,9 @@ pub use function::{Function, FunctionRef, Home, Link, Route};
 pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot, Verdict};
 pub use template::{Origin, Template};
+pub use tier::{AtCall, Placement};
 pub use trim::{NamesReached, is_form, names_in_reach, trimmed};
 pub use uses::Uses;
-pub use warmth::{Attention, Placement};
 
 use crate::beam::{Kept, Kind, Resource};
 use functions::Functions;
@@ -46,7 +46,7 @@ pub struct Unit {
     /// The integers that the entry's template leaves open, where a closure needs them.
     pub parameters: Box<[i64]>,
     pub restricted: Restricted,
-    pub warmth: warmth::UnitWarmth,
+    pub tier: tier::UnitTier,
     /// The hash of its entry's shape, while it might serve other evaluations too, or else 0.
     pub reusable_as: AtomicU64,
 }
@@ -91,7 +91,7 @@ impl Unit {
             changing: Mutex::default(),
             parameters,
             restricted,
-            warmth: Default::default(),
+            tier: Default::default(),
             reusable_as: AtomicU64::new(0),
         });
         unit.install(template, 0, Home::Entry);

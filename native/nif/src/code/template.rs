@@ -3,7 +3,7 @@
 use super::uses::Uses;
 use super::{Constant, InstallError, Keeper, Key};
 use crate::beam::{Atom, Term};
-use crate::hot::{Heat, Keeps, Outline};
+use crate::hot::{Hotness, Keeps, Outline};
 use lfe_front::bytecode::{Callee, Code, ConstId};
 use lfe_front::compile::Compiled;
 use lfe_front::{Sym, Term as _};
@@ -45,7 +45,7 @@ pub struct Body {
     /// For a closure that needs a context: what it can use of that.
     pub uses: Option<Box<Uses>>,
     pub outline: Option<Arc<Outline>>,
-    pub heat: Heat,
+    pub hotness: Hotness,
 }
 
 /// `lfe_front::compile::Wants`, as it can be kept.
@@ -75,7 +75,7 @@ impl Template {
             });
             Ok(Body {
                 outline,
-                heat: Heat::default(),
+                hotness: Hotness::default(),
                 name: Atom::new(function.name).ok_or(InstallError::Unsound)?,
                 atoms: atoms(&function.atoms)?,
                 local_names: atoms(&function.local_names)?,

@@ -1,14 +1,14 @@
 //! What is kept of code so that it can be handed to OTP's compiler once it is hot.
 //!
-//! Each compiled function has an [`Outline`] and a [`Heat`]. A [`Plan`] is the functions that
+//! Each compiled function has an [`Outline`] and a [`Hotness`]. A [`Plan`] is the functions that
 //! become one module, and `pool` says which modules are loaded. `vm/hot/` makes and uses them.
 
-mod heat;
+mod hotness;
 mod outline;
 mod plan;
 pub mod pool;
 
-pub use heat::Heat;
+pub use hotness::Hotness;
 pub use outline::{Keeps, Outline, Reference};
 pub use plan::{Draft, MAX_NODES, Plan, Shared, Slot, Traits};
 

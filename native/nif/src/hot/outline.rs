@@ -29,7 +29,7 @@ pub struct Outline {
     tree: Packed,
     /// One for each hole.
     pub references: Box<[Reference]>,
-    pub uses_surroundings: bool,
+    pub uses_hot_context: bool,
     /// The Erlang side has found that it cannot be translated.
     is_refused: AtomicBool,
 }
@@ -47,7 +47,7 @@ impl Outline {
             packer.hole(known.unwrap_or(references.len()));
             references.extend(known.is_none().then_some(reference));
         };
-        let mut uses_surroundings = outline.uses_surroundings;
+        let mut uses_hot_context = outline.uses_hot_context;
         packer.open();
         heading.iter().try_for_each(|&part| packer.term(part, 0))?;
         for &token in &outline.tokens {
@@ -64,7 +64,7 @@ impl Outline {
                 Token::Constant(id) => {
                     let kept = kept(id);
                     let is_slot = matches!(kept, Keeps::Elsewhere);
-                    uses_surroundings |= is_slot;
+                    uses_hot_context |= is_slot;
                     packer.open();
                     packer.term(if is_slot { Sym::Slot } else { Sym::Quote }.term(), 0)?;
                     match kept {
@@ -78,7 +78,7 @@ impl Outline {
         }
         packer.close(Term::nil(), 0)?;
         let (tree, references) = (packer.finish(), references.into());
-        Some(Self { tree, references, uses_surroundings, is_refused: AtomicBool::new(false) })
+        Some(Self { tree, references, uses_hot_context, is_refused: AtomicBool::new(false) })
     }
 
     /// Equal for functions that one module can stand for, if their callees are alike too.

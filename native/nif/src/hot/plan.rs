@@ -20,7 +20,7 @@ pub struct Traits {
     pub work: u32,
     pub loops: bool,
     pub calls_values: bool,
-    pub uses_surroundings: bool,
+    pub uses_hot_context: bool,
 }
 
 /// A node as the VM found it.
@@ -92,7 +92,7 @@ impl Draft {
             all.work += draft.traits.work;
             all.loops |= draft.traits.loops;
             all.calls_values |= draft.traits.calls_values;
-            all.uses_surroundings |= draft.traits.uses_surroundings;
+            all.uses_hot_context |= draft.traits.uses_hot_context;
             for next in draft.successors() {
                 all.loops |= next == first || next == usize::from(node);
                 reach.extend((!std::mem::replace(&mut is_seen[next], true)).then_some(next as u8));
@@ -181,7 +181,7 @@ impl Plan {
                 outline: draft.outline.term(numbers)?,
                 library: Term::list(&library.map(|pair| Term::tuple(&pair)).collect::<Vec<_>>()),
                 shown_as: draft.shown_as.map_or(Sym::Nothing.term(), Atom::term),
-                uses_surroundings: traits.uses_surroundings.into(),
+                uses_hot_context: traits.uses_hot_context.into(),
             };
             Some(record.term())
         });

@@ -1,11 +1,11 @@
 //! The code for a function of an environment, at its first call in an evaluation.
 
-use super::{Expansion, Failure, Surroundings, compile, reuse};
+use super::{CompileEnv, Expansion, Failure, compile, reuse};
 use crate::beam::{Atom, Term};
 use crate::boundary::{Assuming, Install, Recall, Record, Target};
+use crate::cache::{self, Cached, Lookup, Shape};
 use crate::code::{Home, InstallError, Keeper, Keeping, Key, Slot, Template, Unit};
 use crate::context::Context;
-use crate::memory::{self, Remembered, Shape, Sight};
 use lfe_front::budget::Budget;
 use lfe_front::compile::{CompileError, Entry, Restricted};
 use lfe_front::env::Env;
@@ -59,14 +59,14 @@ impl Definition<'_> {
 
     /// The environment for a dynamic function has no variables: what its macros
     /// make of it must hold for every caller. Also says whether a member hides a macro.
-    fn surroundings(&self) -> Option<(Surroundings, bool)> {
+    fn compile_env(&self) -> Option<(CompileEnv, bool)> {
         let (members, hides_macro) =
             self.unit.with_scope(self.scope, |s| (s.members.clone(), s.hides_macro))?;
         let mut env = Env::from_term(self.context.env)?;
         if self.is_dynamic() {
             env.vars = Term::nil();
         }
-        Some((Surroundings::new(env, members, self.unit.restricted), hides_macro))
+        Some((CompileEnv::new(env, members, self.unit.restricted), hides_macro))
     }
 
     fn shape(&self, def: Term, core: Term) -> Option<Shape> {
@@ -77,12 +77,18 @@ impl Definition<'_> {
     /// modules than the `checked` ones.
     pub fn try_now(&self, checked: Term, budget: &Budget) -> Option<Shortcut> {
         let def = self.home.definition(self.context)?;
-        let (place, _) = self.surroundings().filter(|(_, hides_macro)| !hides_macro)?;
+        let (compile_env, _) = self.compile_env().filter(|(_, hides_macro)| !hides_macro)?;
         let code = self.shape(def, Term::nil()).and_then(|shape| {
             budget.spend(shape.words().len() / 32).ok()?;
-            self.recall(&shape, &place, |keeping| {
+            self.recall(&shape, &compile_env, |keeping| {
                 let budget = super::budget(false);
-                self.compile(self.expand(def, &place, &budget)?.0, &place, keeping, &budget).ok()
+                self.compile(
+                    self.expand(def, &compile_env, &budget)?.0,
+                    &compile_env,
+                    keeping,
+                    &budget,
+                )
+                .ok()
             })
         });
         if let Some(code) = code {
@@ -94,9 +100,9 @@ impl Definition<'_> {
             if !code.assumptions.plain_modules.is_empty() {
                 reuse::forbid(self.unit);
             }
-            return self.adopt(&code.template, Term::nil()).ok().and(None);
+            return self.add_to_unit(&code.template, Term::nil()).ok().and(None);
         }
-        match self.expand(def, &place, budget)? {
+        match self.expand(def, &compile_env, budget)? {
             (expanded, modules) if modules.is_cons() => {
                 Some(Shortcut::Install { modules, expanded })
             }
@@ -104,34 +110,39 @@ impl Definition<'_> {
         }
     }
 
-    fn expand(&self, def: Term, place: &Surroundings, budget: &Budget) -> Option<(Expanded, Term)> {
+    fn expand(
+        &self,
+        def: Term,
+        compile_env: &CompileEnv,
+        budget: &Budget,
+    ) -> Option<(Expanded, Term)> {
         let (def, source) = source::detach(def, budget).ok()?;
         let function = Some(Term::tuple(&[self.key.0.term(), Term::int(self.key.1.into())]));
         let options =
             Options { function, marks: source.map(|(_, marks)| marks), ..Options::default() };
         let Expansion { core, marks, macros, modules } =
-            place.expand_fully(def, options, budget)?;
+            compile_env.expand_fully(def, options, budget)?;
         let source = source.zip(marks).map(|((file, _), marks)| Term::tuple(&[file, marks]));
         Some(([core, source.unwrap_or(Sym::Nothing.term()), macros], modules))
     }
 
-    /// What the memory has, or at a second sight what `make` gives it.
+    /// What the cache has, or at a second sight what `make` gives it.
     fn recall(
         &self,
         shape: &Shape,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
         make: impl FnOnce(Keeping) -> Option<Arc<Template>>,
-    ) -> Option<Arc<Remembered>> {
-        match memory::look_up(shape, place) {
-            Sight::Known(code) => Some(code),
-            Sight::Again { .. } => {
+    ) -> Option<Arc<Cached>> {
+        match cache::look_up(shape, compile_env) {
+            Lookup::Hit(code) => Some(code),
+            Lookup::Again { .. } => {
                 let def = self.home.definition(self.context)?;
                 let (template, assumptions) =
-                    place.recording(|| make(Keeping::Definition { def, is_remembered: true }));
+                    compile_env.recording(|| make(Keeping::Definition { def, is_cached: true }));
                 let code = template.zip(assumptions).map(|(template, assumptions)| {
                     let (literals, large, sources) = Default::default();
                     let (needs_parameters, unit) = (false, None);
-                    Arc::new(Remembered {
+                    Arc::new(Cached {
                         literals,
                         assumptions,
                         template,
@@ -142,22 +153,22 @@ impl Definition<'_> {
                     })
                 });
                 // What was too large for a normal scheduler is about to be tried on a dirty one.
-                memory::insert(shape, code.clone(), 0);
+                cache::insert(shape, code.clone(), 0);
                 code
             }
-            Sight::First | Sight::Unwanted => None,
+            Lookup::First | Lookup::Unwanted => None,
         }
     }
 
     fn compile(
         &self,
         [core, source, _]: Expanded,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
         keeping: Keeping,
         budget: &Budget,
     ) -> Result<Arc<Template>, Failure> {
         let entry = Entry::Function { name: self.key.0.term(), def: core };
-        let template = compile(entry, source, place, &mut Keeper::new(keeping, budget))?;
+        let template = compile(entry, source, compile_env, &mut Keeper::new(keeping, budget))?;
         let fits = template.bodies.first().is_some_and(|body| body.code.arity == self.key.1);
         if fits { Ok(template) } else { Err(CompileError::NotAFunction.into()) }
     }
@@ -170,21 +181,21 @@ impl Definition<'_> {
     ) -> Result<(), Failure> {
         let [core, _, macros] = expanded;
         reuse::forbid(self.unit);
-        let (place, _) = self.surroundings().ok_or(Failure::BadTerm)?;
+        let (compile_env, _) = self.compile_env().ok_or(Failure::BadTerm)?;
         let def = self.home.definition(self.context).ok_or(Failure::BadTerm)?;
         budget.count_if(macros, |_| true)?;
         let code = self.shape(def, core).and_then(|shape| {
             budget.spend(shape.words().len() / 32).ok()?;
-            self.recall(&shape, &place, |keeping| {
-                self.compile(expanded, &place, keeping, &super::budget(is_dirty)).ok()
+            self.recall(&shape, &compile_env, |keeping| {
+                self.compile(expanded, &compile_env, keeping, &super::budget(is_dirty)).ok()
             })
         });
         if let Some(code) = code {
-            return self.adopt(&code.template, macros);
+            return self.add_to_unit(&code.template, macros);
         }
-        let keeping = Keeping::Definition { def, is_remembered: false };
-        match self.compile(expanded, &place, keeping, budget) {
-            Ok(template) => self.adopt(&template, macros),
+        let keeping = Keeping::Definition { def, is_cached: false };
+        match self.compile(expanded, &compile_env, keeping, budget) {
+            Ok(template) => self.add_to_unit(&template, macros),
             // Compiled at each call, it can raise, or hold its constants where they lie.
             Err(Failure::Compile(CompileError::NotAFunction))
             | Err(Failure::Install(InstallError::TooLarge)) => self.give_up(),
@@ -192,7 +203,7 @@ impl Definition<'_> {
         }
     }
 
-    fn adopt(&self, template: &Arc<Template>, macros: Term) -> Result<(), Failure> {
+    fn add_to_unit(&self, template: &Arc<Template>, macros: Term) -> Result<(), Failure> {
         let function = self.unit.install(template, self.scope, self.home);
         let function = function.ok_or(InstallError::Unsound)?.reference();
         let noted = self.unit.with_scope(self.scope, |scope| {

@@ -1,11 +1,11 @@
 //! The code for a form that is handed to `lfe_eval`.
 
-use super::{Failure, Surroundings, compile, reuse};
+use super::{CompileEnv, Failure, compile, reuse};
 use crate::beam::{Kept, Packed, Term};
 use crate::boundary::Closure;
+use crate::cache::{self, Cached, Linked, Lookup, Shape};
 use crate::code::{Keeper, Keeping, Unit};
 use crate::context::Context;
-use crate::memory::{self, Linked, Remembered, Shape, Sight};
 use lfe_front::budget::Budget;
 use lfe_front::compile::Entry;
 use lfe_front::compile::Restricted;
@@ -34,7 +34,7 @@ pub struct Ready {
 
 enum Holder {
     Own(Kept<Unit>),
-    Shared(Arc<Remembered>),
+    Shared(Arc<Cached>),
     Linked(Arc<Linked>),
 }
 
@@ -48,13 +48,13 @@ impl Ready {
         }
     }
 
-    /// Remembered code, for the literals of `shape`.
+    /// Cached code, for the literals of `shape`.
     #[inline]
-    pub fn recalled(
-        code: Arc<Remembered>,
+    pub fn cached(
+        code: Arc<Cached>,
         form: Term,
         shape: &Shape,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
     ) -> Option<Self> {
         let literals = || shape.holes.iter().map(|hole| hole.value);
         let (mut large, mut own) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 8]>::new());
@@ -71,11 +71,11 @@ impl Ready {
             Holder::Shared(code)
         } else if code.needs_parameters {
             let parameters = literals().map(|value| value.as_int().unwrap_or(0)).collect();
-            Holder::Own(Unit::new(&code.template, parameters, place.restricted))
-        } else if let Some(linked) = reuse::find(shape, &code, place) {
+            Holder::Own(Unit::new(&code.template, parameters, compile_env.restricted))
+        } else if let Some(linked) = reuse::find(shape, &code, compile_env) {
             Holder::Linked(linked)
         } else {
-            let unit = Unit::new(&code.template, Box::default(), place.restricted);
+            let unit = Unit::new(&code.template, Box::default(), compile_env.restricted);
             unit.reusable_as.store(shape.hash, Relaxed);
             Holder::Own(unit)
         };
@@ -96,14 +96,15 @@ fn constants(large: &[Term], own: &[Term]) -> Term {
 /// The code for a closure that was made without any: the second function of the unit.
 pub fn closure(closure: Closure, budget: &Budget) -> Option<Ready> {
     closure.limiter.is(Sym::Nothing).then_some(())?;
-    let place = Surroundings::new(Context::env_of(closure.context)?, None, Restricted::Nothing);
+    let compile_env = CompileEnv::new(Context::env_of(closure.context)?, None, Restricted::Nothing);
     let term = Term::list(&[Sym::Lambda.term(), closure.scope, closure.source]);
     let maker = Form { role: Sym::Function, name: Sym::Lambda.term(), term, is_expanded: true };
-    let shape = maker.shape(place.restricted)?;
-    let ready = match maker.recall(memory::look_up(&shape, &place), &shape, &place, false) {
-        Some(code) => Ready::recalled(code, term, &shape, &place)?,
-        None => maker.compile(Term::nil(), &place, budget).ok()?,
-    };
+    let shape = maker.shape(compile_env.restricted)?;
+    let ready =
+        match maker.recall(cache::look_up(&shape, &compile_env), &shape, &compile_env, false) {
+            Some(code) => Ready::cached(code, term, &shape, &compile_env)?,
+            None => maker.compile(Term::nil(), &compile_env, budget).ok()?,
+        };
     // Its context has no large constants.
     ready.constants.as_cons().is_none_or(|(large, _)| large.is_nil()).then_some(ready)
 }
@@ -125,7 +126,7 @@ impl Form {
     }
 
     /// The key is all that the compiler is given, but the environment: these four and the form.
-    /// Code with positions is not remembered.
+    /// Code with positions is not cached.
     #[inline]
     pub fn shape(self, restricted: Restricted) -> Option<Shape> {
         let heading =
@@ -137,45 +138,46 @@ impl Form {
     pub fn compile(
         self,
         source: Term,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
         budget: &Budget,
     ) -> Result<Ready, Failure> {
         let mut keeper = Keeper::new(Keeping::Once, budget);
-        let template = compile(self.entry().ok_or(Failure::BadTerm)?, source, place, &mut keeper)?;
-        let unit = Holder::Own(Unit::new(&template, Box::default(), place.restricted));
+        let template =
+            compile(self.entry().ok_or(Failure::BadTerm)?, source, compile_env, &mut keeper)?;
+        let unit = Holder::Own(Unit::new(&template, Box::default(), compile_env.restricted));
         Ok(Ready { unit, constants: constants(&keeper.large, &keeper.own) })
     }
 
-    /// What the memory has, or at a second sight what it is given.
+    /// What the cache has, or at a second sight what it is given.
     pub fn recall(
         self,
-        sight: Sight,
+        lookup: Lookup,
         shape: &Shape,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
         is_dirty: bool,
-    ) -> Option<Arc<Remembered>> {
-        match sight {
-            Sight::Known(code) => Some(code),
-            Sight::Again { open, stubborn } => {
-                self.remember(shape, open, stubborn, place, is_dirty)
+    ) -> Option<Arc<Cached>> {
+        match lookup {
+            Lookup::Hit(code) => Some(code),
+            Lookup::Again { open, fixed } => {
+                self.compile_for_cache(shape, open, fixed, compile_env, is_dirty)
             }
-            Sight::First | Sight::Unwanted => None,
+            Lookup::First | Lookup::Unwanted => None,
         }
     }
 
     /// Compiles it for many evaluations, with as many as can be of the holes `open` left so.
-    fn remember(
+    fn compile_for_cache(
         self,
         shape: &Shape,
         open: u64,
-        stubborn: u64,
-        place: &Surroundings,
+        fixed: u64,
+        compile_env: &CompileEnv,
         is_dirty: bool,
-    ) -> Option<Arc<Remembered>> {
-        let wanted = (open | shape.data()) & !stubborn;
+    ) -> Option<Arc<Cached>> {
+        let wanted = (open | shape.data()) & !fixed;
         let mut open = wanted;
         let code = loop {
-            match self.compile_open(shape, open, place, &super::budget(is_dirty)) {
+            match self.compile_open(shape, open, compile_env, &super::budget(is_dirty)) {
                 Ok(code) => break Some(Arc::new(code)),
                 Err(_) if open == 0 => break None,
                 Err(opaque) if opaque & open != open => open &= opaque,
@@ -183,8 +185,8 @@ impl Form {
                 Err(_) => open = 0,
             }
         };
-        let stubborn = if code.is_some() { wanted & !open } else { 0 };
-        memory::insert(shape, code.clone(), stubborn);
+        let fixed = if code.is_some() { wanted & !open } else { 0 };
+        cache::insert(shape, code.clone(), fixed);
         code
     }
 
@@ -193,22 +195,22 @@ impl Form {
         self,
         shape: &Shape,
         open: u64,
-        place: &Surroundings,
+        compile_env: &CompileEnv,
         budget: &Budget,
-    ) -> Result<Remembered, u64> {
+    ) -> Result<Cached, u64> {
         let literals = shape.holes.iter().enumerate().map(|(at, hole)| match open >> at & 1 {
             1 => Some(None),
             _ => Packed::of(hole.value).map(Some),
         });
         let literals = literals.collect::<Option<_>>().ok_or(open)?;
-        let (form, holes) = shape.with_stand_ins(open).ok_or(open)?;
-        let mut keeper = Keeper::new(Keeping::Remembered { form, holes: &holes }, budget);
-        let (template, assumptions) = place.recording(|| {
+        let (form, holes) = shape.with_placeholders(open).ok_or(open)?;
+        let mut keeper = Keeper::new(Keeping::Cached { form, holes: &holes }, budget);
+        let (template, assumptions) = compile_env.recording(|| {
             let term = match self.is_expanded {
                 true => form,
-                false => place.expand_fully(form, Options::default(), budget)?.core,
+                false => compile_env.expand_fully(form, Options::default(), budget)?.core,
             };
-            compile(Self { term, ..self }.entry()?, Term::nil(), place, &mut keeper).ok()
+            compile(Self { term, ..self }.entry()?, Term::nil(), compile_env, &mut keeper).ok()
         });
         let (template, assumptions) = template.zip(assumptions).ok_or(open)?;
         if keeper.opaque_holes() & open != open {
@@ -219,8 +221,8 @@ impl Form {
             std::mem::take(&mut keeper.large).into_iter().map(|term| keeper.pack(term).ok());
         let large = large.collect::<Option<_>>().ok_or(open)?;
         let unit = (template.is_closed() && !needs_parameters)
-            .then(|| Unit::new(&template, Box::default(), place.restricted));
+            .then(|| Unit::new(&template, Box::default(), compile_env.restricted));
         let sources = keeper.sources.into();
-        Ok(Remembered { literals, assumptions, template, large, sources, needs_parameters, unit })
+        Ok(Cached { literals, assumptions, template, large, sources, needs_parameters, unit })
     }
 }

@@ -1,15 +1,15 @@
-//! From forms to code: drives the front end for the NIF, unless the memory has the code.
+//! From forms to code: drives the front end for the NIF, unless the cache has the code.
 
+mod compile_env;
 mod definition;
 mod entry;
 pub mod macros;
 pub mod prelude;
 pub mod reuse;
-mod surroundings;
 
+pub use compile_env::{CompileEnv, Expansion};
 pub use definition::{Definition, Shortcut};
 pub use entry::{Form, Ready, closure};
-pub use surroundings::{Expansion, Surroundings};
 
 use crate::beam::{Term, caller_is_alive};
 use crate::code::{InstallError, Keeper, Origin, Template};
@@ -76,7 +76,7 @@ pub fn survey(
 ) -> Result<Vec<(Position, Finding<Term>)>, Failure> {
     let (def, source) = source::detach(def, budget)?;
     let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
-    let bindings = &Surroundings::new(env, None, Restricted::Functions);
+    let bindings = &CompileEnv::new(env, None, Restricted::Functions);
     let settings = Settings {
         bindings,
         positions: &positions,
@@ -93,7 +93,7 @@ pub fn survey(
 fn compile(
     entry: Entry<Term>,
     source: Term,
-    bindings: &Surroundings,
+    bindings: &CompileEnv,
     keeper: &mut Keeper,
 ) -> Result<Arc<Template>, Failure> {
     let (budget, restricted) = (keeper.budget, bindings.restricted);

@@ -1,6 +1,6 @@
 //! Compiles `prelude.lfe` when the NIF loads.
 
-use super::Surroundings;
+use super::CompileEnv;
 use crate::beam::{Atom, Term};
 use crate::code::{Keeper, Keeping, Template, Unit, prelude};
 use lfe_front::Term as _;
@@ -32,7 +32,7 @@ pub fn load() -> Option<()> {
         }
     };
     let (bindings, positions) =
-        (&Surroundings::new(env, None, Restricted::Nothing), &Positions::default());
+        (&CompileEnv::new(env, None, Restricted::Nothing), &Positions::default());
     let settings = Settings {
         bindings,
         positions,

@@ -2,12 +2,12 @@
 //!
 //! Linking is most of the time of a short evaluation that calls functions of its environment.
 //! A unit with nothing left to link never changes. It is what another environment would come to,
-//! if the memory finds the very same template there for each of its definitions.
+//! if the cache finds the very same template there for each of its definitions.
 
-use super::{Surroundings, definition};
+use super::{CompileEnv, definition};
 use crate::beam::{Atom, Resource, Term};
+use crate::cache::{self, Cached, Linked, Lookup, Shape};
 use crate::code::{Function, Home, Key, Members, Route, Unit};
-use crate::memory::{self, Linked, Remembered, Shape, Sight};
 use lfe_front::Term as _;
 use lfe_front::bytecode::Callee;
 use lfe_front::env::{Binding, Env};
@@ -19,7 +19,7 @@ const MAX_FUNCTIONS: u32 = 24;
 const MAX_BYTES: usize = 64 << 10;
 const MAX_GROUP: usize = 256;
 
-/// For a unit with code that the memory cannot find by its definition alone.
+/// For a unit with code that the cache cannot find by its definition alone.
 pub fn forbid(unit: &Unit) {
     unit.reusable_as.store(0, Relaxed);
 }
@@ -34,7 +34,7 @@ pub fn offer(unit: &Unit) {
         // Whatever was installed meanwhile has forbidden this first.
         && unit.reusable_as.swap(0, Relaxed) == hash
     {
-        memory::keep_linked(hash, linked);
+        cache::keep_linked(hash, linked);
     }
 }
 
@@ -71,40 +71,41 @@ fn finished(unit: &Unit) -> Option<Linked> {
     })
 }
 
-/// A linked unit of `entry` that serves in `place`.
+/// A linked unit of `entry` that serves in `compile_env`.
 #[inline]
-pub fn find(shape: &Shape, entry: &Remembered, place: &Surroundings) -> Option<Arc<Linked>> {
-    memory::linked(shape.hash).filter(|linked| check(linked, entry, place).is_some())
+pub fn find(shape: &Shape, entry: &Cached, compile_env: &CompileEnv) -> Option<Arc<Linked>> {
+    cache::linked(shape.hash).filter(|linked| check(linked, entry, compile_env).is_some())
 }
 
-fn check(linked: &Linked, entry: &Remembered, place: &Surroundings) -> Option<()> {
+fn check(linked: &Linked, entry: &Cached, compile_env: &CompileEnv) -> Option<()> {
     let mut firsts = linked.unit.functions().filter(|function| function.is_first());
     Arc::ptr_eq(&firsts.next()?.template, &entry.template).then_some(())?;
     let (group, inner) = match linked.members {
-        Some(_) => group_of(linked, place).map(|(group, inner)| (group, Some(inner)))?,
+        Some(_) => group_of(linked, compile_env).map(|(group, inner)| (group, Some(inner)))?,
         None => (Term::nil(), None),
     };
     let is_same = |function: &Function| {
-        let place = if function.scope == 0 { place } else { inner.as_ref()? };
+        let compile_env = if function.scope == 0 { compile_env } else { inner.as_ref()? };
         let key = (function.body().name, function.code.arity);
-        let def = match (function.home, place.env.function(key.0.term(), key.1 as usize)) {
+        let def = match (function.home, compile_env.env.function(key.0.term(), key.1 as usize)) {
             (Home::Member(index), _) => group.iter().nth(index as usize)?.element(2)?,
             (Home::Dynamic { .. }, Some(Binding::Dynamic { def })) => def,
             _ => return None,
         };
-        let shape = definition::shape(key, place.restricted, def, Term::nil())?;
-        let Sight::Known(code) = memory::look_up(&shape, place) else { return None };
+        let shape = definition::shape(key, compile_env.restricted, def, Term::nil())?;
+        let Lookup::Hit(code) = cache::look_up(&shape, compile_env) else { return None };
         Arc::ptr_eq(&code.template, &function.template).then_some(())
     };
     firsts.try_for_each(is_same)
 }
 
 /// The one `letrec` group that the unit's calls lead into, if it has the same members as it had.
-fn group_of(linked: &Linked, place: &Surroundings) -> Option<(Term, Surroundings)> {
-    let binding = |&(name, arity): &Key| match place.env.function(name.term(), arity as usize)? {
-        Binding::Recursive { group, env } => Some((group, env)),
-        _ => None,
-    };
+fn group_of(linked: &Linked, compile_env: &CompileEnv) -> Option<(Term, CompileEnv)> {
+    let binding =
+        |&(name, arity): &Key| match compile_env.env.function(name.term(), arity as usize)? {
+            Binding::Recursive { group, env } => Some((group, env)),
+            _ => None,
+        };
     let (first, others) = linked.ways_into_group.split_first()?;
     let ((group, env), members) = (binding(first)?, linked.members.as_ref()?);
     let is_alike = |(g, e): (Term, Term)| g.same_object(group) && e.same_object(env);
@@ -114,6 +115,7 @@ fn group_of(linked: &Linked, place: &Surroundings) -> Option<(Term, Surroundings
         let [name, arity, _] = all.next()?.fields()?;
         (members.get(&(Atom::new(name)?, arity.as_u32()?)) == Some(&index)).then_some(())?;
     }
-    let inner = Surroundings::new(Env::from_term(env)?, linked.members.clone(), place.restricted);
+    let inner =
+        CompileEnv::new(Env::from_term(env)?, linked.members.clone(), compile_env.restricted);
     all.rest.is_nil().then_some((group, inner))
 }

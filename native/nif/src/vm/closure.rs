@@ -10,7 +10,7 @@ use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{self, Term};
 use crate::boundary::{Closure, Done, MakeClosure, Record, Revive};
 use crate::code::{Deferred, Function, FunctionRef, is_form};
-use crate::{quick, translate};
+use crate::{translate, walker};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
 use smallvec::SmallVec;
@@ -112,7 +112,7 @@ impl Machine {
 
     /// Calls a closure for Erlang, under the closure's own limits.
     pub fn call_closure(contents: Term, args: Term) -> Term {
-        if let Some(value) = quick::call_deferred(contents, args) {
+        if let Some(value) = walker::call_deferred(contents, args) {
             return Done { value }.term();
         }
         let limiter = Closure::from_term(&contents).map_or(Sym::Nothing.term(), |all| all.limiter);

@@ -1,9 +1,9 @@
 //! Raising, and finding the handler.
 //!
 //! An exception that is caught in the VM never leaves it. Its trace is then only
-//! `{ErlangStack, Unit, Place, Unit, Place...}`, and gets Erlang's form on demand.
+//! `{ErlangStack, Unit, Place, Unit, CodePoint...}`, and gets Erlang's form on demand.
 
-use super::suspend::Place;
+use super::suspend::CodePoint;
 use super::{Cursor, Flow, Machine};
 use crate::beam::Term;
 use crate::boundary::{Frame, Raise, Record, SavedFrame, Stacktrace, Unwind};
@@ -51,9 +51,12 @@ impl Machine {
         let callers = self.stack.callers().rev().map(|(function, index, _)| (function, index));
         let in_use =
             [(at.function, at.index())].into_iter().chain(callers).map(|(function, index)| {
-                [Self::handle_of(&mut self.memo, function), Place::waiting(function, index).term()]
+                [
+                    Self::handle_of(&mut self.memo, function),
+                    CodePoint::waiting(function, index).term(),
+                ]
             });
-        let trace = places(stack, in_use, self.below);
+        let trace = points(stack, in_use, self.below);
         self.meter.spend_overhead(trace.len() / 2);
         Term::tuple(&trace)
     }
@@ -105,22 +108,22 @@ impl Machine {
 }
 
 /// A trace: `stack`, and then the frames `in_use` and those saved in `below`.
-fn places(
+fn points(
     stack: Term,
     in_use: impl Iterator<Item = [Term; 2]>,
     mut below: Term,
 ) -> SmallVec<[Term; 1 + 2 * FRAMES_KEPT]> {
     let saved = std::iter::from_fn(|| {
-        let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+        let SavedFrame { below: next, unit, point, .. } = SavedFrame::from_term(&below)?;
         below = next;
-        Some([unit, place])
+        Some([unit, point])
     });
     let mut trace = SmallVec::from_slice(&[stack]);
-    for [handle, place] in in_use.chain(saved).take(FRAMES_SEEN) {
+    for [handle, point] in in_use.chain(saved).take(FRAMES_SEEN) {
         // As in Erlang, a recursion shows as one frame.
-        let repeats = matches!(trace[..], [.., h, p] if Term::same_object(h, handle) && Term::as_int(p) == place.as_int());
+        let repeats = matches!(trace[..], [.., h, p] if Term::same_object(h, handle) && Term::as_int(p) == point.as_int());
         if !repeats && trace.len() < trace.inline_size() {
-            trace.extend_from_slice(&[handle, place]);
+            trace.extend_from_slice(&[handle, point]);
         }
     }
     trace
@@ -128,14 +131,14 @@ fn places(
 
 /// The frames that wait in `state`.
 pub fn frames_of(state: Term) -> Term {
-    spell_out(Term::tuple(&places(Term::nil(), std::iter::empty(), state)))[1]
+    spell_out(Term::tuple(&points(Term::nil(), std::iter::empty(), state)))[1]
 }
 
 /// A trace's Erlang stack, and its frames.
 fn spell_out(trace: Term) -> [Term; 2] {
-    let Some([stack, places @ ..]) = trace.as_tuple() else { return [Term::nil(); 2] };
-    let frames = places.chunks_exact(2).take(FRAMES_KEPT).filter_map(|pair| {
-        let Place { function, index, .. } = Place::from_terms(&pair[0], pair[1])?;
+    let Some([stack, points @ ..]) = trace.as_tuple() else { return [Term::nil(); 2] };
+    let frames = points.chunks_exact(2).take(FRAMES_KEPT).filter_map(|pair| {
+        let CodePoint { function, index, .. } = CodePoint::from_terms(&pair[0], pair[1])?;
         let ((module, name), Note { position, malformed, .. }) =
             (function.shown_as(), function.code.notes[index]);
         let file =

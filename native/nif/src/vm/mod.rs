@@ -17,7 +17,7 @@ mod stack;
 mod suspend;
 
 pub use exception::frames_of;
-pub use hot::surroundings;
+pub use hot::context as hot_context;
 
 use crate::beam::{Appender, Bytes, Term};
 use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
@@ -51,8 +51,8 @@ pub struct Machine {
     appender: Appender,
     sampler: hot::Sampler,
     /// Not in a macro that the NIF runs by itself, which must end in one stay.
-    may_change_over: bool,
-    /// How many more calls stay in the VM, though they could change over.
+    may_tier_up: bool,
+    /// How many more calls stay in the VM, though they could tier up.
     patience: u32,
 }
 
@@ -85,7 +85,7 @@ impl Machine {
         machine.meter.spend_overhead(spent);
         (machine.below, machine.limiter, machine.is_matching, machine.viewed) =
             (Term::nil(), limiter, false, None);
-        (machine.may_change_over, machine.patience) = (true, 0);
+        (machine.may_tier_up, machine.patience) = (true, 0);
         machine.stack.clear();
         machine.memo.forget();
 
@@ -129,7 +129,7 @@ impl Machine {
             viewed: None,
             appender: Appender::default(),
             sampler: hot::Sampler::new(),
-            may_change_over: true,
+            may_tier_up: true,
             patience: 0,
         })
     }
@@ -149,7 +149,7 @@ impl Machine {
         spent: usize,
     ) -> (Term, usize) {
         Self::stay(limiter, is_dirty, spent, |machine| {
-            machine.may_change_over = !is_macro;
+            machine.may_tier_up = !is_macro;
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))
         })

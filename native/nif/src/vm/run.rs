@@ -59,8 +59,8 @@ impl Machine {
                         None => self.indirect_call(at.lent(), $site, $base)?,
                     },
                 };
-                if at.function.wants_attention() {
-                    at = self.attend(at.lent(), Some(caller))?;
+                if at.function.has_tier_work() {
+                    at = self.do_tier_work(at.lent(), Some(caller))?;
                 }
                 spend_fuel!();
             }};

@@ -18,7 +18,7 @@ const FRAME_COST: usize = 2;
 
 /// Where in its unit a frame stands.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct CodePoint {
     pub function: FunctionRef,
     pub index: usize,
     /// The instruction has run, and waits for a value. Otherwise it is yet to run.
@@ -26,7 +26,7 @@ pub struct Place {
     pub is_matching: bool,
 }
 
-impl Place {
+impl CodePoint {
     #[inline(always)]
     pub fn waiting(function: FunctionRef, index: usize) -> Self {
         Self { function, index, is_waiting: true, is_matching: false }
@@ -39,8 +39,8 @@ impl Place {
     }
 
     #[inline(always)]
-    pub fn from_terms(handle: &Term, place: Term) -> Option<Self> {
-        let (unit, bits) = (handle.owned::<Unit>()?, place.as_int()?);
+    pub fn from_terms(handle: &Term, point: Term) -> Option<Self> {
+        let (unit, bits) = (handle.owned::<Unit>()?, point.as_int()?);
         let function = unit.function(u32::try_from(bits >> 34).ok()?)?.reference();
         let index =
             Some((bits >> 2) as u32 as usize).filter(|&i| i < function.code.instructions.len())?;
@@ -55,20 +55,23 @@ impl Machine {
         memo.term(Key::handle(unit)).unwrap_or_else(|| memo.keep(Key::handle(unit), unit.handle()))
     }
 
-    /// Saves every frame. Of the innermost, at `place`, `live` registers are kept.
-    fn save(&mut self, at: Cursor, place: Place, live: usize) -> Term {
+    /// Saves every frame. Of the innermost, at `point`, `live` registers are kept.
+    fn save(&mut self, at: Cursor, point: CodePoint, live: usize) -> Term {
         let (mut state, mut start) = (self.below, 0);
-        let mut frame = |below: Term, place: Place, registers: &[Term]| {
-            let unit = Self::handle_of(&mut self.memo, place.function);
-            SavedFrame { below, unit, place: place.term(), registers }.term()
+        let mut frame = |below: Term, point: CodePoint, registers: &[Term]| {
+            let unit = Self::handle_of(&mut self.memo, point.function);
+            SavedFrame { below, unit, point: point.term(), registers }.term()
         };
         for (function, index, count) in self.stack.callers() {
-            state =
-                frame(state, Place::waiting(function, index), self.stack.registers(start, count));
+            state = frame(
+                state,
+                CodePoint::waiting(function, index),
+                self.stack.registers(start, count),
+            );
             start += count;
         }
         self.meter.spend_overhead((start + live) / 4);
-        frame(state, Place { is_matching: self.is_matching, ..place }, at.window(0, live))
+        frame(state, CodePoint { is_matching: self.is_matching, ..point }, at.window(0, live))
     }
 
     /// A state that waits for the result of the current instruction.
@@ -79,13 +82,17 @@ impl Machine {
             Instr::TailCall { .. } => 0,
             _ => at.note().live,
         };
-        self.save(at, Place::waiting(at.function, at.index()), live as usize)
+        self.save(at, CodePoint::waiting(at.function, at.index()), live as usize)
     }
 
     /// A state that will run the instruction `index`.
     pub(super) fn save_before(&mut self, at: Cursor, index: usize) -> Term {
         let live = at.function.code.notes[index].live as usize;
-        self.save(at, Place { is_waiting: false, ..Place::waiting(at.function, index) }, live)
+        self.save(
+            at,
+            CodePoint { is_waiting: false, ..CodePoint::waiting(at.function, index) },
+            live,
+        )
     }
 
     #[cold]
@@ -96,20 +103,20 @@ impl Machine {
 
     /// Makes a saved frame the only one on the stack, just after the fetch of its instruction.
     #[inline]
-    pub(super) fn restore(&mut self, state: Term) -> Flow<(Cursor, Place)> {
-        let SavedFrame { below, unit, place, registers } =
+    pub(super) fn restore(&mut self, state: Term) -> Flow<(Cursor, CodePoint)> {
+        let SavedFrame { below, unit, point, registers } =
             SavedFrame::from_term(&state).ok_or_else(corrupt)?;
-        let place = Place::from_terms(&unit, place).ok_or_else(corrupt)?;
-        self.memo.keep(Key::handle(place.function.unit()), unit);
-        self.meter.spend_overhead(FRAME_COST + place.function.code.frame_size as usize / 8);
-        (self.below, self.is_matching) = (below, place.is_matching);
+        let point = CodePoint::from_terms(&unit, point).ok_or_else(corrupt)?;
+        self.memo.keep(Key::handle(point.function.unit()), unit);
+        self.meter.spend_overhead(FRAME_COST + point.function.code.frame_size as usize / 8);
+        (self.below, self.is_matching) = (below, point.is_matching);
         let mut at = self
             .stack
-            .bottom(place.function, registers.iter().copied())
-            .at(place.index)
+            .bottom(point.function, registers.iter().copied())
+            .at(point.index)
             .ok_or_else(corrupt)?;
         at.fetch();
-        Ok((at, place))
+        Ok((at, point))
     }
 
     /// Returns `value` from the last frame on the stack.
@@ -128,9 +135,9 @@ impl Machine {
             if self.meter.fuel < 0 {
                 return Err(Yield { state, value }.term());
             }
-            let (at, place) = self.restore(state)?;
+            let (at, point) = self.restore(state)?;
             match at.instruction() {
-                _ if !place.is_waiting => return at.at(place.index).ok_or_else(corrupt),
+                _ if !point.is_waiting => return at.at(point.index).ok_or_else(corrupt),
                 Instr::TailCall { .. } => state = self.below,
                 _ => return self.complete(at, value),
             }

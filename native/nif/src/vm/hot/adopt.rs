@@ -1,8 +1,8 @@
 //! Checks that a function of this evaluation, and all that it calls, are a plan's, word for word.
 
+use super::context::MAX_GUESSED;
 use super::explore::referent;
-use super::surroundings::MAX_GUESSED;
-use crate::code::{Attention, FunctionRef};
+use crate::code::{AtCall, FunctionRef};
 use crate::hot::{self, MAX_NODES, Plan, Shared};
 use crate::vm::{Cursor, Flow, Machine};
 use smallvec::SmallVec;
@@ -23,7 +23,7 @@ impl Machine {
         let functions = at.function.unit().functions().take(MAX_NODES);
         let makers = functions.filter(|f| !f.code.closures.is_empty() && f.placement().is_none());
         let makers = makers.filter_map(|maker| {
-            let (own, node) = maker.body().heat.plan()?;
+            let (own, node) = maker.body().hotness.plan()?;
             Shared::ptr_eq(&own, plan).then(|| (node, maker.reference()))
         });
         for maker in makers.take(MAX_GUESSED).collect::<SmallVec<[_; MAX_GUESSED]>>() {
@@ -61,13 +61,13 @@ impl Machine {
         }
         let adopted = at.function.unit().adopt(plan, &found);
         for (node, function) in found.iter().filter(|_| adopted.is_some()) {
-            function.set_attention(attention(plan, *node));
+            function.set_at_call(at_call(plan, *node));
         }
         Ok(adopted)
     }
 }
 
-pub(super) fn attention(plan: &Plan, node: u32) -> Attention {
+pub(super) fn at_call(plan: &Plan, node: u32) -> AtCall {
     let pays = hot::is_forced() || plan.nodes[node as usize].traits.is_worthwhile();
-    if pays { Attention::ChangeOver } else { Attention::None }
+    if pays { AtCall::TierUp } else { AtCall::None }
 }

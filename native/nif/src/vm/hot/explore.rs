@@ -41,8 +41,8 @@ impl Graph {
         }
         let plan = Plan::new(drafts);
         for (function, node) in functions.iter().zip(0..).filter(|(f, _)| !prelude::has(f)) {
-            function.body().heat.set_plan(&plan, node);
-            function.body().heat.cool();
+            function.body().hotness.set_plan(&plan, node);
+            function.body().hotness.cool();
         }
         plan
     }
@@ -61,9 +61,10 @@ impl Machine {
         let others = at.function.unit().functions().take(MAX_NODES);
         let others = others.filter(|other| other.home != Home::Entry || other.index() > 0);
         let mut others: Vec<_> = others.map(Function::reference).collect();
-        others.sort_by_key(|other| !other.body().heat.has_run());
+        others.sort_by_key(|other| !other.body().hotness.has_run());
         for other in others {
-            let limit = if other.body().heat.has_run() { MAX_WORDS } else { MAX_WORDS_WITH_COLD };
+            let limit =
+                if other.body().hotness.has_run() { MAX_WORDS } else { MAX_WORDS_WITH_COLD };
             if self.meter.fuel < -crate::ops::SLICE {
                 break;
             }
@@ -123,7 +124,7 @@ impl Machine {
         let mut traits = traits(&function);
         traits.loops |= !library.is_empty();
         traits.calls_values &= shown_as.is_none();
-        traits.uses_surroundings = outline.uses_surroundings && shown_as.is_none();
+        traits.uses_hot_context = outline.uses_hot_context && shown_as.is_none();
         Ok(Some(Draft { outline, targets, library, shown_as, traits }))
     }
 }
@@ -168,6 +169,6 @@ fn traits(function: &Function) -> Traits {
         work: code.instructions.len() as u32 / 2 + CROSSING_WORK * crossings.count() as u32,
         loops: code.instructions.iter().enumerate().any(repeats),
         calls_values: callees().any(|callee| matches!(callee, Callee::Fun(_))),
-        uses_surroundings: false,
+        uses_hot_context: false,
     }
 }

@@ -1,21 +1,21 @@
-//! Changing over from the VM to hot code.
+//! Tiering up from the VM to hot code.
 //!
-//! Samples of where the VM is give functions their heat. At a call of one that is hot, the VM
+//! Samples of where the VM is give functions their hotness. At a call of one that is hot, the VM
 //! makes a plan of it and all that it calls, and asks for that to be compiled. Once the module is
 //! loaded, any evaluation whose functions are the same *adopts* the plan, and its calls go there.
 
 mod adopt;
+pub mod context;
 mod explore;
 mod link;
 mod sample;
-pub mod surroundings;
 
 pub(super) use sample::Sampler;
 
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Resource, Term};
-use crate::boundary::{Heated, Hot, Record, Surroundings};
-use crate::code::{Attention, FunctionRef, Placement};
+use crate::boundary::{CompilePlan, Hot, HotContext, Record};
+use crate::code::{AtCall, FunctionRef, Placement};
 use crate::context::Context;
 use crate::hot::{self, Mode, Plan, Shared, pool};
 use lfe_front::Term as _;
@@ -30,12 +30,12 @@ impl Machine {
         if self.sampler.is_due() {
             self.sample(at);
         }
-        if at.function.wants_attention() { self.attend(at, None) } else { Ok(at) }
+        if at.function.has_tier_work() { self.do_tier_work(at, None) } else { Ok(at) }
     }
 
-    /// `at` is in a function that wants attention, and was in `caller` before.
+    /// `at` is in a function that wants at_call, and was in `caller` before.
     #[inline(never)]
-    pub(super) fn attend(&mut self, at: Cursor, caller: Option<FunctionRef>) -> Flow {
+    pub(super) fn do_tier_work(&mut self, at: Cursor, caller: Option<FunctionRef>) -> Flow {
         // A stay can begin anywhere, and a send goes on in its caller.
         if at.index_of_next() != 0 {
             return Ok(at);
@@ -44,30 +44,32 @@ impl Machine {
         let is_sealed = || Context::from_term(at.get(CONTEXT)).is_some_and(Context::is_sealed);
         let passes = match hot::mode() {
             Mode::Off => {
-                function.set_attention(Attention::None);
+                function.set_at_call(AtCall::None);
                 true
             }
             Mode::Random => self.sampler.toss(),
             Mode::On | Mode::All => false,
         };
-        if passes || !self.may_change_over || self.is_limited() || is_sealed() {
+        if passes || !self.may_tier_up || self.is_limited() || is_sealed() {
             return Ok(at);
         }
-        if !function.changes_over() {
+        if !function.tiers_up() {
             // If this has to leave the NIF, the function is looked at again when it comes back.
             let wanted = self.look(at)?;
-            if !function.changes_over() {
-                function.set_attention(Attention::None);
+            if !function.tiers_up() {
+                function.set_at_call(AtCall::None);
             }
             if let Some(plan) = wanted {
                 if hot::is_forced() {
-                    function.set_attention(Attention::Look);
+                    function.set_at_call(AtCall::Look);
                 }
-                return Err(Heated { state: self.save_before(at, 0), plan: plan.handle() }.term());
+                return Err(
+                    CompilePlan { state: self.save_before(at, 0), plan: plan.handle() }.term()
+                );
             }
         }
-        match function.placement().filter(|_| function.changes_over()) {
-            Some(placement) if !self.waits(placement, caller) => self.change_over(at, placement),
+        match function.placement().filter(|_| function.tiers_up()) {
+            Some(placement) if !self.waits(placement, caller) => self.tier_up(at, placement),
             _ => Ok(at),
         }
     }
@@ -80,7 +82,7 @@ impl Machine {
             return false;
         }
         let is_awaited = self.stack.has_callers() || !self.below.is_nil();
-        if is_awaited && caller.is_some_and(|caller| !caller.changes_over()) {
+        if is_awaited && caller.is_some_and(|caller| !caller.tiers_up()) {
             self.patience = PATIENCE;
         }
         self.patience = self.patience.saturating_sub(1);
@@ -90,31 +92,27 @@ impl Machine {
     /// Adopts the function's hot code if there is any, or gives a plan to ask for.
     fn look(&mut self, at: Cursor) -> Flow<Option<Shared>> {
         if let Some(placement) = at.function.placement().filter(|known| known.plan().is_loaded()) {
-            at.function.set_attention(adopt::attention(placement.plan(), placement.node));
+            at.function.set_at_call(adopt::at_call(placement.plan(), placement.node));
             return Ok(None);
         }
-        let heat = &at.function.body().heat;
-        let is_hot = hot::is_forced() || heat.is_hot();
-        let wanted = match heat.plan().filter(|(plan, _)| !plan.is_refused()) {
+        let hotness = &at.function.body().hotness;
+        let is_hot = hot::is_forced() || hotness.is_hot();
+        let wanted = match hotness.plan().filter(|(plan, _)| !plan.is_refused()) {
             Some((plan, _)) if !plan.is_loaded() => Some(plan).filter(|_| is_hot),
             Some((plan, node)) if self.adopt(at, &plan, node)?.is_some() => return Ok(None),
             _ if is_hot => self.plan_around(at)?,
             _ => None,
         };
-        if is_hot || wanted.is_none() && heat.plan().is_some_and(|(plan, _)| plan.is_loaded()) {
-            heat.cool();
+        if is_hot || wanted.is_none() && hotness.plan().is_some_and(|(plan, _)| plan.is_loaded()) {
+            hotness.cool();
         }
         Ok(wanted.filter(|plan| plan.ask()))
     }
 
-    fn change_over(&mut self, at: Cursor, placement: Placement) -> Flow {
+    fn tier_up(&mut self, at: Cursor, placement: Placement) -> Flow {
         let generation = placement.plan().generation();
         let Some(module) = pool::enter(generation) else {
-            at.function.set_attention(if hot::is_forced() {
-                Attention::Look
-            } else {
-                Attention::None
-            });
+            at.function.set_at_call(if hot::is_forced() { AtCall::Look } else { AtCall::None });
             return Ok(at);
         };
         let state = match self.stack.leave(at) {
@@ -122,23 +120,23 @@ impl Machine {
             None => self.below,
         };
         let unit = Self::handle_of(&mut self.memo, at.function);
-        let around =
-            surroundings::filled(placement, [at.get(CONTEXT), unit, state], &mut self.meter);
+        let hot_context =
+            context::filled(placement, [at.get(CONTEXT), unit, state], &mut self.meter);
         let code = &at.function.code;
         let args = at.window(1, (code.arity + code.captures) as usize);
-        let call = Term::joined_tuple(&[Plan::key(generation, placement.node), around], args);
+        let call = Term::joined_tuple(&[Plan::key(generation, placement.node), hot_context], args);
         Err(Hot { state, module: module.term(), call }.term())
     }
 
     /// Makes a call in the VM after all, since its module was replaced before it got there.
     pub fn call_cold(call: Term) -> Term {
         Self::stay(lfe_front::Sym::Nothing.term(), false, 0, |machine| {
-            let Some([_, around, args @ ..]) = call.as_tuple() else { return Err(corrupt()) };
-            let around = Surroundings::from_term(around).ok_or_else(corrupt)?;
-            let placement = surroundings::placement(&around).ok_or_else(corrupt)?;
+            let Some([_, hot_context, args @ ..]) = call.as_tuple() else { return Err(corrupt()) };
+            let hot_context = HotContext::from_term(hot_context).ok_or_else(corrupt)?;
+            let placement = context::placement(&hot_context).ok_or_else(corrupt)?;
             let function = placement.function(placement.node).ok_or_else(corrupt)?;
-            function.set_attention(Attention::None);
-            let registers = [around.context].into_iter().chain(args.iter().copied());
+            function.set_at_call(AtCall::None);
+            let registers = [hot_context.context].into_iter().chain(args.iter().copied());
             Ok(machine.stack.bottom(function.reference(), registers))
         })
         .0

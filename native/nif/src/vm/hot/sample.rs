@@ -1,10 +1,10 @@
 //! Notes where the VM is, about once in each time slice that it has used.
 
 use crate::boundary::{Closure, SavedFrame};
-use crate::code::{Attention, Function, FunctionRef, prelude};
+use crate::code::{AtCall, Function, FunctionRef, prelude};
 use crate::hot::{self, MAX_NODES, Mode};
 use crate::ops::SLICE;
-use crate::vm::suspend::Place;
+use crate::vm::suspend::CodePoint;
 use crate::vm::{Cursor, Machine};
 use lfe_front::bytecode::Reg;
 use smallvec::SmallVec;
@@ -63,8 +63,8 @@ impl Machine {
         else {
             return;
         };
-        self.involved(sampled).iter().for_each(|f| f.body().heat.add_own_time(microseconds));
-        let count = sampled.unit().warmth.samples.fetch_add(1, Relaxed).wrapping_add(1);
+        self.involved(sampled).iter().for_each(|f| f.body().hotness.add_own_time(microseconds));
+        let count = sampled.unit().tier.samples.fetch_add(1, Relaxed).wrapping_add(1);
         let weight = match count {
             _ if count.is_multiple_of(SWEEP_INTERVAL) => SWEEP_INTERVAL,
             1..SWEEP_INTERVAL => 1,
@@ -75,17 +75,17 @@ impl Machine {
             functions.chain((sampled.index() as usize >= MAX_NODES).then_some(&*sampled))
         {
             // A single sample can fall on an evaluation of any length.
-            if function.body().heat.add_time(weight * microseconds)
+            if function.body().hotness.add_time(weight * microseconds)
                 && count > 1
-                && !function.wants_attention()
+                && !function.has_tier_work()
             {
-                function.set_attention(Attention::Look);
+                function.set_at_call(AtCall::Look);
             }
         }
     }
 
     /// The function, its nearest callers, and what makes closures of it. A function that is too
-    /// small to change over gains only if one of those does.
+    /// small to tier up gains only if one of those does.
     fn involved(&self, sampled: FunctionRef) -> SmallVec<[FunctionRef; 8]> {
         let makes_it = |other: &FunctionRef| {
             other.code.closures.iter().any(|site| other.sibling(site.function) == Some(sampled))
@@ -94,9 +94,9 @@ impl Machine {
         let maker = siblings.filter_map(|id| sampled.sibling(id)).find(makes_it);
         let mut below = self.below;
         let callers = std::iter::from_fn(|| {
-            let SavedFrame { below: next, unit, place, .. } = SavedFrame::from_term(&below)?;
+            let SavedFrame { below: next, unit, point, .. } = SavedFrame::from_term(&below)?;
             below = next;
-            Some(Place::from_terms(&unit, place)?.function)
+            Some(CodePoint::from_terms(&unit, point)?.function)
         });
         let mut involved = SmallVec::from_slice(&[sampled]);
         for function in maker.into_iter().chain(callers.take(FRAMES_SEEN)) {

@@ -1,4 +1,4 @@
-//! Patterns and guards on the short path. `Some(false)` is a failed match;
+//! Patterns and guards in the tree walker. `Some(false)` is a failed match;
 //! `None` leaves the question to the compiler.
 
 use super::{Local, Walker};

@@ -12,21 +12,21 @@ const NONE: u32 = u32::MAX;
 
 /// What the VM does at a call of a function, before it runs it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Attention {
+pub enum AtCall {
     None,
     /// See whether there is hot code for it, or should be.
     Look,
-    ChangeOver,
+    TierUp,
 }
 
-pub struct FunctionWarmth {
-    attention: AtomicU8,
+pub struct FunctionTier {
+    at_call: AtomicU8,
     /// As [`Placement::number`] gives it. Storing it publishes the functions of its adoption.
     placement: AtomicU32,
 }
 
 #[derive(Default)]
-pub struct UnitWarmth {
+pub struct UnitTier {
     pub samples: AtomicU32,
     adoptions: OnceLock<Box<boxcar::Vec<Adoption>>>,
 }
@@ -47,33 +47,32 @@ pub struct Placement<'a> {
     pub node: u32,
 }
 
-impl FunctionWarmth {
+impl FunctionTier {
     #[inline]
     pub(super) fn new(is_eager: bool) -> Self {
-        let attention =
-            if is_eager || hot::is_forced() { Attention::Look } else { Attention::None };
-        Self { attention: AtomicU8::new(attention as u8), placement: AtomicU32::new(NONE) }
+        let at_call = if is_eager || hot::is_forced() { AtCall::Look } else { AtCall::None };
+        Self { at_call: AtomicU8::new(at_call as u8), placement: AtomicU32::new(NONE) }
     }
 }
 
 impl Function {
     #[inline(always)]
-    pub fn wants_attention(&self) -> bool {
-        self.warmth.attention.load(Relaxed) != Attention::None as u8
+    pub fn has_tier_work(&self) -> bool {
+        self.tier.at_call.load(Relaxed) != AtCall::None as u8
     }
 
     #[inline]
-    pub fn changes_over(&self) -> bool {
-        self.warmth.attention.load(Relaxed) == Attention::ChangeOver as u8
+    pub fn tiers_up(&self) -> bool {
+        self.tier.at_call.load(Relaxed) == AtCall::TierUp as u8
     }
 
-    pub fn set_attention(&self, attention: Attention) {
-        self.warmth.attention.store(attention as u8, Relaxed);
+    pub fn set_at_call(&self, at_call: AtCall) {
+        self.tier.at_call.store(at_call as u8, Relaxed);
     }
 
     #[inline]
     pub fn placement(&self) -> Option<Placement<'_>> {
-        self.unit().placement(self.warmth.placement.load(Acquire))
+        self.unit().placement(self.tier.placement.load(Acquire))
     }
 }
 
@@ -81,14 +80,14 @@ impl Unit {
     #[inline]
     pub fn placement(&self, number: u32) -> Option<Placement<'_>> {
         let (index, node) = (number / hot::MAX_NODES as u32, number % hot::MAX_NODES as u32);
-        let adoption = self.warmth.adoptions.get()?.get(index as usize)?;
+        let adoption = self.tier.adoptions.get()?.get(index as usize)?;
         adoption.functions.get(node as usize)?;
         Some(Placement { unit: self, adoption, index, node })
     }
 
     /// Notes that these functions are these nodes of `plan`. Each one's callees must be here too.
     pub fn adopt(&self, plan: &Shared, found: &[(u32, FunctionRef)]) -> Option<()> {
-        let adoptions = self.warmth.adoptions.get_or_init(Box::default);
+        let adoptions = self.tier.adoptions.get_or_init(Box::default);
         let _locked = self.locked();
         let fits = |adoption: &Adoption| {
             Shared::ptr_eq(&adoption.plan, plan)
@@ -109,7 +108,7 @@ impl Unit {
         for &(node, function) in found {
             let placement =
                 Placement { unit: self, adoption: &adoptions[index], index: index as u32, node };
-            function.warmth.placement.store(placement.number(), Release);
+            function.tier.placement.store(placement.number(), Release);
         }
         Some(())
     }

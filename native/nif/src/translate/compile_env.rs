@@ -2,8 +2,8 @@
 
 use super::EXPANSION_FUEL;
 use crate::beam::{Atom, Packed, Term};
+use crate::cache::{Assumptions, Facts, Meaning};
 use crate::code::Members;
-use crate::memory::{Assumptions, Facts, Meaning};
 use lfe_front::Term as _;
 use lfe_front::budget::Budget;
 use lfe_front::compile::Bindings;
@@ -13,7 +13,7 @@ use lfe_front::expand::{Expander, Options, Stop, is_macro_free};
 use std::cell::RefCell;
 
 /// An environment, and the `letrec` group that extends it.
-pub struct Surroundings {
+pub struct CompileEnv {
     pub env: Env<Term>,
     members: Members,
     pub restricted: Restricted,
@@ -39,7 +39,7 @@ impl Expansion {
     }
 }
 
-impl Surroundings {
+impl CompileEnv {
     #[inline]
     pub fn new(env: Env<Term>, members: Members, restricted: Restricted) -> Self {
         Self { env, members, restricted, record: RefCell::new(None) }
@@ -109,7 +109,7 @@ impl Surroundings {
     }
 }
 
-impl Facts for Surroundings {
+impl Facts for CompileEnv {
     #[inline]
     fn is_bare(&self) -> bool {
         self.members.is_none() && !self.env.has_funs()
@@ -137,7 +137,7 @@ impl Facts for Surroundings {
     }
 }
 
-impl Bindings<Term> for Surroundings {
+impl Bindings<Term> for CompileEnv {
     fn function(&self, name: Term, arity: usize) -> Option<Binding<Term>> {
         let (name, arity) = (Atom::new(name)?, arity as u32);
         self.note(|record| {

@@ -1,10 +1,10 @@
 %% @doc Runs work under limits, in a process of its own.
 %%
-%% A second process, the warden, keeps the time. When the work ends, a limit is
+%% A second process, the watchdog, keeps the time. When the work ends, a limit is
 %% hit or the caller dies, it kills the worker and all that the program spawned.
 %% Since a limit is a kill, the program cannot catch it. The limiter tells it
 %% `{adopt, Pid}' and `{finished, Result}'. It is their group leader if output is captured.
--module(lfe_native_warden).
+-module(lfe_native_watchdog).
 
 -export([run/3]).
 
@@ -20,7 +20,7 @@
               max_memory :: non_neg_integer() | infinity,
               output = <<>> :: binary()}).
 
-%% The warden's exit reason is its answer.
+%% The watchdog's exit reason is its answer.
 -dialyzer({no_return, run/3}).
 
 %% @doc The work is not charged for what `Work' holds, nor for `Allowance' bytes more.
@@ -36,18 +36,18 @@ run(Work, Limits, Allowance) ->
 
 -spec watch(pid(), work(), lfe_native_options:limits(), non_neg_integer()) -> no_return().
 watch(Caller, Work, #{timeout := Timeout, max_memory := MaxMemory} = Limits, Allowance) ->
-    Warden = self(),
-    Limiter = lfe_native_limiter:for_process(maps:remove(time_used, Limits), Warden),
+    Watchdog = self(),
+    Limiter = lfe_native_limiter:for_process(maps:remove(time_used, Limits), Watchdog),
     Finish = fun() ->
-                     _ = is_map_key(output, Limits) andalso group_leader(Warden, self()),
+                     _ = is_map_key(output, Limits) andalso group_leader(Watchdog, self()),
                      limit_heap(MaxMemory, lfe_native_limiter:begin_work(Allowance, Limiter)),
                      Result = Work(Limiter),
                      lfe_native_limiter:check_result(Result, Limiter),
-                     Warden ! {finished, Result}
+                     Watchdog ! {finished, Result}
              end,
     _ = monitor(process, Caller),
     _ = Timeout =:= infinity
-        orelse erlang:send_after(max(0, Timeout - maps:get(time_used, Limits, 0)), Warden,
+        orelse erlang:send_after(max(0, Timeout - maps:get(time_used, Limits, 0)), Watchdog,
                                  {finished, {error, {limit, timeout}}}),
     {Worker, _} = spawn_monitor(Finish),
     {Result, Run} = wait(#run{caller = Caller, worker = Worker, running = #{Worker => []},

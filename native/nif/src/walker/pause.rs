@@ -1,4 +1,4 @@
-//! How the short path goes on after a call of Erlang: the call's result takes its place in
+//! How the tree walker goes on after a call of Erlang: the call's result takes its place in
 //! the form, which is then begun again. All that came before the call had no effect, so the
 //! new form means the rest of the old one, to the walker and to the compiler alike.
 

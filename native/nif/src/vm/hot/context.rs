@@ -1,10 +1,10 @@
-//! What hot code needs of the evaluation that it runs in, as one [`Surroundings`] term.
+//! What hot code needs of the evaluation that it runs in, as one [`HotContext`] term.
 //!
 //! A module serves many evaluations, so it holds none of their large constants, and nothing that
 //! leads to their code. It finds those in *slots*, and asks for any that was not filled in.
 
 use crate::beam::{Resource, Term};
-use crate::boundary::{Closure, Surroundings};
+use crate::boundary::{Closure, HotContext};
 use crate::code::{Function, Placement, Unit};
 use crate::context::Context;
 use crate::hot::{Plan, Reference, Slot};
@@ -21,16 +21,16 @@ const MAX_SEARCHED: usize = 16;
 /// The most variables that are compared to see whether two contexts are alike.
 const MAX_COMPARED: usize = 16;
 
-pub fn placement<'a>(around: &'a Surroundings) -> Option<Placement<'a>> {
-    around.unit.owned::<Unit>()?.placement(around.placement.as_u32()?)
+pub fn placement<'a>(hot_context: &'a HotContext) -> Option<Placement<'a>> {
+    hot_context.unit.owned::<Unit>()?.placement(hot_context.placement.as_u32()?)
 }
 
-/// For a call that changes over. One that does not loop uses a slot once, if at all.
+/// For a call that tiers up. One that does not loop uses a slot once, if at all.
 #[inline]
 pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &mut Meter) -> Term {
     let (plan, mut slots) = (placement.plan(), SmallVec::<[Term; 16]>::new());
     let node = &plan.nodes[placement.node as usize];
-    if node.traits.loops && node.traits.uses_surroundings {
+    if node.traits.loops && node.traits.uses_hot_context {
         let scope_of = |node| placement.function(node).map(|function| function.scope);
         // Without the definitions, what a closure's callees use would be worked out wrongly.
         let has_definitions = Context::from_term(context).is_some_and(|context| {
@@ -51,7 +51,7 @@ pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &m
         }
     }
     let placement = Term::int(placement.number().into());
-    Surroundings { context, unit, placement, state, slots: &slots }.term()
+    HotContext { context, unit, placement, state, slots: &slots }.term()
 }
 
 /// A constant, or `{Tag, Source, Scope, Context, Key}` for a closure.
@@ -89,21 +89,21 @@ fn fetch(
 }
 
 /// `has_form` says that a closure captures what `funcall` would evaluate.
-pub fn slot(around: Term, slot: Term, has_form: Term) -> Option<Term> {
-    let (around, mut meter) = (Surroundings::from_term(&around)?, Meter::default());
+pub fn slot(hot_context: Term, slot: Term, has_form: Term) -> Option<Term> {
+    let (hot_context, mut meter) = (HotContext::from_term(&hot_context)?, Meter::default());
     let (slot, has_form) = (slot.as_u32()? as usize, has_form.is(Sym::True));
-    let value = fetch(placement(&around)?, slot, around.context, has_form, &mut meter)?;
+    let value = fetch(placement(&hot_context)?, slot, hot_context.context, has_form, &mut meter)?;
     Some(charged(value, meter.fuel.unsigned_abs() as usize, false))
 }
 
-/// `{Key, Surroundings, Captured...}` for a closure that has hot code, `true` for any other
+/// `{Key, HotContext, Captured...}` for a closure that has hot code, `true` for any other
 /// of ours, and `false` for the rest.
 #[inline]
-pub fn open(fun: Term, arity: Term, around: Term) -> Term {
+pub fn open(fun: Term, arity: Term, hot_context: Term) -> Term {
     match arity.as_u32().and_then(|arity| fun.closure_contents(arity as usize)) {
-        Some(contents) => {
-            made_here(contents, around).or_else(|| opened(contents, around)).unwrap_or(true.into())
-        }
+        Some(contents) => made_here(contents, hot_context)
+            .or_else(|| opened(contents, hot_context))
+            .unwrap_or(true.into()),
         None => false.into(),
     }
 }
@@ -111,39 +111,39 @@ pub fn open(fun: Term, arity: Term, around: Term) -> Term {
 /// A closure that was made from one of these slots needs no look at its code. The very
 /// same tag and context mean the same function of the same unit, with the same constants.
 #[inline(always)]
-fn made_here(contents: Term, around: Term) -> Option<Term> {
+fn made_here(contents: Term, hot_context: Term) -> Option<Term> {
     let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
-    let slots = Surroundings::from_term(&around).filter(|_| limiter.is(Sym::Nothing))?.slots;
+    let slots = HotContext::from_term(&hot_context).filter(|_| limiter.is(Sym::Nothing))?.slots;
     let key = slots.iter().take(MAX_SEARCHED).find_map(|slot| {
         let [made_tag, _, _, made_context, key] = slot.fields()?;
         (made_tag.same_object(tag) && made_context.same_object(context)).then_some(key)
     })?;
-    Some(Term::joined_tuple(&[key, around], captured))
+    Some(Term::joined_tuple(&[key, hot_context], captured))
 }
 
 #[inline(never)]
-fn opened(contents: Term, around: Term) -> Option<Term> {
+fn opened(contents: Term, hot_context: Term) -> Option<Term> {
     let Closure { tag, context, limiter, captured, .. } = Closure::from_term(&contents)?;
     let function = Function::tagged(tag).filter(|_| limiter.is(Sym::Nothing))?;
     let placement = function.placement()?;
     let (plan, node) = (placement.plan(), &placement.plan().nodes[placement.node as usize]);
     let serves = || {
-        let slots = Surroundings::from_term(&around)?.slots;
+        let slots = HotContext::from_term(&hot_context)?.slots;
         let [made_tag, _, _, made_context, _] = slots.get(node.prototype? as usize)?.fields()?;
         let is_same = made_tag.same_object(tag) || Function::tagged(made_tag)? == function;
         (is_same && (made_context.same_object(context) || are_alike(made_context, context)?))
-            .then_some(around)
+            .then_some(hot_context)
     };
-    let around = match node.traits.uses_surroundings.then(serves) {
+    let hot_context = match node.traits.uses_hot_context.then(serves) {
         None => Term::nil(),
         Some(Some(same)) => same,
         Some(None) if Context::from_term(context).is_some_and(Context::is_sealed) => return None,
         Some(None) => {
             let (unit, number) = (function.unit().handle(), Term::int(placement.number().into()));
-            Surroundings { context, unit, placement: number, state: Term::nil(), slots: &[] }.term()
+            HotContext { context, unit, placement: number, state: Term::nil(), slots: &[] }.term()
         }
     };
-    Some(Term::joined_tuple(&[Plan::key(plan.generation(), placement.node), around], captured))
+    Some(Term::joined_tuple(&[Plan::key(plan.generation(), placement.node), hot_context], captured))
 }
 
 /// Whether two contexts were cut down from the same parts.

@@ -13,11 +13,11 @@ const HOT_OWN_MICROSECONDS: u32 = 4_000;
 const REMEMBERED_MICROSECONDS: u32 = 4 * HOT_MICROSECONDS;
 /// An evaluation must last this long for each function of a plan, to repay checking them all.
 const MICROSECONDS_PER_NODE: u32 = 3;
-/// After so many evaluations that change over at once, one shows whether that still pays.
+/// After so many evaluations that tier up at once, one shows whether that still pays.
 const EAGER_EVALUATIONS: u32 = 1024;
 
 #[derive(Default)]
-pub struct Heat {
+pub struct Hotness {
     /// In microseconds: the evaluations that it was part of, and the share of those that was
     /// spent in it or in what it called.
     time: AtomicU32,
@@ -33,7 +33,7 @@ fn update(counter: &AtomicU32, change: impl FnOnce(u32) -> u32) {
     counter.store(change(counter.load(Relaxed)), Relaxed);
 }
 
-impl Heat {
+impl Hotness {
     /// Says whether this evaluation should look for hot code at its first call.
     #[inline]
     pub fn begin_evaluation(&self) -> bool {

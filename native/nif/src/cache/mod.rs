@@ -1,11 +1,11 @@
-//! Remembers compiled code from one evaluation to the next.
+//! Caches compiled code from one evaluation to the next.
 //!
 //! Code is found by the [`Shape`] of its source. It serves only if its literals are the
 //! same, or were left open, and if all that the compiler assumed of the environment still
 //! holds. All of that is compared word for word: a hash only says where to look.
 //!
 //! That is enough because the front end is a function of the source and of what it asks
-//! of `Surroundings`, which notes each answer. Code whose expansion ran a user's macro is never
+//! of `CompileEnv`, which notes each answer. Code whose expansion ran a user's macro is never
 //! found by the source from before that. Nothing here holds a value of the environment.
 
 mod assumptions;
@@ -15,7 +15,7 @@ mod table;
 pub use assumptions::{Assumptions, Facts, Meaning};
 pub use shape::Shape;
 pub use table::{
-    Sight, configure, forget, insert, keep_linked, linked, look_up, set_limit, statistics,
+    Lookup, configure, forget, insert, keep_linked, linked, look_up, set_limit, statistics,
 };
 
 use crate::beam::{Kept, Packed};
@@ -23,7 +23,7 @@ use crate::code::{Key, Members, Path, Template, Unit};
 use std::sync::Arc;
 
 /// Code, and when it serves.
-pub struct Remembered {
+pub struct Cached {
     /// For each hole of the shape: the literal that it must hold, unless it was left open.
     pub literals: Box<[Option<Packed>]>,
     pub assumptions: Assumptions,
@@ -47,7 +47,7 @@ pub struct Linked {
     pub bytes: usize,
 }
 
-impl Remembered {
+impl Cached {
     /// A bit for each hole that holds another literal than this code was made for.
     #[inline]
     fn differences(&self, shape: &Shape) -> u64 {

@@ -1,4 +1,4 @@
-//! Closures on the short path. One is made with no code, and its first calls are made here.
+//! Closures in the tree walker. One is made with no code, and its first calls are made here.
 //!
 //! In all but its tag it is what the VM would have made, and tags are all equal. So nothing tells
 //! which way a closure came to be: `closures_SUITE` holds the two together.
@@ -21,7 +21,7 @@ pub(super) fn may_walk(contents: Term, calls: usize) -> bool {
     })
 }
 
-/// A call of a closure by Erlang, if the short path can make it.
+/// A call of a closure by Erlang, if the tree walker can make it.
 #[inline]
 pub fn call_deferred(contents: Term, args: Term) -> Option<Term> {
     may_walk(contents, 1).then(|| walk_closure(contents, args))?

@@ -1,7 +1,7 @@
-//! The key of remembered code: its source as words, with the literals taken out.
+//! The key of cached code: its source as words, with the literals taken out.
 //!
 //! This only guesses what is a literal. A hole is left open in the code only after the
-//! compiler, given a stand-in for it, has been seen to treat that as an opaque value.
+//! compiler, given a placeholder for it, has been seen to treat that as an opaque value.
 
 use crate::beam::{MAX_DEPTH, Packed, Packer, Term, mark};
 use lfe_front::{Sym, Term as _};
@@ -153,21 +153,21 @@ impl Shape {
         })
     }
 
-    /// The form with a stand-in for each of the `open` holes, and those stand-ins by hole.
+    /// The form with a placeholder for each of the `open` holes, and those placeholders by hole.
     /// One that is no integer has a mark inside that cannot be packed, so that code which
-    /// holds it within another constant is not remembered.
-    pub fn with_stand_ins(&self, open: u64) -> Option<(Term, Vec<Term>)> {
-        let stand_in = |(at, hole): (usize, &Hole)| match hole.class {
+    /// holds it within another constant is not cached.
+    pub fn with_placeholders(&self, open: u64) -> Option<(Term, Vec<Term>)> {
+        let placeholder = |(at, hole): (usize, &Hole)| match hole.class {
             Class::Integer => mark(at),
             Class::Value => Term::tuple(&[mark(MAX_HOLES)]),
             // Taken for code, this is malformed, and so it does not come out as a constant.
             Class::Quoted => Term::cons(Term::tuple(&[mark(MAX_HOLES)]), Sym::Nothing.term()),
         };
-        let stand_ins: Vec<Term> = self.holes.iter().enumerate().map(stand_in).collect();
+        let placeholders: Vec<Term> = self.holes.iter().enumerate().map(placeholder).collect();
         let form = self.packer.unpack(&|hole| {
             let at = hole % MAX_HOLES;
-            Some(if open >> at & 1 == 1 { stand_ins[at] } else { self.holes[at].value })
+            Some(if open >> at & 1 == 1 { placeholders[at] } else { self.holes[at].value })
         })?;
-        Some((form, stand_ins))
+        Some((form, placeholders))
     }
 }

@@ -1,4 +1,4 @@
-//! The short path: evaluates small, pure core forms where they lie.
+//! The tree walker: evaluates small, pure core forms where they lie.
 //!
 //! Most calls of `lfe_eval` run a few nodes once, and compiling those would cost
 //! more than running them. The walker knows only the successful cases of common
@@ -74,7 +74,7 @@ pub struct Walker {
     meter: Meter,
 }
 
-/// Whether the short path is likely to get through a list that begins so, and sooner than code
+/// Whether the tree walker is likely to get through a list that begins so, and sooner than code
 /// for it could be found. Any other name may be a pattern's, or a variable that is being bound.
 #[inline]
 #[rustfmt::skip]

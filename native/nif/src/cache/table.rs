@@ -1,10 +1,10 @@
-//! Where code is remembered: a table for each scheduler, within one bound for them all.
+//! Where code is cached: a table for each scheduler, within one bound for them all.
 //!
 //! A table takes what it needs until the bound is reached, and then the largest give way. Its
 //! lock is for the rare visitor from outside, which counts, makes room, or brings code that was
 //! compiled on a dirty scheduler.
 
-use super::{Facts, Linked, Remembered, Shape};
+use super::{Cached, Facts, Linked, Shape};
 use crate::beam::{self, Packed, Term};
 use lfe_front::Term as _;
 use rustc_hash::FxHashMap;
@@ -21,13 +21,13 @@ const OVERHEAD_BYTES: usize = 512;
 
 struct Entry {
     key: Packed,
-    versions: Vec<Arc<Remembered>>,
+    versions: Vec<Arc<Cached>>,
     /// The latest, of any version.
     linked: Option<Arc<Linked>>,
     /// The holes that the compiler does not take for opaque values. This and `rest` only say
     /// what is worth trying.
-    stubborn: u64,
-    /// No code could be remembered for it, and none is tried for until this many more sights.
+    fixed: u64,
+    /// No code could be cached for it, and none is tried for until this many more sights.
     rest: u32,
     bytes: usize,
     was_used: bool,
@@ -38,7 +38,7 @@ struct Table {
     entries: FxHashMap<u64, Entry>,
     /// Oldest first. One that was used since it last came round goes to the back.
     queue: VecDeque<u64>,
-    /// Parts of hashes. A collision only has code remembered one sight sooner or later.
+    /// Parts of hashes. A collision only has code cached one sight sooner or later.
     seen: Vec<u32>,
     bytes: usize,
     hits: u64,
@@ -67,16 +67,16 @@ thread_local! {
     };
 }
 
-/// What a look at the memory found.
-pub enum Sight {
-    Known(Arc<Remembered>),
-    /// It comes again, so it is worth remembering, with these holes open and never `stubborn` ones.
+/// What a look at the cache found.
+pub enum Lookup {
+    Hit(Arc<Cached>),
+    /// It comes again, so it is worth caching, with these holes open and never `fixed` ones.
     Again {
         open: u64,
-        stubborn: u64,
+        fixed: u64,
     },
     First,
-    /// It will not be remembered now, though it may have been seen.
+    /// It will not be cached now, though it may have been seen.
     Unwanted,
 }
 
@@ -138,26 +138,26 @@ pub fn statistics() -> Term {
     Term::tuple(&sums.map(Term::count))
 }
 
-/// What a dirty scheduler compiles is large, and so always worth remembering.
+/// What a dirty scheduler compiles is large, and so always worth caching.
 #[inline]
-pub fn look_up(shape: &Shape, facts: &impl Facts) -> Sight {
+pub fn look_up(shape: &Shape, facts: &impl Facts) -> Lookup {
     if LIMIT.load(Relaxed) == 0 {
-        return Sight::Unwanted;
+        return Lookup::Unwanted;
     }
     match OWN.with(|own| *own) {
         Some(table) => locked(table).look_up(shape, facts),
-        None => Sight::Again { open: 0, stubborn: 0 },
+        None => Lookup::Again { open: 0, fixed: 0 },
     }
 }
 
-/// With no `code`, notes that none could be remembered.
-pub fn insert(shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64) {
+/// With no `code`, notes that none could be cached.
+pub fn insert(shape: &Shape, code: Option<Arc<Cached>>, fixed: u64) {
     let own = OWN.with(|own| *own);
     for table in own.map_or(taken(), std::slice::from_ref) {
         changing(table, |table| {
             // A dirty call that has outlasted its process may be one of the last load.
             if own.is_some() || beam::caller_is_alive() {
-                table.insert(shape, code.clone(), stubborn);
+                table.insert(shape, code.clone(), fixed);
             }
         });
     }
@@ -193,7 +193,7 @@ impl Entry {
 
 impl Table {
     #[inline]
-    fn look_up(&mut self, shape: &Shape, facts: &impl Facts) -> Sight {
+    fn look_up(&mut self, shape: &Shape, facts: &impl Facts) -> Lookup {
         let entry = self.entries.get_mut(&shape.hash).filter(|e| e.key.words() == shape.words());
         let Some(entry) = entry else {
             self.misses += 1;
@@ -201,7 +201,7 @@ impl Table {
             let print = (shape.hash >> 32) as u32;
             let is_again =
                 std::mem::replace(&mut self.seen[shape.hash as usize % SEEN], print) == print;
-            return if is_again { Sight::Again { open: 0, stubborn: 0 } } else { Sight::First };
+            return if is_again { Lookup::Again { open: 0, fixed: 0 } } else { Lookup::First };
         };
         entry.was_used = true;
         let mut open = 0;
@@ -209,24 +209,24 @@ impl Table {
             let differences = version.differences(shape);
             if differences == 0 && version.assumptions.hold(facts) {
                 self.hits += 1;
-                return Sight::Known(version.clone());
+                return Lookup::Hit(version.clone());
             }
             open |= differences | version.open_holes();
         }
         self.misses += 1;
         if entry.rest > 0 {
             entry.rest -= 1;
-            return Sight::Unwanted;
+            return Lookup::Unwanted;
         }
-        Sight::Again { open, stubborn: entry.stubborn }
+        Lookup::Again { open, fixed: entry.fixed }
     }
 
-    fn insert(&mut self, shape: &Shape, code: Option<Arc<Remembered>>, stubborn: u64) {
+    fn insert(&mut self, shape: &Shape, code: Option<Arc<Cached>>, fixed: u64) {
         let fresh = || Entry {
             key: shape.key(),
             versions: Vec::new(),
             linked: None,
-            stubborn: 0,
+            fixed: 0,
             rest: 0,
             bytes: 0,
             was_used: false,
@@ -239,7 +239,7 @@ impl Table {
         if entry.key.words() != shape.words() {
             *entry = fresh();
         }
-        entry.stubborn |= stubborn;
+        entry.fixed |= fixed;
         let is_full = entry.versions.len() == MAX_VERSIONS;
         // Trying costs about as much again as compiling, so what keeps failing is tried seldom.
         entry.rest = if code.is_none() || is_full { 16 } else { 0 };

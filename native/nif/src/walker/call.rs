@@ -1,4 +1,4 @@
-//! Calls on the short path. A name means what it means to the compiler.
+//! Calls in the tree walker. A name means what it means to the compiler.
 
 use super::closure::may_walk;
 use super::{Local, Walker, Wanted};
