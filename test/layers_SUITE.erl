@@ -54,8 +54,8 @@ nif_faults_are_named(Config) ->
             {"misc.rs", ""},
             {"ops.rs", "use super::vm;"}],
     ?assertEqual(faults(["beam/term.rs uses crate::ops, which is not below beam",
-                         "code/mod.rs uses crate::walker, which is not below code",
                          "code/mod.rs uses crate::vm, which is not below code",
+                         "code/mod.rs uses crate::walker, which is not below code",
                          "misc.rs is in a module that is no layer",
                          "ops.rs uses crate::vm, which is not below ops"]),
                  check(support:scratch(Config, "nif"), [{"base", "a", []}], Rust)).
