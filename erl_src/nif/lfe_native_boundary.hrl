@@ -130,6 +130,19 @@
 %% Its value is the one of `known' that `name' may be a misspelling of, or `none'.
 -record(nearest, {name :: binary(), known :: [binary()]}).
 
+%% Its value is the text of one stage of a definition, whose macros are expanded. `texts' says
+%% how to write the terms that the front end cannot look into, such as bignums and bitstrings.
+-record(print, {stage :: expanded | ir | bytecode, name :: atom(), definition :: term(),
+                env :: lfe_native_env:env(), texts = #{} :: #{term() => binary()}}).
+-record(need_texts, {terms :: [term()]}).
+%% The plans that would be made if all these were hot: see `dump.rs'. The functions are a `letrec'
+%% group that extends `env', or else dynamic functions of it. An expression is a `lambda' of none.
+-record(plan_all, {functions :: [lfe_native_env:function_def()], is_group :: boolean(),
+                   expressions :: [term()], env :: lfe_native_env:env(), refused :: [tuple()]}).
+%% For tests. Its value is `{All, Used}': the constructs that an outline can have, and those that
+%% the outlines of this definition have. Each is `{Category, Name}'.
+-record(constructs, {definition :: term()}).
+
 %%% These have no tag, and a last field that is a list is the rest of the tuple.
 
 %% A state of the VM. The driver only hands it back.

@@ -134,6 +134,10 @@ symbols! {
     On "on", Off "off", Random "random", Hot "hot", CompilePlan "compile_plan", Node "node", Slot "slot",
     HotContext "hot_context", Field "field", Block "block", Escape "escape", At "at",
     Describe "describe", Frames "frames",
+    // Showing the stages.
+    Print "print", Ir "ir", Bytecode "bytecode", NeedTexts "need_texts", PlanAll "plan_all",
+    NoOutline "no_outline", Refused "refused", Callees "callees", Constructs "constructs",
+    Constant "constant", Statement "statement", Qualifier "qualifier", Pattern "pattern",
 }
 
 impl Sym {

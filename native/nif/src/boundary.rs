@@ -103,6 +103,10 @@ records! {
     Node { outline, library, shown_as, uses_hot_context }
     Frames { state }
     Nearest { name, known }
+    Print { stage, name, definition, env, texts }
+    NeedTexts { terms }
+    PlanAll { functions, is_group, expressions, env, refused }
+    Constructs { definition }
 }
 
 /// Declares a tuple with no tag, which may end in any number of further terms.
