@@ -104,7 +104,7 @@ add_dynamic_func(Name, Arity, Def, Env) ->
 
 %% @doc LFE's words for the reason of an error in evaluation.
 -spec format_error(term()) -> unicode:chardata().
-format_error(Reason) -> lfe_native_error:as_lfe_does(Reason).
+format_error(Reason) -> lfe_native_loader:in_words(fun lfe_native_error:as_lfe_does/1, Reason).
 
 %%% Deprecated.
 

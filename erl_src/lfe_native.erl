@@ -30,6 +30,7 @@ read(Text) ->
 -spec read(unicode:chardata(), boolean()) ->
           {ok, [lfe_native_reader:top_form()]} | {error, lfe_native_reader:fault()}.
 read(Text, WithMarks) ->
+    lfe_native_loader:need(all),
     lfe_native_reader:read_decoded(lfe_native_text:from_chardata(Text), WithMarks, none).
 
 %% @doc Evaluate `Text' in a fresh environment and return its last value.
@@ -42,6 +43,7 @@ run(Text) ->
 %% program raises is raised, and so is `{syntax, {Line, Column}, Message}'.
 -spec run(unicode:chardata(), env()) -> {term(), env()}.
 run(Text, Env) ->
+    lfe_native_loader:need(all),
     lfe_native_env:is_env(Env) orelse error({bad_environment, Env}),
     case read(Text, true) of
         {ok, Forms} -> lfe_native_toplevel:run_forms(Forms, none, Env);
@@ -55,7 +57,9 @@ new_env() -> lfe_native_env:new().
 %% @doc Load the modules of an LFE source file, to run on this evaluator. Gives the one that is
 %% named as the file is, or else the first. Warnings go to standard error.
 -spec load_file(file:filename_all()) -> {ok, module()} | {error, term()}.
-load_file(Path) -> lfe_native_load:file(Path).
+load_file(Path) ->
+    lfe_native_loader:need(all),
+    lfe_native_load:file(Path).
 
 %% @doc Make this the node's `lfe_eval', whatever the order of the code path.
 -spec enable() -> ok | {error, lfe_native_switch:reason()}.
@@ -69,6 +73,7 @@ disable() -> lfe_native_switch:disable().
 %% or why it is not loaded, and the figures of remembered code and of hot code.
 -spec status() -> status().
 status() ->
+    lfe_native_loader:need(hot),
     _ = application:load(lfe_native),
     Nif = case lfe_native_nif:load_error() of
               none -> maps:get(element(1, lfe_native_nif:build()),
@@ -107,39 +112,53 @@ set_hot_code(Other) ->
 
 %% @doc Read, expand and compile `Text' once, for any process to evaluate many times.
 -spec prepare(unicode:chardata(), options()) -> {ok, program()} | {error, term()}.
-prepare(Text, Options) -> lfe_native_program:prepare(Text, Options).
+prepare(Text, Options) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:prepare(Text, Options).
 
 %% @doc Evaluate a prepared program, under its limits, with `Bindings' as its variables.
 -spec eval(program(), #{atom() => term()}) -> {ok, term()} | {error, term()}.
-eval(Program, Bindings) -> lfe_native_program:eval(Program, Bindings).
+eval(Program, Bindings) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:eval(Program, Bindings).
 
 %% @doc As `eval/2', with `Options' on top of the program's for this run. Also gives the steps
 %% that it took and, with `output => capture', what it printed.
 -spec eval(program(), #{atom() => term()}, options()) ->
           {{ok, term()} | {error, term()}, #{steps := non_neg_integer(), output => binary()}}.
-eval(Program, Bindings, Options) -> lfe_native_program:eval(Program, Bindings, Options).
+eval(Program, Bindings, Options) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:eval(Program, Bindings, Options).
 
 %% @doc Call a function that a prepared program defines, under the program's limits.
 -spec call(program(), atom(), [term()]) -> {ok, term()} | {error, term()}.
-call(Program, Name, Args) -> lfe_native_program:call(Program, Name, Args).
+call(Program, Name, Args) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:call(Program, Name, Args).
 
 %% @doc A program's free variables, its remote calls and its problems. Nothing is run.
 -spec check(program()) ->
           #{variables := [atom()], calls := [mfa()],
             problems := [{{pos_integer(), pos_integer()}, term()}]}
               | {error, term()}.
-check(Program) -> lfe_native_program:check(Program).
+check(Program) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:check(Program).
 
 %% @doc As `run/2', under the limits of `Options', and with every failure as a value.
 -spec run(unicode:chardata(), env(), options()) -> {ok, term(), env()} | {error, term()}.
-run(Text, Env, Options) -> lfe_native_rule_text:run(Text, Env, Options).
+run(Text, Env, Options) ->
+    lfe_native_loader:need(all),
+    lfe_native_rule_text:run(Text, Env, Options).
 
 %% @doc `Term' with every interpreted closure in it made callable on this node, whichever
 %% OTP release stored it. All else is left as it is.
 -spec restore(term()) -> term().
-restore(Term) -> lfe_native_restore:term(Term).
+restore(Term) ->
+    lfe_native_loader:need(all),
+    lfe_native_restore:term(Term).
 
 %% @doc One message for any `{error, Reason}' of this module, for its reason alone, or for a
 %% problem of `check/1'.
 -spec format_error(term()) -> unicode:chardata().
-format_error(Reason) -> lfe_native_message:of_error(Reason).
+format_error(Reason) -> lfe_native_loader:in_words(fun lfe_native_message:of_error/1, Reason).

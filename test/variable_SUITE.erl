@@ -11,10 +11,12 @@
 suite() -> [{ct_hooks, [failures]}].
 
 all() ->
-    [folder_gone, built_by_a_newer_otp, partly_loadable, nif_gone, two_copies,
-     the_last_setting_wins, {group, with_lfe}].
+    [folder_gone, built_by_a_newer_otp, nif_gone, two_copies, the_last_setting_wins,
+     settings_of_earlier_versions, an_escript, embedded_mode, {group, with_lfe}].
 
-groups() -> [{with_lfe, [stale_leaves_the_original, script_at_the_end_of_input]}].
+groups() ->
+    [{with_lfe, [partly_loadable, nif_does_not_load, gone_before_the_first_use,
+                 reloading_before_the_first_use, script_at_the_end_of_input]}].
 
 init_per_group(with_lfe, Config) -> support:with_lfe(Config).
 
@@ -66,10 +68,6 @@ folder_gone(Config) ->
 built_by_a_newer_otp(Config) ->
     tools_start(Config, fun() -> make_too_new(Config, "*.beam") end, ["this OTP release"]).
 
-partly_loadable(Config) ->
-    tools_start(Config, fun() -> make_too_new(Config, "lfe_native_driver.beam") end,
-                ["this OTP release"]).
-
 nif_gone(Config) ->
     tools_start(Config, fun() -> sh(Config, "rm -r 'a copy/priv'") end, ["lfe_native_nif"]).
 
@@ -84,10 +82,61 @@ the_last_setting_wins(Config) ->
                              "eval \"$(lfe-native --env)\"; ", ?PROBE,
                              "; erl -noshell -eval 'io:write(init:get_argument(mine)), halt()'"])).
 
-stale_leaves_the_original(Config) ->
+%% Each works, and is replaced by a new one.
+settings_of_earlier_versions(Config) ->
+    Ebin = "\"$(pwd -P)/a copy/ebin\"",
+    Check = "{ok, [[Dir] | _]} = init:get_argument(lfe_native_env), "
+            "Logger = erlang:system_flag(system_logger, undefined), "
+            "Loaded = filelib:is_dir(Dir) andalso code:ensure_modules_loaded([lfe_native_boot]), "
+            "erlang:system_flag(system_logger, Logger), "
+            "if Loaded =:= ok -> lfe_native_boot:from_env(Dir); true -> code:del_path(Dir) end",
+    [?assertEqual({0, <<"-6 replaced\n">>, <<>>},
+                  sh(Config, ["read -r ERL_AFLAGS <<END\n", Flags, " -pa ", Ebin, "\nEND\n"
+                              "export ERL_AFLAGS; ", ?PROBE, "\n[ \"$(lfe-native --env)\" = "
+                              "\"$(ERL_AFLAGS= lfe-native --env)\" ] && echo ' replaced'"]))
+     || Flags <- ["-s lfe_native enable", ["-lfe_native_env ", Ebin, " -eval \"", Check, "\""]]].
+
+an_escript(Config) ->
+    support:write(proplists:get_value(dir, Config), "s.escript",
+                  "\nmain(_) -> code:set_path([D || D <- code:get_path(), "
+                  "string:find(D, \"a copy\") =:= nomatch]),\n"
+                  "io:write({lfe_eval:expr(['bnot', 5]), lfe_native:run(\"1\")}).\n"),
+    ?assertEqual({0, <<"{-6,1}">>, <<>>}, sh(Config, [?SET, "escript s.escript"])).
+
+embedded_mode(Config) ->
+    ?assertEqual({0, <<"-6">>, <<>>}, sh(Config, [?SET, ?PROBE, " -mode embedded"])).
+
+%% Gives what two evaluations gave after `Step', on a node with LFE, and what it complained of.
+after_step(Config, Step) ->
+    {0, Output, Errors} =
+        sh(Config, [?SET, "ERL_LIBS=", support:quoted(support:lfe_home()), " erl -noshell -eval \"",
+                    Step, ", io:write([lfe_eval:expr(['bnot', 5]) || _ <- [1, 2]]), halt()\""]),
+    {Output, Errors}.
+
+leaves_the_original(Config, Step, Parts) ->
+    {Output, Errors} = after_step(Config, Step),
+    ?assertEqual(<<"[5,5]">>, Output),
+    one_line(Errors, ["not switched" | Parts]).
+
+partly_loadable(Config) ->
     make_too_new(Config, "lfe_native_driver.beam"),
-    ?assertMatch({0, <<"5">>, _},
-                 sh(Config, [?SET, "ERL_LIBS=", support:quoted(support:lfe_home()), " ", ?PROBE])).
+    leaves_the_original(Config, "ok", ["this OTP release"]).
+
+nif_does_not_load(Config) ->
+    sh(Config, "echo damaged >'a copy/priv/lfe_native_nif.so'"),
+    leaves_the_original(Config, "ok", ["lfe_native_nif"]).
+
+gone_before_the_first_use(Config) ->
+    leaves_the_original(Config, "file:del_dir_r('a copy')", ["a copy/ebin is gone"]).
+
+reloading_before_the_first_use(Config) ->
+    [?assertEqual({Wanted, <<>>}, after_step(Config, ["logger:remove_handler(default), ", Step]))
+     || {Step, Wanted} <- [{"[] = c:lm(), c:l(lfe_eval)", <<"[-6,-6]">>},
+                           {"code:add_patha(filename:dirname(code:which(lfe_env))), c:l(lfe_eval)",
+                            <<"[-6,-6]">>},
+                           {"code:delete(lfe_eval)", <<"[-6,-6]">>},
+                           {"ok = lfe_native:disable(), #{evaluator := original} = "
+                            "lfe_native:status()", <<"[5,5]">>}]].
 
 %% The script outlasts by far the shell that OTP 25 starts beside it.
 script_at_the_end_of_input(Config) ->

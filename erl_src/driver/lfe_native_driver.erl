@@ -32,6 +32,7 @@ enter(Contents, Args) ->
 go_on(Reply, none, _, _) ->
     drive(Reply, none);
 go_on(Reply, Limiter, Contents, Args) ->
+    lfe_native_loader:need(all),
     Under = fun(New) ->
                     drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(New, Contents),
                                                Args),
@@ -145,7 +146,7 @@ perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) 
     lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
 perform(#compile_plan{plan = Plan}, _) ->
     learn_closures(),
-    lfe_native_hot_server:ask(Plan);
+    ask_for_hot_code(Plan);
 perform(#hot{module = Module, call = Call}, _) ->
     lfe_native_hot_run:call(Module, Call);
 perform(#revive{contents = Contents, args = Args}, _) ->
@@ -156,6 +157,22 @@ perform(#apply_in_scope{context = Context, scope = Scope, function = Form, args 
     lfe_native_eval:apply_form(Form, Args, lfe_native_scope:env(Context, Scope), Limiter);
 perform(#eval_in_scope{context = Context, scope = Scope, form = Form}, Limiter) ->
     lfe_native_eval:expr(Form, lfe_native_scope:env(Context, Scope), Limiter).
+
+%% Only the settings for tests make the program wait. With the folder gone, it stays in the VM.
+-spec ask_for_hot_code(reference()) -> ok.
+ask_for_hot_code(Plan) ->
+    Ask = fun() ->
+                  try lfe_native_loader:need(hot) of
+                      ok -> lfe_native_hot_server:ask(Plan)
+                  catch
+                      error:{cannot_load, _, _} -> ok
+                  end
+          end,
+    _ = case lfe_native_loader:has(hot) orelse lfe_native_nif:set_hot_mode(same) =/= on of
+            true -> Ask();
+            false -> spawn(Ask)
+        end,
+    ok.
 
 -spec learn_closures() -> ok.
 learn_closures() ->

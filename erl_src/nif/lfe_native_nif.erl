@@ -181,7 +181,7 @@ load(Path) ->
 -spec first_code_memory() -> non_neg_integer().
 first_code_memory() ->
     Setting = os:getenv("LFE_NATIVE_CODE_MEMORY", ""),
-    case string:to_integer(Setting) of
+    case Setting =/= "" andalso string:to_integer(Setting) of
         {Bytes, ""} when Bytes >= 0, Bytes < 1 bsl 56 ->
             Bytes;
         _ ->

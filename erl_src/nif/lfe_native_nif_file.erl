@@ -32,11 +32,9 @@ in_place(Path, Load) ->
 
 -spec default_path() -> string().
 default_path() ->
-    Priv = case {code:priv_dir(lfe_native), code:which(?MODULE)} of
-               {_, [_ | _] = Beam} ->
-                   filename:join(filename:dirname(filename:dirname(Beam)), "priv");
-               {[_ | _] = Dir, _} -> Dir;
-               _ -> "priv"
+    Priv = case code:which(?MODULE) of
+               [_ | _] = Beam -> filename:join(filename:dirname(filename:dirname(Beam)), "priv");
+               _ -> hd([Dir || [_ | _] = Dir <- [code:priv_dir(lfe_native)]] ++ ["priv"])
            end,
     filename:join(Priv, ?NAME).
 

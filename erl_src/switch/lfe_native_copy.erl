@@ -1,44 +1,19 @@
-%% @doc The copy of lfe_native that this node runs, and any others on its code path.
+%% @doc Finds other copies of lfe_native on the code path than the one that this node runs.
 -module(lfe_native_copy).
 
--export([ebin/0, load/0, mention_others/0]).
+-export([mention_others/0]).
 
 -include_lib("kernel/include/file.hrl").
 
 -define(LANDMARK, "lfe_native_nif.beam").
 
--spec ebin() -> file:filename().
-ebin() ->
-    case code:which(?MODULE) of
-        [_ | _] = Beam -> filename:dirname(Beam);
-        _ -> filename:join(code:lib_dir(lfe_native), "ebin")
-    end.
-
-%% @doc Load all of our modules but `lfe_eval'. Loaded at first use, they would be lost, or come
-%% from another copy, once the code path has changed.
--spec load() -> ok | {error, {cannot_load, file:filename(), badfile}}.
-load() ->
-    Ebin = ebin(),
-    %% The NIF's module runs the others as it loads, so it comes after them.
-    Modules = [list_to_atom(filename:rootname(Name)) || Name <- beams(Ebin), Name =/= ?LANDMARK],
-    case [Module || {error, Faults} <- [code:ensure_modules_loaded(Modules)],
-                    {Module, badfile} <- Faults] of
-        [] -> ok;
-        [Module | _] ->
-            {error, {cannot_load, filename:join(Ebin, atom_to_list(Module) ++ ".beam"), badfile}}
-    end.
-
--spec beams(file:filename()) -> [file:filename()].
-beams(Ebin) ->
-    lists:sort([Name || {ok, Names} <- [erl_prim_loader:list_dir(Ebin)],
-                        "lfe_native" ++ _ = Name <- Names, filename:extension(Name) =:= ".beam"]).
-
 %% @doc Say, once for a node, that a second copy is not used.
 -spec mention_others() -> ok.
 mention_others() ->
-    Own = ebin(),
+    Own = lfe_native_loader:ebin(),
+    Otp = code:lib_dir() ++ "/",
     case [Dir || not persistent_term:get({?MODULE, mentioned}, false), Dir <- code:get_path(),
-                 is_rival(Dir, Own)] of
+                 not is_of_otp(Dir, Otp), is_rival(Dir, Own)] of
         [] ->
             ok;
         [Other | _] ->
@@ -47,10 +22,15 @@ mention_others() ->
                       [Own, Other])
     end.
 
+%% Most of the path is OTP's own applications, and a look into each would take milliseconds.
+-spec is_of_otp(file:filename(), file:filename()) -> boolean().
+is_of_otp(Dir, Otp) -> lists:prefix(Otp, Dir) andalso not lists:prefix(Otp ++ "lfe_native", Dir).
+
 %% A project that has us as a plugin and as a dependency has two builds, rightly.
 -spec is_rival(file:filename(), file:filename()) -> boolean().
 is_rival(Dir, Own) ->
-    not lists:member(identity(Dir), [none, identity(Own)])
+    Identity = identity(Dir),
+    Identity =/= none andalso Identity =/= identity(Own)
         andalso not ((is_plugin(Dir) orelse is_plugin(Own)) andalso digest(Dir) =:= digest(Own)).
 
 %% The same for every name of a folder.
@@ -67,5 +47,5 @@ is_plugin(Ebin) -> filename:basename(filename:dirname(filename:dirname(Ebin))) =
 -spec digest(file:filename()) -> [binary() | undefined].
 digest(Ebin) ->
     [code:module_md5(Code)
-     || Name <- beams(Ebin),
-        {ok, Code, _} <- [erl_prim_loader:get_file(filename:join(Ebin, Name))]].
+     || Module <- lfe_native_loader:modules(all, Ebin),
+        {ok, Code, _} <- [erl_prim_loader:get_file(lists:concat([Ebin, "/", Module, ".beam"]))]].

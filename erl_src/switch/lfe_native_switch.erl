@@ -18,7 +18,7 @@
 
 -spec enable() -> ok | {error, reason()}.
 enable() ->
-    case lfe_native_copy:load() of
+    case lfe_native_loader:load_core() of
         ok -> enable_loaded();
         Error -> Error
     end.
@@ -37,6 +37,8 @@ enable_loaded() ->
 
 -spec disable() -> ok | {error, reason()}.
 disable() ->
+    %% Or else the next use of ours would switch again.
+    lfe_native_loader:settle(),
     case lfe_native_installed_lfe:add_to_path() andalso lfe_native_installed_lfe:ebin() of
         {ok, Ebin} -> switch_to(filename:join(Ebin, ?EVAL_BEAM), fun give_back/2);
         _ -> {error, lfe_not_installed}
@@ -60,7 +62,7 @@ evaluator() ->
     end.
 
 -spec own_beam() -> file:filename().
-own_beam() -> filename:join(lfe_native_copy:ebin(), ?EVAL_BEAM).
+own_beam() -> filename:join(lfe_native_loader:ebin(), ?EVAL_BEAM).
 
 -spec is_loaded(binary()) -> boolean().
 is_loaded(Code) ->
@@ -102,7 +104,9 @@ give_back(Beam, Code) ->
 
 -spec put_first(file:filename()) -> ok.
 put_first(Beam) ->
-    _ = code:where_is_file(?EVAL_BEAM) =:= Beam orelse code:add_patha(filename:dirname(Beam)),
+    Ebin = filename:dirname(Beam),
+    _ = lists:prefix([Ebin], code:get_path()) orelse code:where_is_file(?EVAL_BEAM) =:= Beam
+        orelse code:add_patha(Ebin),
     ok.
 
 %% Between its steps rebar3 reorders the path, and deletes each module, sticky or not, that came
@@ -112,7 +116,7 @@ origin(Beam) ->
     %% At boot, all that shows of an escript is its name.
     Names = [filename:basename(Script) || [Script | _] <- [init:get_plain_arguments()]],
     case lists:any(fun(Name) -> lists:prefix("rebar3", Name) end, Names)
-        orelse code:which(rebar_paths) =/= non_existing of
+        orelse erlang:module_loaded(rebar_state) of
         true -> preloaded;
         false -> Beam
     end.
