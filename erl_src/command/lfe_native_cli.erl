@@ -7,11 +7,21 @@
 -define(USAGE, 2).
 -define(TRACE_DEPTH, 32).
 -define(OLD_DRIVER, "tty_sl -c -e").
+%% What nearly every script comes to. One batch loads much faster than one module at a time.
+-define(FIRST_MODULES,
+        [erl_internal, io, io_lib, io_lib_format, sys,
+         lfe_native_atoms, lfe_native_autoload, lfe_native_bits, lfe_native_code, lfe_native_driver,
+         lfe_native_env, lfe_native_eval, lfe_native_exit, lfe_native_expand, lfe_native_fun,
+         lfe_native_launch, lfe_native_limiter, lfe_native_load, lfe_native_nif_file,
+         lfe_native_rare_ops, lfe_native_reader, lfe_native_samples, lfe_native_scope,
+         lfe_native_script, lfe_native_stdio_text, lfe_native_stub, lfe_native_text,
+         lfe_native_toplevel, lfe_native_trace]).
 
 %% @doc Act on the plain arguments, and halt.
 -spec main() -> no_return().
 main() ->
     Signals = take_signals(),
+    _ = code:ensure_modules_loaded(?FIRST_MODULES),
     prepare_node(),
     %% An exit signal must not reach the boot process, which would write a crash dump.
     {Program, _} = spawn_monitor(fun run/0),

@@ -90,8 +90,8 @@ expressions(Forms) ->
 %% A macro may come from an included file, or from a module that is not OTP's.
 -spec is_call([term()], HasIncludes :: boolean()) -> boolean().
 is_call([Head | _], HasIncludes) ->
-    case string:split(atom_to_list(Head), ":") of
-        [[_ | _] = Module, _] ->
+    case lists:splitwith(fun(C) -> C =/= $: end, atom_to_list(Head)) of
+        {[_ | _] = Module, [_ | _]} ->
             try code:is_sticky(list_to_existing_atom(Module)) catch error:badarg -> false end;
         _ ->
             not HasIncludes

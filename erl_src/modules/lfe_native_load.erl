@@ -120,7 +120,7 @@ refuse_protected(Module) ->
 owner("lfe_native", _) -> lfe_native;
 owner("lfe_native_" ++ _, _) -> lfe_native;
 owner(Name, Module) ->
-    Lfe = string:lexemes(?LFE, " ") ++ ["lfe_" ++ End || End <- string:lexemes(?LFE_PREFIXED, " ")],
+    Lfe = words(?LFE) ++ ["lfe_" ++ End || End <- words(?LFE_PREFIXED)],
     case lists:member(Name, Lfe) of
         true -> 'LFE';
         false -> hd(['OTP' || is_of_otp(Module)] ++ [none])
@@ -142,5 +142,10 @@ is_in_otp(File) ->
             "erts et eunit ftp inets kernel megaco mnesia observer odbc os_mon parsetools "
             "public_key reltool runtime_tools sasl snmp ssh ssl stdlib syntax_tools tftp "
             "tools wx xmerl",
-    lists:member(hd(string:split(Folder, "-")), string:lexemes(Known, " "))
+    lists:member(lists:takewhile(fun(C) -> C =/= $- end, Folder), words(Known))
         andalso lists:prefix(code:lib_dir(), File).
+
+%% `string' would load `unicode_util', which takes a tenth of the time of a whole short script.
+-spec words(string()) -> [string()].
+words(Text) ->
+    [binary_to_list(Word) || Word <- binary:split(list_to_binary(Text), <<" ">>, [global])].
