@@ -5,7 +5,7 @@ DIST ?= dist
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 LIBRARY := liblfe_native_nif.$(if $(findstring darwin,$(SYSTEM)),dylib,so)
 TEST_BUILD := _build/test/lib/lfe_native
-BENCH := erl -noshell -pa $(TEST_BUILD)/ebin $(TEST_BUILD)/bench -run
+BENCH := erl -noshell -pa $(TEST_BUILD)/ebin $(TEST_BUILD)/bench $(TEST_BUILD)/test -run
 
 ROUNDS ?= 3
 CHART ?= _build/speed.svg
