@@ -52,7 +52,7 @@ check: tools
 	escript scripts/xref-tests $(TEST_BUILD)
 
 test-rust:
-	cargo test --locked --package lfe_front
+	cargo test --locked --workspace
 
 test-erlang: tools
 	rebar3 ct

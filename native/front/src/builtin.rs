@@ -114,11 +114,18 @@ impl Builtin {
     }
 
     pub fn is_arithmetic(self) -> bool {
-        (Self::Add as u8..=Self::Bsr as u8).contains(&(self as u8))
+        use Builtin::*;
+        matches!(
+            self,
+            Add | Subtract | Multiply | Divide | Div | Rem | Band | Bor | Bxor | Bsl | Bsr
+        )
     }
 
+    #[rustfmt::skip]
     pub fn is_type_test(self) -> bool {
-        (Self::IsAtom as u8..=Self::IsTuple as u8).contains(&(self as u8))
+        use Builtin::*;
+        matches!(self, IsAtom | IsBinary | IsBitstring | IsBoolean | IsFloat | IsFunction
+            | IsInteger | IsList | IsMap | IsNumber | IsPid | IsPort | IsReference | IsTuple)
     }
 }
 

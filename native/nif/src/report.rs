@@ -97,3 +97,28 @@ fn form_length(text: &str) -> usize {
     }
     text.chars().next().map_or(0, char::len_utf8)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_near_name_is_a_slip_of_the_hand() {
+        let known = ["price", "length", "x"].map(String::from);
+        let near = ["pirce", "lenght", "total", "y", "price"].map(|name| near_name(name, &known));
+        assert_eq!(near, [Some("price"), Some("length"), None, None, None]);
+    }
+
+    #[test]
+    fn a_form_ends_at_its_own_bracket() {
+        for form in ["(a (b) c)", "`(a \")\\\"\" b)", "(a ; )\n b)", "(a #\\) b)", "é"] {
+            assert_eq!(form_length(&format!("{form} (next)")), form.len(), "{form}");
+        }
+    }
+
+    #[test]
+    fn a_symbol_is_found_whole_and_unquoted() {
+        assert_eq!(find_symbol("(max 'x xs x)", "x"), Some(11..12));
+        assert_eq!(find_symbol("(max)", "x"), None);
+    }
+}

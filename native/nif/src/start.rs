@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::ops::charged;
 use crate::stress::is_stressed;
 use crate::translate::{self, CompileEnv, Expansion, Failure, Form, Ready};
-use crate::vm::Machine;
+use crate::vm::{Machine, Setting};
 use crate::walker::{self, Walker};
 use lfe_front::budget::Budget;
 use lfe_front::compile::{CompileError, Entry, Restricted};
@@ -28,8 +28,7 @@ struct Evaluation {
     budget: Budget,
     /// Work that the budget has not counted, in the VM's units of fuel.
     spent: usize,
-    is_dirty: bool,
-    is_macro: bool,
+    setting: Setting,
 }
 
 #[inline]
@@ -38,7 +37,8 @@ pub fn start(task: Start, is_dirty: bool) -> Term {
         return raised(task.env.tagged(Sym::BadEnvironment));
     };
     let Some((form, source)) = decode(task) else { return raised(Sym::Badarg.term()) };
-    Evaluation::new(task, env, source, is_dirty).evaluate(form)
+    let setting = if is_dirty { Setting::Dirty } else { Setting::Normal };
+    Evaluation::new(task, env, source, setting).evaluate(form)
 }
 
 /// See [`translate::macros::Runner`].
@@ -46,7 +46,7 @@ pub fn run_macro(def: Term, args: Term, env: Env<Term>) -> (Option<Term>, usize)
     let (kind, limiter, env_term) = (Sym::Apply.term(), Sym::Nothing.term(), env.term());
     let task =
         Start { kind, form: def, args: Term::list(&[args, env_term]), env: env_term, limiter };
-    let mut this = Evaluation { is_macro: true, ..Evaluation::new(task, env, Term::nil(), false) };
+    let mut this = Evaluation::new(task, env, Term::nil(), Setting::Macro);
     let reply = decode(task).and_then(|(form, _)| Done::from_term(this.evaluate(form)));
     (reply.map(|done| done.value), this.spent())
 }
@@ -58,7 +58,7 @@ pub fn walk_on(Walk { forms, call, env }: Walk, value: Term) -> Term {
         let form = walker::with_result(forms, call, value)?;
         let task = Start { kind: Sym::Body.term(), form, args, env, limiter };
         let (form, source) = decode(task)?;
-        let mut this = Evaluation::new(task, Env::from_term(env)?, source, false);
+        let mut this = Evaluation::new(task, Env::from_term(env)?, source, Setting::Normal);
         let reply = this.walk(form).unwrap_or_else(|| this.evaluate(form));
         if !reply.is(Sym::Heavy) {
             return Some(reply);
@@ -112,16 +112,9 @@ fn decode(Start { kind, form: term, .. }: Start) -> Option<(Form, Term)> {
 
 impl Evaluation {
     #[inline(always)]
-    fn new(task: Start, env: Env<Term>, source: Term, is_dirty: bool) -> Self {
-        Self {
-            task,
-            env,
-            source,
-            budget: translate::budget(is_dirty),
-            spent: 0,
-            is_dirty,
-            is_macro: false,
-        }
+    fn new(task: Start, env: Env<Term>, source: Term, setting: Setting) -> Self {
+        let budget = translate::budget(setting == Setting::Dirty);
+        Self { task, env, source, budget, spent: 0, setting }
     }
 
     #[inline(always)]
@@ -168,7 +161,7 @@ impl Evaluation {
             false => compile_env.expand_fully(form.term, Options::default(), &self.budget),
         };
         let Some(Expansion { core, macros, modules, .. }) = expansion else {
-            return charged(Sym::Expand.term(), self.spent(), self.is_dirty);
+            return charged(Sym::Expand.term(), self.spent(), self.is_dirty());
         };
         let core = Form { term: core, is_expanded: true, ..form };
         if macros.is_cons() {
@@ -177,7 +170,7 @@ impl Evaluation {
 
         // 4. A form that comes again is compiled to be cached.
         if let Some(shape) = shape
-            && let Some(code) = form.recall(lookup, shape, compile_env, self.is_dirty)
+            && let Some(code) = form.recall(lookup, shape, compile_env, self.is_dirty())
         {
             self.spent += 500;
             return self.begin_cached(code, form, shape, compile_env);
@@ -211,6 +204,11 @@ impl Evaluation {
     }
 
     #[inline]
+    fn is_dirty(&self) -> bool {
+        self.setting == Setting::Dirty
+    }
+
+    #[inline]
     fn is_limited(&self) -> bool {
         !self.task.limiter.is(Sym::Nothing)
     }
@@ -231,7 +229,7 @@ impl Evaluation {
 
     #[inline]
     fn spent(&self) -> usize {
-        self.spent + 2 * (translate::budget(self.is_dirty).left() - self.budget.left())
+        self.spent + 2 * (translate::budget(self.is_dirty()).left() - self.budget.left())
     }
 
     #[inline]
@@ -254,7 +252,7 @@ impl Evaluation {
             Some(value) => Done { value }.term(),
             None => self.hand_over(form, walker.wanted?)?,
         };
-        Some(charged(reply, self.spent(), self.is_dirty))
+        Some(charged(reply, self.spent(), self.is_dirty()))
     }
 
     fn hand_over(&self, form: Form, wanted: walker::Wanted) -> Option<Term> {
@@ -311,15 +309,9 @@ impl Evaluation {
             return Sym::No.term();
         };
         let context = Context::new(env, Term::nil(), ready.constants).term();
-        let spent = if self.is_dirty { 0 } else { 20 + self.spent() };
-        let (reply, in_all) = Machine::start(
-            entry.reference(),
-            context,
-            args,
-            limiter,
-            [self.is_dirty, self.is_macro],
-            spent,
-        );
+        let spent = if self.is_dirty() { 0 } else { 20 + self.spent() };
+        let (reply, in_all) =
+            Machine::start(entry.reference(), context, args, limiter, self.setting, spent);
         self.spent += in_all.saturating_sub(spent);
         reply
     }

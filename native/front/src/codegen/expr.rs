@@ -1,4 +1,4 @@
-//! Expressions that compute a value without branching.
+//! Every kind of expression, and the code for those that compute a value without branching.
 
 use super::{Dest, Emitter, add_row, small_int};
 use crate::budget::Items;
@@ -46,12 +46,34 @@ impl<'a, T: Term> Emitter<'a, T> {
                 this.here.handler = this.here.outside_guard.unwrap_or(this.here.handler);
                 this.raise(Sym::IllegalGuard.term());
             }
-            _ => {
-                let dst = this.target(dest);
-                this.compute(expr, dst);
-                this.deliver(dst, dest);
+            Expr::Const(value) => this.computed(dest, |this, dst| this.load(value, dst)),
+            Expr::EnvVar { name, missing } => this.computed(dest, |this, dst| {
+                let name = this.atom(name);
+                this.push(Instr::LoadVar { missing, dst, name });
+            }),
+            Expr::Field(tuple, index) => this.computed(dest, |this, dst| {
+                this.push(Instr::Field { dst, src: this.register(tuple), index })
+            }),
+            Expr::List(heads, tail) => this.computed(dest, |this, dst| this.list(heads, tail, dst)),
+            Expr::Tuple(elements) => this.computed(dest, |this, dst| this.tuple(elements, dst)),
+            Expr::Map(pairs) => this.computed(dest, |this, dst| this.map(pairs, dst)),
+            Expr::Binary(parts) => this.computed(dest, |this, dst| this.binary(parts, dst)),
+            Expr::Builtin(op, args) => this.computed(dest, |this, dst| this.builtin(op, args, dst)),
+            Expr::Closure { function, source } => {
+                this.computed(dest, |this, dst| this.closure(function, source, dst))
             }
+            Expr::Comprehension(qualifiers, element) => this.computed(dest, |this, dst| {
+                this.push(Instr::LoadNil { dst });
+                this.comprehension(qualifiers, element, dst);
+            }),
         });
+    }
+
+    /// For a value that is computed in a register, whatever its destination.
+    fn computed(&mut self, dest: Dest, compute: impl FnOnce(&mut Self, Reg)) {
+        let dst = self.target(dest);
+        compute(self, dst);
+        self.deliver(dst, dest);
     }
 
     pub(super) fn target(&mut self, dest: Dest) -> Reg {
@@ -104,40 +126,14 @@ impl<'a, T: Term> Emitter<'a, T> {
         self.push(Instr::Raise { class: Sym::Error, reason });
     }
 
-    fn compute(&mut self, expr: &'a Expr<'a, T>, dst: Reg) {
-        match *expr {
-            Expr::Const(value) => self.load(value, dst),
-            Expr::EnvVar { name, missing } => {
-                let name = self.atom(name);
-                self.push(Instr::LoadVar { missing, dst, name });
-            }
-            Expr::Field(tuple, index) => {
-                self.push(Instr::Field { dst, src: self.register(tuple), index })
-            }
-            Expr::List(elements, tail) => self.list(elements, tail, dst),
-            Expr::Tuple(elements) if elements.len() > WIDE => {
-                self.gather(elements, dst);
-                self.apply(Builtin::Reverse, &[dst], dst);
-                self.apply(Builtin::ListToTuple, &[dst], dst);
-            }
-            Expr::Tuple(elements) => {
-                let registers = self.operands(elements);
-                self.tuple(&registers, dst);
-            }
-            Expr::Map(pairs) => self.map(pairs, dst),
-            Expr::Binary(parts) => self.binary(parts, dst),
-            Expr::Builtin(op, args) => self.builtin(op, args, dst),
-            Expr::Closure { function, source } => self.closure(function, source, dst),
-            Expr::Comprehension(qualifiers, element) => {
-                self.push(Instr::LoadNil { dst });
-                self.comprehension(qualifiers, element, dst);
-            }
-            _ => self.value(expr, Dest::Reg(dst)),
+    fn tuple(&mut self, elements: &'a [Expr<'a, T>], dst: Reg) {
+        if elements.len() > WIDE {
+            self.gather(elements, dst);
+            self.apply(Builtin::Reverse, &[dst], dst);
+            return self.apply(Builtin::ListToTuple, &[dst], dst);
         }
-    }
-
-    fn tuple(&mut self, elements: &[Reg], dst: Reg) {
-        let items = Row(self.operand_rows(elements).start);
+        let registers = self.operands(elements);
+        let items = Row(self.operand_rows(&registers).start);
         self.push(Instr::Tuple { count: elements.len() as u16, dst, items });
     }
 

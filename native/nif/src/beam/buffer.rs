@@ -5,7 +5,7 @@
 //! written again, so each view is an ordinary, immutable binary.
 
 use super::registry::{Recent, Registry};
-use super::{Bytes, Kept, Kind, Resource};
+use super::{Allocated, Bytes, Kept, Kind, Resource};
 use lazy_static::lazy_static;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -31,13 +31,17 @@ impl Drop for Buffer {
 
 struct Owner {
     _buffer: Arc<Buffer>,
+    allocated: Allocated,
 }
 
-// SAFETY: the kind is its own, and only `Appender::start` makes one.
-unsafe impl Resource for Owner {
-    fn kind() -> &'static Kind {
-        static KIND: Kind = Kind::new();
+impl Resource for Owner {
+    fn kind() -> &'static Kind<Self> {
+        static KIND: Kind<Owner> = Kind::new();
         &KIND
+    }
+
+    fn allocated(&self) -> &Allocated {
+        &self.allocated
     }
 }
 
@@ -101,9 +105,9 @@ impl Appender {
     pub fn start(&mut self, head: &[u8], tail: &[u8]) -> Option<Bytes> {
         let size = (head.len() + tail.len()).checked_mul(2)?;
         let mut made = None;
-        let _owner = Kept::new(size, |data| {
+        let _owner = Kept::new(size, |allocated, data| {
             let buffer = Arc::new(Buffer { data, size, filled: AtomicUsize::new(0) });
-            Owner { _buffer: made.insert(buffer).clone() }
+            Owner { _buffer: made.insert(buffer).clone(), allocated }
         });
         let buffer = made?;
         BUFFERS.insert(buffer.data as usize, &buffer);

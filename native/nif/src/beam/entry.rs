@@ -47,6 +47,8 @@ pub fn load(env: rustler::Env, body: impl FnOnce(&Loading) -> Option<()>) -> boo
 #[macro_export]
 macro_rules! nifs {
     ($($name:ident($($arg:ident),*) on $scheduler:ident => $body:expr;)*) => {$(
+        #[allow(unsafe_code)]
+        #[cfg_attr(test, allow(dead_code))]
         const _: () = {
             use rustler::sys::{ErlNifEnv, ErlNifTerm};
             const ARITY: usize = <[&str]>::len(&[$(stringify!($arg)),*]);
@@ -58,6 +60,8 @@ macro_rules! nifs {
                 unsafe { $crate::beam::call::<ARITY>(env, argv, |[$($arg),*]| $body) }
             }
 
+            // A test has no runtime to link against, so nothing may lead to the NIF API there.
+            #[cfg(not(test))]
             rustler::codegen_runtime::inventory::submit!(rustler::Nif {
                 name: concat!(stringify!($name), "\0").as_ptr().cast(),
                 arity: ARITY as u32,

@@ -1,4 +1,5 @@
-//! The only module that touches raw terms or calls the NIF API.
+//! The only module that touches raw terms or calls the NIF API. With `vm/stack.rs`, it has all
+//! of the crate's `unsafe` code.
 //!
 //! One invariant makes its functions safe: **a [`Term`] is used only during the
 //! NIF call that obtained it**. No collection runs during a call, so every term
@@ -6,10 +7,13 @@
 //! get into anything shared; what outlives a call is an [`Atom`], a [`Packed`] or a [`Stored`].
 //! Buffers that a thread reuses are emptied, or dated, at each call.
 
+#![allow(unsafe_code)]
+
 mod atoms;
 mod binary;
 mod buffer;
 mod entry;
+mod inside;
 mod kind;
 mod layout;
 mod map;
@@ -29,9 +33,10 @@ pub use atoms::{Atom, learn_atoms};
 pub use binary::Bytes;
 pub use buffer::Appender;
 pub use entry::{call, load};
+pub use inside::{AtomicInside, Inside, Label, Labelled};
 pub use layout::{knows_layouts, learn_closures, learn_layouts, wants_closures};
 pub use map::learn_map_order;
-pub use owner::{Kept, Kind, Resource};
+pub use owner::{Allocated, Kept, Kind, Resource};
 pub use packed::{MAX_DEPTH, Packed, Packer, mark, marked};
 pub use per_load::{DirtyCall, Loading, PerLoad};
 pub use store::{Store, Stored};

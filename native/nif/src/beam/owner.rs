@@ -6,22 +6,33 @@
 use super::{Term, env};
 use rustler::sys::{self, ErlNifEnv, ErlNifResourceFlags, ErlNifResourceType};
 use std::ffi::{CStr, c_void};
+use std::marker::PhantomData;
 use std::ptr::{NonNull, null, null_mut};
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 /// The runtime's type for one kind of resource. Set at load, before any NIF can be called.
-pub struct Kind(AtomicPtr<ErlNifResourceType>);
+pub struct Kind<V>(AtomicPtr<ErlNifResourceType>, PhantomData<fn() -> V>);
 
-impl Kind {
+impl<V> Kind<V> {
     pub const fn new() -> Self {
-        Self(AtomicPtr::new(null_mut()))
+        Self(AtomicPtr::new(null_mut()), PhantomData)
     }
 }
 
-/// # Safety
-/// `kind` must be this type's alone, and no value may be made but for [`Kept::new`].
-pub unsafe trait Resource: Sized + Send + Sync + 'static {
-    fn kind() -> &'static Kind;
+/// Only [`Kept::new`] makes one, for the value that it is about to put in a resource.
+pub struct Allocated(());
+
+pub trait Resource: Sized + Send + Sync + 'static {
+    fn kind() -> &'static Kind<Self>;
+
+    /// Having this to show is what proves that a value lies in a resource.
+    fn allocated(&self) -> &Allocated;
+
+    #[inline(always)]
+    fn address(&self) -> *const c_void {
+        let Allocated(()) = self.allocated();
+        std::ptr::from_ref(self).cast()
+    }
 
     /// Must be called from the load callback.
     fn open_kind(name: &CStr) -> Option<()> {
@@ -47,20 +58,20 @@ pub unsafe trait Resource: Sized + Send + Sync + 'static {
 
     #[inline]
     fn handle(&self) -> Term {
-        // SAFETY: by the trait's condition, `self` is a live resource.
-        unsafe { Term::from_raw(sys::enif_make_resource(env(), std::ptr::from_ref(self).cast())) }
+        // SAFETY: `self` is a live resource.
+        unsafe { Term::from_raw(sys::enif_make_resource(env(), self.address())) }
     }
 
     #[inline]
     fn kept(&self) -> Kept<Self> {
-        // SAFETY: by the trait's condition, `self` is a live resource.
-        unsafe { sys::enif_keep_resource(std::ptr::from_ref(self).cast()) };
+        // SAFETY: `self` is a live resource.
+        unsafe { sys::enif_keep_resource(self.address()) };
         Kept(self.into())
     }
 
     /// A binary of bytes that last for ever, which keeps the resource alive.
     #[inline]
-    fn label(&self, bytes: &'static [u8]) -> Term {
+    fn static_binary(&self, bytes: &'static [u8]) -> Term {
         // SAFETY: the bytes outlast any resource.
         unsafe { self.binary(bytes.as_ptr(), bytes.len()) }
     }
@@ -71,8 +82,8 @@ pub unsafe trait Resource: Sized + Send + Sync + 'static {
     /// The `length` bytes at `data` must last as long as the resource.
     #[inline]
     unsafe fn binary(&self, data: *const u8, length: usize) -> Term {
-        let resource = std::ptr::from_ref(self).cast();
-        // SAFETY: by the trait's condition, `self` is a live resource.
+        let resource = self.address();
+        // SAFETY: `self` is a live resource.
         unsafe {
             Term::from_raw(sys::enif_make_resource_binary(env(), resource, data.cast(), length))
         }
@@ -90,14 +101,14 @@ unsafe impl<V: Resource> Sync for Kept<V> {}
 impl<V: Resource> Kept<V> {
     /// `object` is told where the `room` bytes after it begin, and must not panic.
     #[inline]
-    pub fn new(room: usize, object: impl FnOnce(*mut u8) -> V) -> Self {
+    pub fn new(room: usize, object: impl FnOnce(Allocated, *mut u8) -> V) -> Self {
         const { assert!(align_of::<V>() <= 8) };
         // SAFETY: the runtime gives room of the size asked for, or stops. It is aligned to eight
         // bytes, on 32-bit systems too, where `ErtsResource` has padding for that.
         unsafe {
             let kind = V::kind().0.load(Relaxed);
             let place: *mut V = sys::enif_alloc_resource(kind, size_of::<V>() + room).cast();
-            place.write(object(place.add(1).cast()));
+            place.write(object(Allocated(()), place.add(1).cast()));
             Self(NonNull::new_unchecked(place))
         }
     }

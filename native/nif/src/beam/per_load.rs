@@ -60,3 +60,25 @@ impl<V: Send + Sync> PerLoad<V> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use std::sync::Arc;
+
+    #[test]
+    fn a_load_frees_the_last_ones_value_unless_a_dirty_call_may_have_it() {
+        let (state, value) = (PerLoad::new(), Arc::new(1));
+        state.set(value.clone());
+        state.set(Arc::new(2));
+        assert_eq!(state.get(), Some(&value));
+        state.clear(&Loading(()));
+        assert_eq!((state.get(), Arc::strong_count(&value)), (None, 1));
+
+        state.set(value.clone());
+        let _running = DirtyCall::begin();
+        state.clear(&Loading(()));
+        assert_eq!((state.get(), Arc::strong_count(&value)), (None, 2));
+    }
+}

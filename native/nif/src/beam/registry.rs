@@ -57,3 +57,22 @@ impl<V> Recent<V> {
         Some(&slot.1).filter(|entry| entry.strong_count() > 0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_that_is_used_again_leads_to_the_new_object() {
+        let (registry, mut recent) = (Registry::new(), Recent::default());
+        let mut find = || recent.find(&registry, 64).and_then(Weak::upgrade).map(|found| *found);
+        for name in ["first", "second"] {
+            let object = Arc::new(name);
+            registry.insert(64, &object);
+            assert_eq!(find(), Some(name));
+            registry.remove(64);
+            drop(object);
+            assert_eq!(find(), None);
+        }
+    }
+}

@@ -5,7 +5,7 @@
 
 use super::function::TAG;
 use super::{Function, FunctionRef, Unit};
-use crate::beam::{Kept, Kind, Resource, Term};
+use crate::beam::{Allocated, Kept, Kind, Resource, Term};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
@@ -16,14 +16,18 @@ pub struct Deferred {
     /// Its second function is the closure's. Each closure has a `Deferred` of its own.
     code: OnceLock<Kept<Unit>>,
     walks_left: AtomicU8,
+    allocated: Allocated,
 }
 
-// SAFETY: the kind is its own, and only `Deferred::tag` makes one.
-unsafe impl Resource for Deferred {
+impl Resource for Deferred {
     #[inline(always)]
-    fn kind() -> &'static Kind {
-        static KIND: Kind = Kind::new();
+    fn kind() -> &'static Kind<Self> {
+        static KIND: Kind<Deferred> = Kind::new();
         &KIND
+    }
+
+    fn allocated(&self) -> &Allocated {
+        &self.allocated
     }
 }
 
@@ -31,7 +35,8 @@ impl Deferred {
     /// A new tag, equal to every other closure's.
     #[inline]
     pub fn tag() -> Term {
-        Kept::new(0, |_| Self { code: OnceLock::new(), walks_left: MAX_WALKS.into() }).label(&TAG)
+        let (code, walks_left) = (OnceLock::new(), MAX_WALKS.into());
+        Kept::new(0, |allocated, _| Self { code, walks_left, allocated }).static_binary(&TAG)
     }
 
     /// Counts so many calls by the tree walker, unless it is time to compile.

@@ -2,31 +2,27 @@
 
 use super::template::Body;
 use super::tier::FunctionTier;
-use super::{Constant, Deferred, Exposure, NamesReached, Root, Template, Unit};
-use crate::beam::{Atom, Resource, Term};
+use super::{Deferred, Exposure, NamesReached, Template, Unit};
+use crate::beam::{Atom, AtomicInside, Inside, Label, Labelled, Term};
 use crate::context::Context;
-use lfe_front::bytecode::{AtomId, Code};
+use lfe_front::bytecode::AtomId;
 use lfe_front::env::{Binding, Env};
 use lfe_front::{Sym, Term as _};
-use std::mem::ManuallyDrop;
-use std::ptr::NonNull;
-use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// The bytes of every closure's tag. They name the format in which closures are
 /// stored, and are too many for the runtime to copy when it sends them.
-pub(super) const TAG: [u8; 79] =
+pub(super) const TAG: [u8; TAG_BYTES] =
     *b"lfe_native closure, format 1: {Tag, Source, Scope, Context, Guard, Captured...}";
+const TAG_BYTES: usize = 79;
 
 /// A body of a template, as part of one unit.
 pub struct Function {
-    /// These three are the body's. Having them here saves the dispatch loop a load.
-    pub code: ManuallyDrop<Code>,
-    pub atoms: ManuallyDrop<Box<[Atom]>>,
-    pub constants: ManuallyDrop<Box<[Constant]>>,
+    /// It lies in `template`.
+    body: Inside<Body>,
     /// One for each call site.
     pub links: Box<[Link]>,
-    unit: NonNull<Unit>,
+    unit: Inside<Unit>,
     pub template: Arc<Template>,
     /// The index in the unit of the template's first function, and ours in the template.
     first: u32,
@@ -40,13 +36,24 @@ pub struct Function {
     /// For a closure: the names that the functions which it calls may look up. Sorted.
     pub(super) names_reached: NamesReached,
     pub(super) tier: FunctionTier,
-    tag: [u8; TAG.len()],
+    tag: Label<Self, TAG_BYTES>,
 }
 
-// SAFETY: `unit` points at the owner, which is `Sync` and outlives any use of it here.
-unsafe impl Send for Function {}
-// SAFETY: as above.
-unsafe impl Sync for Function {}
+/// A function of a unit that is known to be alive.
+pub type FunctionRef = Inside<Function>;
+
+impl Labelled<TAG_BYTES> for Unit {
+    type Part = Function;
+}
+
+impl std::ops::Deref for Function {
+    type Target = Body;
+
+    #[inline(always)]
+    fn deref(&self) -> &Body {
+        &self.body
+    }
+}
 
 /// Where the definition that a function was compiled from can be found again.
 #[derive(Clone, Copy, PartialEq)]
@@ -77,26 +84,6 @@ impl Home {
     }
 }
 
-/// A function of a unit that is known to be alive: because a term of this call
-/// holds it, or whoever started the machine does, or the reference is stored in that same unit.
-#[derive(Clone, Copy, PartialEq)]
-pub struct FunctionRef(NonNull<Function>);
-
-// SAFETY: it only gives shared access to a `Function`, which is `Sync`.
-unsafe impl Send for FunctionRef {}
-// SAFETY: as above.
-unsafe impl Sync for FunctionRef {}
-
-impl std::ops::Deref for FunctionRef {
-    type Target = Function;
-
-    #[inline(always)]
-    fn deref(&self) -> &Function {
-        // SAFETY: by the type's condition; a unit never moves or drops a function.
-        unsafe { self.0.as_ref() }
-    }
-}
-
 /// How a call that cannot simply jump reaches its callee.
 #[derive(Clone, Copy)]
 pub enum Route {
@@ -116,19 +103,19 @@ pub enum Route {
 /// cannot change. It holds code only: the callee's context is worked out at each call.
 #[derive(Default)]
 pub struct Link {
-    direct: AtomicPtr<Function>,
+    direct: AtomicInside<Function>,
     route: OnceLock<Route>,
 }
 
 impl Link {
     #[inline(always)]
     pub fn direct(&self) -> Option<FunctionRef> {
-        NonNull::new(self.direct.load(Ordering::Acquire)).map(FunctionRef)
+        self.direct.get()
     }
 
     /// The callee must belong to the same unit.
     pub fn bind(&self, callee: FunctionRef) {
-        self.direct.store(callee.0.as_ptr(), Ordering::Release);
+        self.direct.set(callee);
     }
 
     #[inline]
@@ -145,22 +132,16 @@ impl Function {
     pub(super) fn new(
         unit: &Unit,
         template: &Arc<Template>,
-        [first, id, scope]: [u32; 3],
+        first: u32,
+        id: u32,
+        scope: u32,
         home: Home,
     ) -> Box<Self> {
         let body = &template.bodies[id as usize];
-        // SAFETY: the copies are never changed or dropped, and `template` keeps what they
-        // point at alive and unchanged.
-        let (code, atoms, constants) = unsafe {
-            use std::ptr::read;
-            (read(&body.code), read(&body.atoms), read(&body.constants))
-        };
         Box::new(Self {
-            code: ManuallyDrop::new(code),
-            atoms: ManuallyDrop::new(atoms),
-            constants: ManuallyDrop::new(constants),
+            body: Inside::new(body),
             links: body.code.sites.iter().map(|_| Link::default()).collect(),
-            unit: unit.into(),
+            unit: Inside::new(unit),
             template: template.clone(),
             first,
             id,
@@ -169,13 +150,13 @@ impl Function {
             exposure: OnceLock::new(),
             names_reached: OnceLock::new(),
             tier: FunctionTier::new(body.outline.is_some() && body.hotness.begin_evaluation()),
-            tag: TAG,
+            tag: Label::new(TAG),
         })
     }
 
     #[inline]
     pub fn body(&self) -> &Body {
-        &self.template.bodies[self.id as usize]
+        &self.body
     }
 
     /// How much memory goes with it, counting a template that only its unit has.
@@ -187,13 +168,12 @@ impl Function {
 
     #[inline(always)]
     pub fn unit(&self) -> &Unit {
-        // SAFETY: a function is reached only through its unit, which never moves.
-        unsafe { self.unit.as_ref() }
+        &self.unit
     }
 
     #[inline(always)]
     pub fn reference(&self) -> FunctionRef {
-        FunctionRef(self.into())
+        Inside::new(self)
     }
 
     #[inline(always)]
@@ -217,30 +197,6 @@ impl Function {
         self.atoms[id.index()].term()
     }
 
-    /// One of its constants, and the fuel that getting it took.
-    pub fn fetch(&self, constant: &Constant, context: Term) -> Option<(Term, usize)> {
-        let context = || Context::from_term(context);
-        let parts = || context()?.constants.as_cons();
-        Some(match constant {
-            Constant::Int(value) => (Term::int(*value), 0),
-            Constant::Float(value) => (Term::float(*value)?, 0),
-            Constant::Packed(packed) => {
-                let parameter = |hole| self.unit().parameters.get(hole).copied().map(Term::int);
-                (packed.unpack(&parameter)?, 1 + packed.words().len() / 2)
-            }
-            Constant::Stored { term, words } => (term.copy(), 2 + words / 4),
-            Constant::Own(index) => (parts()?.1.element(*index)?, 0),
-            Constant::Large(index) => (parts()?.0.element(*index)?, 0),
-            Constant::Within(root, path) => {
-                let (term, cells) = path.follow(match root {
-                    Root::Definition => self.home.definition(context()?)?,
-                    Root::Large(index) => parts()?.0.element(*index)?,
-                })?;
-                (term, 2 + cells / 4)
-            }
-        })
-    }
-
     /// The module and name under which a stack trace shows it.
     pub fn shown_as(&self) -> (Term, Term) {
         let module = self.template.origin.module.map_or(Sym::Interpreted.term(), Atom::term);
@@ -251,19 +207,12 @@ impl Function {
     /// node, and that is equal to every other function's.
     #[inline]
     pub fn tag(&self) -> Term {
-        // SAFETY: the bytes lie in this function, which its unit never moves or drops.
-        unsafe { self.unit().binary(self.tag.as_ptr(), TAG.len()) }
+        self.tag.term(self, self.unit())
     }
 
     /// The function that a closure's tag stands for, if the tag is still our own.
     #[inline]
     pub fn tagged(tag: Term) -> Option<FunctionRef> {
-        if tag.owned::<Unit>().is_none() {
-            return tag.owned::<Deferred>()?.function();
-        }
-        let bytes = tag.contents().filter(|bytes| bytes.as_slice().len() == TAG.len())?;
-        // The only binaries that a unit owns are its functions' tags, and parts of them.
-        let function = bytes.as_slice().as_ptr().wrapping_sub(std::mem::offset_of!(Self, tag));
-        NonNull::new(function.cast_mut().cast()).map(FunctionRef)
+        tag.labelled::<Unit, TAG_BYTES>().or_else(|| tag.owned::<Deferred>()?.function())
     }
 }

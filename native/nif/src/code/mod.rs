@@ -8,6 +8,7 @@ mod constant;
 mod deferred;
 mod function;
 mod functions;
+mod keeper;
 mod path;
 pub mod prelude;
 mod scope;
@@ -17,9 +18,10 @@ mod tier;
 mod trim;
 mod uses;
 
-pub use constant::{Constant, Keeper, Keeping, Root};
+pub use constant::{Constant, Root};
 pub use deferred::Deferred;
 pub use function::{Function, FunctionRef, Home, Link, Route};
+pub use keeper::{Keeper, Keeping};
 pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot, Verdict};
 pub use template::{Origin, Template};
@@ -27,7 +29,7 @@ pub use tier::{AtCall, Placement};
 pub use trim::{NamesReached, is_form, names_in_reach, trimmed};
 pub use uses::Uses;
 
-use crate::beam::{Kept, Kind, Resource};
+use crate::beam::{Allocated, Kept, Kind, Resource};
 use functions::Functions;
 use lfe_front::budget::Heavy;
 use lfe_front::bytecode::Callee;
@@ -49,6 +51,7 @@ pub struct Unit {
     pub tier: tier::UnitTier,
     /// The hash of its entry's shape, while it might serve other evaluations too, or else 0.
     pub reusable_as: AtomicU64,
+    allocated: Allocated,
 }
 
 #[derive(Default)]
@@ -59,12 +62,15 @@ struct Changing {
     nested_scopes: Vec<Scope>,
 }
 
-// SAFETY: the kind is its own, and only `Unit::new` makes one.
-unsafe impl Resource for Unit {
+impl Resource for Unit {
     #[inline(always)]
-    fn kind() -> &'static Kind {
-        static KIND: Kind = Kind::new();
+    fn kind() -> &'static Kind<Self> {
+        static KIND: Kind<Unit> = Kind::new();
         &KIND
+    }
+
+    fn allocated(&self) -> &Allocated {
+        &self.allocated
     }
 }
 
@@ -86,7 +92,8 @@ impl Unit {
         restricted: Restricted,
     ) -> Kept<Self> {
         let is_heavy = template.bytes >= HEAVY_CODE && Arc::strong_count(template) == 1;
-        let unit = Kept::new(if is_heavy { template.bytes } else { 0 }, |_| Self {
+        let unit = Kept::new(if is_heavy { template.bytes } else { 0 }, |allocated, _| Self {
+            allocated,
             functions: Functions::default(),
             changing: Mutex::default(),
             parameters,
@@ -130,7 +137,7 @@ impl Unit {
             let first = locked.functions;
             for id in 0..template.bodies.len() as u32 {
                 self.functions
-                    .add(first + id, Function::new(self, template, [first, id, scope], home));
+                    .add(first + id, Function::new(self, template, first, id, scope, home));
                 locked.functions += 1;
             }
             first

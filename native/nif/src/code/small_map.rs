@@ -31,3 +31,18 @@ impl<K: Copy + Eq + Hash, V: Copy> SmallMap<K, V> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_is_a_map_on_both_sides_of_the_inline_size() {
+        let (mut small, mut plain) = (SmallMap::default(), FxHashMap::default());
+        for (value, key) in [0, 1, 1, 2, 3, 4, 0, 5, 4, 3].into_iter().enumerate() {
+            small.insert(key, value);
+            plain.insert(key, value);
+            (0..7).for_each(|key| assert_eq!(small.get(key), plain.get(&key).copied()));
+        }
+    }
+}

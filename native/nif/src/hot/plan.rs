@@ -1,7 +1,7 @@
 //! The functions that become one module. Each is a *node*, and all that it calls is one too.
 
 use super::{Outline, Reference, pool};
-use crate::beam::{Atom, Kept, Kind, Resource, Term};
+use crate::beam::{Allocated, Atom, Kept, Kind, Resource, Term};
 use crate::boundary::{Node as NodeRecord, Record};
 use lfe_front::{Sym, Term as _};
 use std::sync::Arc;
@@ -59,13 +59,17 @@ pub struct Plan {
     pub slots: Box<[Slot]>,
     generation: AtomicU64,
     is_asked_for: AtomicBool,
+    allocated: Allocated,
 }
 
-// SAFETY: the kind is its own, and only `Plan::new` makes one.
-unsafe impl Resource for Plan {
-    fn kind() -> &'static Kind {
-        static KIND: Kind = Kind::new();
+impl Resource for Plan {
+    fn kind() -> &'static Kind<Self> {
+        static KIND: Kind<Plan> = Kind::new();
         &KIND
+    }
+
+    fn allocated(&self) -> &Allocated {
+        &self.allocated
     }
 }
 
@@ -124,7 +128,14 @@ impl Plan {
         let mut nodes: Box<[Node]> = nodes.collect();
         nodes.iter_mut().zip(prototypes).for_each(|(node, slot)| node.prototype = slot);
         let (generation, is_asked_for) = Default::default();
-        Arc::new(Kept::new(0, |_| Self { nodes, slots: slots.into(), generation, is_asked_for }))
+        let slots = slots.into();
+        Arc::new(Kept::new(0, |allocated, _| Self {
+            nodes,
+            slots,
+            generation,
+            is_asked_for,
+            allocated,
+        }))
     }
 
     pub fn reach_of(&self, node: u32) -> u32 {

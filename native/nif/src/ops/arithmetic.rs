@@ -100,3 +100,66 @@ pub fn unary(op: Builtin, number: Term) -> Option<Term> {
 pub fn power(base: Term, exponent: Term) -> Option<Term> {
     Term::float(as_double(base)?.powf(as_double(exponent)?))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use num_bigint::BigInt;
+
+    const OPERATORS: [Builtin; 10] = [Add, Subtract, Multiply, Div, Rem, Band, Bor, Bxor, Bsl, Bsr];
+
+    /// `None` where Erlang raises, or the result is huge.
+    fn exact(op: Builtin, a: i128, b: i128) -> Option<BigInt> {
+        let (x, y) = (BigInt::from(a), BigInt::from(b));
+        let shifted = |by: i128| match by {
+            ..0 => Some(&x >> by.unsigned_abs().min(200)),
+            0..=200 => Some(&x << by),
+            _ => (a == 0).then_some(BigInt::ZERO),
+        };
+        match op {
+            Add => Some(&x + y),
+            Subtract => Some(&x - y),
+            Multiply => Some(&x * y),
+            Div => (b != 0).then(|| &x / y),
+            Rem => (b != 0).then(|| &x % y),
+            Band => Some(&x & y),
+            Bor => Some(&x | y),
+            Bxor => Some(&x ^ y),
+            Bsl => shifted(b),
+            _ => shifted(-b),
+        }
+    }
+
+    /// Near each power of two up to `2^bits`, with either sign.
+    fn edges(bits: u32) -> Vec<i128> {
+        let powers =
+            [0, 1, 5, 6, 7, 31, 32, 33, 58, 59, 63, 64, 126].into_iter().filter(|&n| n <= bits);
+        let near = powers.flat_map(|n| [-1, 0, 1].map(|offset| (1i128 << n) + offset));
+        near.flat_map(|value| [value, -value]).collect()
+    }
+
+    /// Gives how many of the results `operate` gave itself.
+    fn check(bits: u32, operate: impl Fn(Builtin, i128, i128) -> Option<i128>) -> usize {
+        let edges = edges(bits);
+        let pairs = edges.iter().flat_map(|&a| edges.iter().map(move |&b| (a, b)));
+        let cases = pairs.flat_map(|(a, b)| OPERATORS.map(|op| (op, a, b)));
+        let given = cases.filter_map(|(op, a, b)| Some((op, a, b, operate(op, a, b)?)));
+        given
+            .inspect(|&(op, a, b, result)| {
+                assert_eq!(Some(result.into()), exact(op, a, b), "{op:?} of {a} and {b}")
+            })
+            .count()
+    }
+
+    #[test]
+    fn a_result_on_small_integers_is_exact() {
+        let given = check(59, |op, a, b| on_small(op, a as i64, b as i64).map(i128::from));
+        assert!(given > 8 * edges(59).len().pow(2));
+    }
+
+    #[test]
+    fn a_result_on_wide_integers_is_exact() {
+        assert!(check(126, on_wide) > 8 * edges(126).len().pow(2));
+    }
+}

@@ -229,3 +229,68 @@ impl Writer {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BYTES: [u8; 12] =
+        [0xDE, 0xAD, 0xBE, 0xEF, 0x01, 0x23, 0x45, 0x67, 0x89, 0xAB, 0xCD, 0x80];
+
+    fn bit_by_bit(start: usize, count: usize) -> u64 {
+        (start..start + count)
+            .fold(0, |value, at| value << 1 | u64::from(BYTES[at / 8] >> (7 - at % 8) & 1))
+    }
+
+    fn integer(bytes: &[u8], start: usize, size: Option<usize>, spec: Spec) -> Option<i128> {
+        match read(bytes, start, size, spec)? {
+            (Piece::Int(value), _) => Some(value),
+            _ => None,
+        }
+    }
+
+    #[test]
+    fn any_run_of_bits_is_read() {
+        for (start, count) in
+            (0..=96).flat_map(|start| (0..=64.min(96 - start)).map(move |n| (start, n)))
+        {
+            assert_eq!(unsigned(&BYTES, start, count), bit_by_bit(start, count), "{start}+{count}");
+        }
+    }
+
+    #[test]
+    fn what_is_written_is_read_back() {
+        for (offset, count, little) in
+            [(0, 64, true), (3, 64, false), (5, 57, false), (7, 24, true), (1, 0, true)]
+        {
+            let (value, mut writer) = (bit_by_bit(0, count), Writer::default());
+            writer.push(u64::MAX, offset);
+            writer.push_ordered(value, count, little);
+            writer.push(0, (8 - (offset + count) % 8) % 8);
+            let spec = Spec { little, ..Spec::INTEGER };
+            let found = writer.finish().and_then(|bytes| integer(bytes, offset, Some(count), spec));
+            assert_eq!(found, Some(value.into()), "{offset}+{count}");
+        }
+    }
+
+    #[test]
+    fn a_signed_segment_takes_its_first_bit_for_the_sign() {
+        let signed = Spec { signed: true, ..Spec::INTEGER };
+        assert_eq!(integer(&BYTES, 0, Some(8), signed), Some(-34));
+        assert_eq!(integer(&BYTES, 32, Some(8), signed), Some(1));
+        assert_eq!(integer(&BYTES, 90, Some(8), signed), None);
+    }
+
+    #[test]
+    fn only_valid_characters_are_read() {
+        let character =
+            |kind, bytes: &[u8]| integer(bytes, 0, None, Spec { kind, ..Spec::INTEGER });
+        assert_eq!(character(Kind::Utf8, "€!".as_bytes()), Some(0x20AC));
+        assert_eq!(character(Kind::Utf16, &[0xD8, 0x3D, 0xDE, 0x00]), Some(0x1F600));
+        for overlong_cut_or_surrogate in [&[0xC0, 0x80][..], &[0xE2, 0x82], &[0xED, 0xA0, 0x80]] {
+            assert_eq!(character(Kind::Utf8, overlong_cut_or_surrogate), None);
+        }
+        assert_eq!(character(Kind::Utf16, &[0xD8, 0x3D]), None);
+        assert_eq!(character(Kind::Utf32, &[0, 0x11, 0, 0]), None);
+    }
+}

@@ -99,3 +99,20 @@ impl Meter {
         Ok(term)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_do_not_count_the_cost_of_pausing() {
+        let (mut plain, mut paused) = (Meter::new(SLICE, false), Meter::new(SLICE, false));
+        for meter in [&mut plain, &mut paused] {
+            meter.spend_words(40);
+            meter.allocate(8);
+        }
+        paused.spend_overhead(100);
+        assert_eq!([plain.steps_since(SLICE), paused.steps_since(SLICE)], [19, 19]);
+        assert_eq!([plain.time_since(SLICE), paused.time_since(SLICE)], [13, 113]);
+    }
+}

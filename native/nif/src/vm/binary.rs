@@ -139,7 +139,7 @@ impl Machine {
         match self.assemble(at, parts) {
             Ok(binary) => at.set(dst, binary),
             Err(Miss::Erlang) => return Err(self.defer_parts(at, parts)),
-            Err(miss) => return Err(self.defer(at, miss)),
+            Err(Miss::Dirty) => return Err(self.defer_heavy(at)),
         }
         Ok(at)
     }

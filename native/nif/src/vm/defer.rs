@@ -1,33 +1,27 @@
 //! Hands an instruction to Erlang or to a dirty scheduler, and takes its result.
 
-use super::run::operands;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::Term;
 use crate::boundary::{self, Compare, Heavy, Record};
-use crate::ops::Miss;
 use lfe_front::builtin::Builtin;
 use lfe_front::bytecode::Instr;
 use lfe_front::{Sym, Term as _};
 
 impl Machine {
+    /// For an instruction that Erlang would not do in slices either.
     #[inline(never)]
-    pub(super) fn defer(&mut self, at: Cursor, miss: Miss) -> Term {
-        match (miss, at.instruction()) {
-            // No dirty scheduler may be used inside a `receive`.
-            (_, Instr::Compare { op, a, b, .. } | Instr::Compared { op, a, b, .. })
-                if self.is_matching =>
-            {
-                let (operator, left, right) = (op.function().1.term(), at.get(a), at.get(b));
-                Compare { state: self.save_waiting(at), operator, left, right }.term()
-            }
-            (Miss::Dirty, _) => Heavy { state: self.save_before(at, at.index()) }.term(),
-            (_, Instr::Builtin { op, args, .. }) => {
-                let args: smallvec::SmallVec<[Term; 3]> = operands(&at, args, op.arity()).collect();
-                self.defer_builtin(at, op, &args)
-            }
-            (_, Instr::MatchSegment { segment, .. }) => self.defer_segment(at, segment),
-            _ => corrupt(),
+    pub(super) fn defer_heavy(&mut self, at: Cursor) -> Term {
+        Heavy { state: self.save_before(at, at.index()) }.term()
+    }
+
+    /// No dirty scheduler may be used inside a `receive`.
+    #[inline(never)]
+    pub(super) fn defer_comparison(&mut self, at: Cursor, op: Builtin, a: Term, b: Term) -> Term {
+        if !self.is_matching {
+            return self.defer_heavy(at);
         }
+        let operator = op.function().1.term();
+        Compare { state: self.save_waiting(at), operator, left: a, right: b }.term()
     }
 
     #[inline(never)]
@@ -58,12 +52,45 @@ impl Machine {
             | Instr::Closure { dst, .. }
             | Instr::Stacktrace { dst, .. } => at.set(dst, value),
             Instr::CheckPart { .. } => {}
-            Instr::Compare { to, .. } => at.jump_unless(value.is(Sym::True), to),
+            Instr::Compare { to, .. } | Instr::CompareInt { to, .. } => {
+                at.jump_unless(value.is(Sym::True), to)
+            }
             Instr::MatchSegment { segment, to } => {
                 at.jump_unless(Self::take_segment(at, segment, value), to)
             }
             Instr::Receive { to, .. } => at.jump(to),
-            _ => return Err(corrupt()),
+            // These never wait for a value.
+            Instr::Move { .. }
+            | Instr::LoadInt { .. }
+            | Instr::LoadAtom { .. }
+            | Instr::LoadNil { .. }
+            | Instr::LoadConst { .. }
+            | Instr::LoadVar { .. }
+            | Instr::Cons { .. }
+            | Instr::Tuple { .. }
+            | Instr::Map { .. }
+            | Instr::Field { .. }
+            | Instr::Jump { .. }
+            | Instr::Switch { .. }
+            | Instr::IsInt { .. }
+            | Instr::IsAtom { .. }
+            | Instr::IsNil { .. }
+            | Instr::IsType { .. }
+            | Instr::IsTrue { .. }
+            | Instr::IsTuple { .. }
+            | Instr::IsRecord { .. }
+            | Instr::MatchCons { .. }
+            | Instr::MatchTuple { .. }
+            | Instr::MatchKey { .. }
+            | Instr::Next { .. }
+            | Instr::TailCall { .. }
+            | Instr::Return { .. }
+            | Instr::Tick {}
+            | Instr::Raise { .. }
+            | Instr::NoClause {}
+            | Instr::Reraise { .. }
+            | Instr::Accept {}
+            | Instr::Reject {} => return Err(corrupt()),
         }
         Ok(at)
     }

@@ -254,7 +254,7 @@ impl Machine {
             .take(if self.meter.is_dirty { Term::MAX_TUPLE_SIZE } else { MAX_GROUP + 1 })
             .collect();
         if members.len() > MAX_GROUP && !self.meter.is_dirty {
-            return Err(self.defer(call.at, crate::ops::Miss::Dirty));
+            return Err(self.defer_heavy(call.at));
         }
         self.meter.spend_overhead(members.len() / 4);
         Ok(self.memo.keep(memo::Key::term(group), Term::tuple(&members)))

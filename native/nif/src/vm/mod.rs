@@ -33,6 +33,16 @@ use std::convert::Infallible;
 /// Where to go on, or else the reply to leave with.
 type Flow<V = Cursor> = Result<V, Term>;
 
+/// Where an evaluation begins.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Setting {
+    Normal,
+    /// On a dirty scheduler.
+    Dirty,
+    /// Inside the expander, as a macro that must end in one stay.
+    Macro,
+}
+
 pub struct Machine {
     stack: Stack,
     /// The innermost saved frame under the stack, or `()`.
@@ -145,11 +155,11 @@ impl Machine {
         context: Term,
         args: Term,
         limiter: Term,
-        [is_dirty, is_macro]: [bool; 2],
+        setting: Setting,
         spent: usize,
     ) -> (Term, usize) {
-        Self::stay(limiter, is_dirty, spent, |machine| {
-            machine.may_tier_up = !is_macro;
+        Self::stay(limiter, setting == Setting::Dirty, spent, |machine| {
+            machine.may_tier_up = setting != Setting::Macro;
             machine.meter.fuel -= 1;
             Ok(machine.stack.bottom(function, [context].into_iter().chain(args.iter())))
         })

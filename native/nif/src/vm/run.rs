@@ -8,7 +8,7 @@ use crate::beam::Term;
 use crate::boundary::{Receive, Record, raised};
 use crate::code::Constant;
 use crate::context::Context;
-use crate::ops::{self, Miss, Outcome, arithmetic, compare};
+use crate::ops::{self, Miss, arithmetic, compare};
 use lfe_front::builtin::Builtin;
 use lfe_front::bytecode::{AtomId, CONTEXT, ConstId, Instr, Label, Reg, Row, SwitchKey};
 use lfe_front::{Sym, Term as _};
@@ -141,10 +141,7 @@ impl Machine {
                     Some((head, tail)) => at.set(dst, if op == Builtin::Hd { head } else { tail }),
                     None => return Err(self.defer_builtin(at.lent(), op, &[at.get(list)])),
                 },
-                Instr::Builtin { op, dst, args } => match self.builtin(at.lent(), op, args) {
-                    Ok(result) => at.set(dst, result),
-                    Err(miss) => return Err(self.defer(at.lent(), miss)),
-                },
+                Instr::Builtin { op, dst, args } => at.set(dst, self.builtin(at.lent(), op, args)?),
 
                 Instr::Jump { to } => at.jump(to),
                 Instr::Switch { src, table, to } => {
@@ -205,11 +202,12 @@ impl Machine {
                         Some(value) => at.set(slot, value),
                         None => at.jump(to),
                     },
-                    Err(miss) => return Err(self.defer(at.lent(), miss)),
+                    Err(_) => return Err(self.defer_heavy(at.lent())),
                 },
                 Instr::MatchSegment { segment, to } => match self.match_segment(at, segment) {
                     Ok(holds) => at.jump_unless(holds, to),
-                    Err(miss) => return Err(self.defer(at.lent(), miss)),
+                    Err(Miss::Dirty) => return Err(self.defer_heavy(at.lent())),
+                    Err(Miss::Erlang) => return Err(self.defer_segment(at.lent(), segment)),
                 },
                 Instr::Next { list, head, to } => match at.get(list).as_cons() {
                     Some((first, rest)) => {
@@ -281,14 +279,17 @@ impl Machine {
 
     #[inline(never)]
     fn compare(&mut self, at: Cursor, op: Builtin, a: Term, b: Term) -> Flow<bool> {
-        compare::holds(op, a, b, &mut self.meter).map_err(|miss| self.defer(at, miss))
+        compare::holds(op, a, b, &mut self.meter).map_err(|_| self.defer_comparison(at, op, a, b))
     }
 
     #[inline(never)]
-    fn builtin(&mut self, at: Cursor, op: Builtin, first: Row) -> Outcome {
+    fn builtin(&mut self, at: Cursor, op: Builtin, first: Row) -> Flow<Term> {
         let mut args = [at.get(CONTEXT); 3];
         args.iter_mut().zip(operands(&at, first, op.arity())).for_each(|(arg, value)| *arg = value);
-        ops::call(op, args, &mut self.meter)
+        ops::call(op, args, &mut self.meter).map_err(|miss| match miss {
+            Miss::Erlang => self.defer_builtin(at, op, &args[..op.arity()]),
+            Miss::Dirty => self.defer_heavy(at),
+        })
     }
 
     #[inline(never)]
@@ -297,7 +298,7 @@ impl Machine {
         let values: Terms = operands(&at, items, count).skip(1).step_by(2).collect();
         let keys: Result<Terms, Miss> =
             operands(&at, items, count).step_by(2).map(|key| self.meter.weigh(key)).collect();
-        let keys = keys.map_err(|miss| self.defer(at, miss))?;
+        let keys = keys.map_err(|_| self.defer_heavy(at))?;
         self.meter.allocate(4 + count);
         at.set(dst, Term::map(&keys, &values).ok_or_else(corrupt)?);
         Ok(at)

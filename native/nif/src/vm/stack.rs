@@ -6,6 +6,8 @@
 //! the stack has been asked for another. The stack is emptied at each stay and
 //! filled as it grows, so a register always holds a live term, if a stale one.
 
+#![allow(unsafe_code)]
+
 use crate::beam::Term;
 use crate::code::{FunctionRef, Link};
 use lfe_front::Term as _;
