@@ -59,6 +59,7 @@ a_stage_calls_nothing_later_unawares(Config) ->
     ?assertEqual([{lfe_native_driver, lfe_native_run}], lists:usort(Later(hot))),
     ?assertEqual([{lfe_native_driver, lfe_native_hot_run},
                   {lfe_native_driver, lfe_native_hot_server},
+                  {lfe_native_driver, lfe_native_hot_trace},
                   {lfe_native_driver, lfe_native_run},
                   %% These only know a name, or read a trace that came from hot code.
                   {lfe_native_nif, lfe_native_hot_server},

@@ -21,11 +21,11 @@
 %% All that an evaluation with no limits can reach, in the guard of a `receive' too.
 -define(CORE, [lfe_native, lfe_native_atoms, lfe_native_bits, lfe_native_closure, lfe_native_code,
                lfe_native_copy, lfe_native_driver, lfe_native_env, lfe_native_eval,
-               lfe_native_expand, lfe_native_fun, lfe_native_installed_lfe, lfe_native_lfe_calls,
-               lfe_native_library_macros, lfe_native_limiter, lfe_native_nif, lfe_native_nif_file,
-               lfe_native_rare_ops, lfe_native_receive, lfe_native_replay, lfe_native_samples,
-               lfe_native_scope, lfe_native_stray_shell, lfe_native_switch, lfe_native_syntax_rules,
-               lfe_native_trace]).
+               lfe_native_expand, lfe_native_form_trace, lfe_native_fun, lfe_native_installed_lfe,
+               lfe_native_lfe_calls, lfe_native_library_macros, lfe_native_limiter, lfe_native_nif,
+               lfe_native_nif_file, lfe_native_rare_ops, lfe_native_receive, lfe_native_replay,
+               lfe_native_samples, lfe_native_scope, lfe_native_stray_shell, lfe_native_switch,
+               lfe_native_syntax_rules, lfe_native_trace]).
 -define(NIF, lfe_native_nif).
 
 -spec ebin() -> file:filename().

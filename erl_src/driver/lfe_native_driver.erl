@@ -95,7 +95,10 @@ await(State, #hot{module = Module, call = Call}, Limiter) ->
         Value -> lfe_native_nif:resume(State, Value, Limiter)
     catch
         Class:Reason:Stack ->
-            Trace = case lfe_native_trace:is_given(Stack) of true -> {Stack}; false -> Stack end,
+            Trace = case lfe_native_hot_trace:is_given(Stack) of
+                        true -> {Stack};
+                        false -> Stack
+                    end,
             lfe_native_nif:raise(State, Class, Reason, Trace, Limiter)
     end;
 await(State, Request, Limiter) ->

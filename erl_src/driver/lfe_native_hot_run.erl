@@ -7,7 +7,7 @@
 -include("../nif/lfe_native_boundary.hrl").
 -include("../hot/lfe_native_hot.hrl").
 
--type stack() :: [tuple()].
+-type stack() :: lfe_native_trace:stack().
 %% The fields of `#hot_context{}' with no tag before them, and the slots one by one.
 -type hot_context() :: tuple().
 
@@ -28,13 +28,13 @@ call_and_wait(Module, Call) ->
         Value -> Value
     end.
 
-%% In a stack trace, this function's frame is where those of hot code end.
+%% In a stack trace, this function's frame is the `?HOT_MARKER'.
 -spec enter(module(), tuple()) -> term().
 enter(Module, Call) ->
     try
         Module:enter(Call)
     catch
-        Class:Reason:Stack -> erlang:raise(Class, Reason, lfe_native_trace:out_of_hot(Stack))
+        Class:Reason:Stack -> erlang:raise(Class, Reason, lfe_native_hot_trace:leaving(Stack))
     end.
 
 %% @doc The VM leaves no frame for a tail call of a closure, and keeps one for any other.
@@ -47,8 +47,8 @@ finish({?TAIL_CALL, Frame, Fun, Args}) ->
             IsEntered = is_function(Fun)
                 andalso erlang:fun_info(Fun, module) =:= {module, lfe_native_fun}
                 andalso fits(Fun, Args),
-            Kept = [Frame || Frame =/= none, not IsEntered],
-            erlang:raise(Class, Reason, lfe_native_trace:deepened(Stack, Kept))
+            Returned = [Frame || Frame =/= none, not IsEntered],
+            erlang:raise(Class, Reason, lfe_native_hot_trace:entering(Stack, Returned))
     end.
 
 -spec fits(function(), term()) -> boolean().
@@ -64,14 +64,14 @@ prototype(Context, Slot, HasForm) -> lfe_native_nif:slot(Context, Slot, HasForm)
 
 %% @doc For what a call out of hot code has raised.
 -spec failed(stack()) -> stack().
-failed(Stack) -> lfe_native_trace:deepened(Stack, []).
+failed(Stack) -> lfe_native_hot_trace:entering(Stack, []).
 
 %% @doc The trace that a handler in hot code sees.
 -spec caught(stack(), hot_context()) -> stack().
 caught(Stack, Context) ->
     State = element(#hot_context.state - 1, Context),
-    #done{value = Below} = lfe_native_nif:task(#frames{state = State}),
-    lfe_native_trace:caught_in_hot(Stack, Below).
+    #done{value = Waiting} = lfe_native_nif:task(#frames{state = State}),
+    lfe_native_hot_trace:caught(Stack, Waiting).
 
 %% @doc These two keep OTP's compiler from seeing what is done.
 -spec call(module(), atom(), [term()]) -> term().

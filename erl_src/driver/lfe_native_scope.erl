@@ -65,8 +65,8 @@ succeed(Task) ->
 expand(Given, Def, Env, Limiter) ->
     #detached{definition = Bare, source = Source} = lfe_native_nif:task(#detach{definition = Def}),
     Options = Given#{source => Source},
-    lfe_native_trace:at(Options,
-                        fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
+    lfe_native_form_trace:at(Options,
+                             fun() -> lfe_native_expand:expand(Bare, Env, Options, Limiter) end).
 
 -spec base_env(context()) -> env().
 base_env(Context) ->

@@ -1,110 +1,134 @@
-%% @doc Puts interpreted frames into Erlang's stack traces, in their place among
-%% the compiled ones, and takes the engine's own frames out.
+%% @doc Builds the stack trace of an exception in the VM, and says what each frame of a trace is.
+%%
+%% The runtime's own trace shows the engine, and none of the program's functions. Ours shows, from
+%% the innermost frame out:
+%%
+%% 1. the callees: the Erlang code that the program called, if that raised;
+%% 2. the program's functions, which the VM hands over as `#frame{}' records;
+%% 3. `lfe_eval:expr/2', which stands for the entry point;
+%% 4. the callers: the Erlang code that began the run.
+%%
+%% Runs nest, since Erlang may call a closure, and each knows only its own functions. So a trace on
+%% its way out keeps the frames of the runs further out, for those to replace. Such a frame is
+%% "pending": it is either a marker (see `lfe_native_trace.hrl'), or a frame of hot code as the
+%% runtime made it. A handler of the program never sees one.
+%%
+%% `lfe_native_hot_trace' builds the traces of hot code, and `lfe_native_form_trace' gives a
+%% position to a failure that has none.
 -module(lfe_native_trace).
 
--export([raise/4, caught/2, at/2, is_interpreted/1]).
--export([deepened/2, out_of_hot/1, caught_in_hot/2, is_given/1]).
+-export([raise/4, caught/2]).
+-export([from_vm/1, entry_point/2, without_engine/1, resolved/1]).
+-export([is_interpreted/1, is_engine/1, is_pending/1, is_marker/1]).
+-export_type([stack/0]).
 
 -include("../hot/lfe_native_hot.hrl").
 -include("../nif/lfe_native_boundary.hrl").
+-include("lfe_native_trace.hrl").
 
-%% Each frame of our own in a trace costs a search for its line.
--compile({inline, [current/0, whole/2]}).
+%% It must add no frame to the current stack.
+-compile({inline, [assemble/2]}).
 
+%% A trace in Erlang's form.
 -type stack() :: [tuple()].
--type frame() :: #frame{}.
 
-%% How `source.rs' packs a position.
--define(COLUMN_BITS, 24).
+%%% The VM's traces. `Stack' is that of the Erlang code that raised, or `[]' if the VM did.
 
-%% Where the frames of a run that waits for Erlang belong.
--define(WAITING, {lfe_native_driver, await, _, _}).
-%% Where those of hot code end.
--define(ENTERED, {lfe_native_hot_run, enter, _, _}).
-
-%% @doc Raise out of a run. `Stack' is that of the Erlang code that raised, if any did.
--spec raise(error | exit | throw, term(), stack(), [frame()]) -> no_return().
+%% @doc Raises an exception that the run has not caught.
+-spec raise(error | exit | throw, term(), stack(), [#frame{}]) -> no_return().
 raise(Class, Reason, Stack, Frames) ->
-    erlang:raise(Class, Reason, whole(Stack, Frames)).
+    erlang:raise(Class, Reason, assemble(Stack, Frames)).
 
-%% @doc The trace that an interpreted handler sees.
--spec caught(stack(), [frame()]) -> stack().
+%% @doc The trace that a handler in the VM sees.
+-spec caught(stack(), [#frame{}]) -> stack().
 caught(Stack, Frames) ->
-    lists:flatmap(fun shown/1, whole(Stack, Frames)).
+    resolved(assemble(Stack, Frames)).
 
-%% @doc Puts the frames of `Stack' up to the hot code that calls this in their final form, and
-%% looks afresh at those below, since the runtime keeps only a few. `Kept' goes in between.
--spec deepened(stack(), [frame()]) -> stack().
-deepened(Stack, Kept) ->
-    case lists:dropwhile(fun(Frame) -> not is_waiting(Frame) end, current()) of
-        [Own | Outer] ->
-            Inner = lists:takewhile(fun(Frame) -> Frame =/= Own andalso not is_mark(Frame) end,
-                                    Stack),
-            final(Inner) ++ lists:flatmap(fun spelled/1, Kept) ++ [Own || is_mark(Own)]
-                ++ shown(Own) ++ Outer;
-        [] ->
-            Stack
-    end.
+%% The VM adds no frames to a trace that the program gave to `erlang:raise/3'.
+-spec assemble(stack(), [#frame{}]) -> stack().
+assemble([_ | _] = Given, []) ->
+    Given;
+assemble(Stack, Frames) ->
+    Callers = without_engine(?CURRENT_STACK),
+    Own = from_vm(Frames) ++ entry_point(began_in_module(Frames), Callers),
+    callees(Stack) ++ with_error_details(Stack, Own) ++ Callers.
 
-%% @doc The trace with which an exception leaves hot code.
--spec out_of_hot(stack()) -> stack().
-out_of_hot(Stack) ->
-    case is_given(Stack) of
-        true -> Stack;
-        false -> joined(Stack, [], beyond_hot(current()))
-    end.
+-spec began_in_module([#frame{}]) -> boolean().
+began_in_module([]) -> false;
+began_in_module(Frames) -> (lists:last(Frames))#frame.module =/= interpreted.
 
-%% @doc `Below' is the frames that wait in the VM for the hot code.
--spec caught_in_hot(stack(), [frame()]) -> stack().
-caught_in_hot(Stack, Below) ->
-    Callers = case beyond_hot(current()) of
-                  [?WAITING | Outer] when Below =/= [] -> Outer;
-                  Outer -> Outer
-              end,
-    case is_given(Stack) of
-        true -> Stack;
-        false -> lists:flatmap(fun shown/1, joined(Stack, Below, Callers))
-    end.
+-spec callees(stack()) -> stack().
+callees([]) -> [];
+callees([?VM_MARKER | _]) -> [];
+callees([Frame | Outer]) -> [Frame || not is_engine(Frame)] ++ callees(Outer).
 
-%% @doc Whether a trace that comes out of hot code is one that was given to `erlang:raise/3'.
--spec is_given(stack()) -> boolean().
-is_given(Stack) -> not lists:any(fun is_waiting/1, Stack).
+%% `error/2,3' put arguments and `error_info' in the frame of their caller, which was the engine's.
+%% So does the VM for a function with no matching clause. They belong to the program's function.
+-spec with_error_details(stack(), stack()) -> stack().
+with_error_details([{Engine, _, Args, Details} | _], [Innermost | Outer])
+  when Engine =:= lfe_native_driver; Engine =:= lfe_native_rare_ops ->
+    [with_details(Innermost, Args, Details) | Outer];
+with_error_details(_, Own) ->
+    Own.
 
--spec beyond_hot(stack()) -> stack().
-beyond_hot([?ENTERED | Outer]) -> [F || F <- Outer, is_waiting(F) orelse not is_internal(F)];
-beyond_hot([_ | Outer]) -> beyond_hot(Outer);
-beyond_hot([]) -> [].
+%%% The parts of a trace.
 
--spec joined(stack(), [frame()], stack()) -> stack().
-joined(Stack, Below, Callers) ->
-    Own = final(lists:takewhile(fun(Frame) -> not is_mark(Frame) end, Stack))
-        ++ lists:flatmap(fun spelled/1, Below),
-    IsOfModule = Own =/= [] andalso is_interpreted(lists:last(Own))
-        andalso element(1, lists:last(Own)) =/= interpreted,
-    Own ++ entry(IsOfModule, Callers) ++ Callers.
+%% @doc The VM's frames in Erlang's form. A top-level form that is from no file gets no frame.
+-spec from_vm([#frame{}]) -> stack().
+from_vm([]) ->
+    [];
+from_vm([#frame{module = interpreted, name = toplevel, file = none} | Outer]) ->
+    from_vm(Outer);
+from_vm([#frame{module = Module, name = Name, arity = Arity, malformed = Form} = Frame | Outer]) ->
+    [{Module, Name, Arity, position(Frame) ++ [{malformed, Form} || Form =/= none]}
+     | from_vm(Outer)].
 
--spec final(stack()) -> stack().
-final(Stack) -> lists:flatmap(fun shown/1, [Frame || Frame <- Stack, not is_internal(Frame)]).
+-spec position(#frame{}) -> [{atom(), term()}].
+position(#frame{file = File, line = Line}) when File =:= none; Line =:= 0 ->
+    [];
+position(#frame{file = File, line = Line, column = Column}) ->
+    [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}].
 
-%% A fun of hot code must not get out, even as an argument in a frame.
--spec shown(tuple()) -> stack().
-shown({Module, Name, Args, Location} = Frame) ->
-    Safe = case is_list(Args) andalso lists:any(fun is_hot_fun/1, Args) of
-               true -> length(Args);
-               false -> Args
-           end,
-    case ?IS_HOT(Module) andalso lfe_native_hot_pool:place(Location) of
-        false ->
-            [{Module, Name, Safe, Location} || not is_mark(Frame)];
-        hidden ->
-            [];
-        Place ->
-            [{M, F, if is_list(Safe) -> Safe; true -> Arity end,
-              Where ++ [Info || {error_info, _} = Info <- Location]}
-             || {M, F, Arity, Where} <- spelled(Place)]
+%% @doc LFE's shell ends a trace at a frame of `lfe_eval', and tail calls have left none. Only the
+%% outermost run adds one, and not if Erlang called it as a function of a loaded module.
+-spec entry_point(BeganInModule :: boolean(), Callers :: stack()) -> stack().
+entry_point(BeganInModule, Callers) ->
+    [{lfe_eval, expr, 2, []} || not BeganInModule, not lists:any(fun is_pending/1, Callers)].
+
+%% @doc The markers stay, though they are the engine's.
+-spec without_engine(stack()) -> stack().
+without_engine(Stack) ->
+    [Frame || Frame <- Stack, is_marker(Frame) orelse not is_engine(Frame)].
+
+%% @doc Leaves nothing pending: drops the markers, and turns each frame of hot code into the one
+%% that the VM would have shown.
+-spec resolved(stack()) -> stack().
+resolved(Stack) -> lists:flatmap(fun resolve/1, Stack).
+
+-spec resolve(tuple()) -> stack().
+resolve({Module, _, Args, Location}) when ?IS_HOT(Module) ->
+    case lfe_native_hot_pool:place(Location) of
+        hidden -> [];
+        Place -> [with_details(Own, without_hot_funs(Args), Location) || Own <- from_vm([Place])]
     end;
-shown(Other) ->
+resolve({Module, Name, Args, Location} = Frame) ->
+    [{Module, Name, without_hot_funs(Args), Location} || not is_marker(Frame)];
+resolve(Other) ->
     [Other].
+
+%% Gives a frame the arguments and the `error_info' of another, where that has them.
+-spec with_details(tuple(), arity() | [term()], [tuple()]) -> tuple().
+with_details({Module, Name, Arity, Location}, Args, Details) ->
+    {Module, Name, if is_list(Args) -> Args; true -> Arity end,
+     Location ++ [Info || {error_info, _} = Info <- Details]}.
+
+%% A fun of hot code must not get out, as its module may be unloaded. So only the arity is shown.
+-spec without_hot_funs(arity() | [term()]) -> arity() | [term()].
+without_hot_funs(Args) ->
+    case is_list(Args) andalso lists:any(fun is_hot_fun/1, Args) of
+        true -> length(Args);
+        false -> Args
+    end.
 
 -spec is_hot_fun(term()) -> boolean().
 is_hot_fun(Fun) when is_function(Fun) ->
@@ -113,84 +137,7 @@ is_hot_fun(Fun) when is_function(Fun) ->
 is_hot_fun(_) ->
     false.
 
-%% @doc Do some work on a form. An exception that has no place in any file gets
-%% that of the macro call that failed, or else that of the whole form.
--spec at(lfe_native_expand:options(), fun(() -> Result)) -> Result.
-at(Options, Work) ->
-    try
-        Work()
-    catch
-        Class:Reason:Stack -> erlang:raise(Class, Reason, placed(Stack, Reason, Options))
-    end.
-
--spec placed(stack(), term(), lfe_native_expand:options()) -> stack().
-placed(Stack, Reason, #{source := {{_Module, File}, Marks}}) ->
-    placed(Stack, Reason, #{source => {File, Marks}});
-placed(Stack, Reason, #{source := {File, [_ | _] = Marks}}) ->
-    HasPlace = [] =/= [F || {_, _, _, [{file, _} | _]} = F <- Stack, is_interpreted(F)],
-    Read = [Mark || not HasPlace, {_, Position} = Mark <- Marks, is_integer(Position)],
-    Failed = [Mark || {expand_macro, Call, _} <- [Reason], {Form, _} = Mark <- Read, Form =:= Call],
-    case Failed ++ Read of
-        [{_, Packed} | _] ->
-            {Inner, Outer} =
-                lists:splitwith(fun(F) -> element(1, F) =/= lfe_eval andalso not is_internal(F) end,
-                                Stack),
-            Place = #frame{module = interpreted, name = toplevel, arity = 0, file = File,
-                           line = Packed bsr ?COLUMN_BITS,
-                           column = Packed band (1 bsl ?COLUMN_BITS - 1)},
-            Inner ++ spelled(Place)
-                ++ [Frame || Frame <- Outer, is_waiting(Frame) orelse not is_internal(Frame)];
-        [] ->
-            Stack
-    end;
-placed(Stack, _, _) ->
-    Stack.
-
--spec whole(stack(), [frame()]) -> stack().
-whole([_ | _] = Given, []) ->
-    Given;
-whole(Stack, Frames) ->
-    Callers = [Frame || Frame <- current(), is_waiting(Frame) orelse not is_internal(Frame)],
-    Entry = entry(is_of_module(Frames), Callers),
-    callees(Stack) ++ described(Stack, lists:flatmap(fun spelled/1, Frames) ++ Entry) ++ Callers.
-
-%% Tail calls left no frame of the entry point, where LFE's shell ends a trace.
--spec entry(boolean(), stack()) -> stack().
-entry(IsOfModule, Callers) ->
-    [{lfe_eval, expr, 2, []} || not IsOfModule, not lists:any(fun is_waiting/1, Callers)].
-
--spec is_of_module([frame()]) -> boolean().
-is_of_module([]) -> false;
-is_of_module(Frames) -> (lists:last(Frames))#frame.module =/= interpreted.
-
--spec callees(stack()) -> stack().
-callees([]) -> [];
-callees([?WAITING | _]) -> [];
-callees([Frame | Outer]) -> [Frame || not is_internal(Frame)] ++ callees(Outer).
-
-%% `error/2,3' put arguments and `error_info' in the frame of their caller, which was one
-%% of ours. So does the VM for a function with no matching clause.
--spec described(stack(), stack()) -> stack().
-described([{Ours, _, Args, Details} | _], [{Module, Name, Arity, Location} | Outer])
-  when Ours =:= lfe_native_driver; Ours =:= lfe_native_rare_ops ->
-    [{Module, Name, if is_list(Args) -> Args; true -> Arity end,
-      Location ++ [Info || {error_info, _} = Info <- Details]} | Outer];
-described(_, Frames) ->
-    Frames.
-
--spec current() -> stack().
-current() ->
-    try error(here) catch error:here:Stack -> Stack end.
-
--spec spelled(frame()) -> stack().
-spelled(#frame{module = interpreted, name = toplevel, file = none}) ->
-    [];
-spelled(#frame{module = Module, name = Name, arity = Arity, file = File, line = Line,
-               column = Column, malformed = Malformed}) ->
-    Place = if File =:= none; Line =:= 0 -> [];
-               true -> [{file, unicode:characters_to_list(File)}, {line, Line}, {column, Column}]
-            end,
-    [{Module, Name, Arity, Place ++ [{malformed, Malformed} || Malformed =/= none]}].
+%%% The kinds of frame. A program can put any term in a trace, so these take any.
 
 %% @doc A loaded module's frames differ from compiled ones only in having a column.
 -spec is_interpreted(term()) -> boolean().
@@ -198,19 +145,21 @@ is_interpreted({interpreted, _, _, _}) -> true;
 is_interpreted({_, _, _, [{file, _}, {line, _}, {column, _} | _]}) -> true;
 is_interpreted(_) -> false.
 
-%% Whether a run further out will make something of it.
--spec is_waiting(term()) -> boolean().
-is_waiting({Module, _, _, _}) when ?IS_HOT(Module) -> true;
-is_waiting(Frame) -> is_mark(Frame).
-
--spec is_mark(term()) -> boolean().
-is_mark(?WAITING) -> true;
-is_mark(?ENTERED) -> true;
-is_mark(_) -> false.
-
--spec is_internal(term()) -> boolean().
-is_internal({Module, _, _, _}) when Module =:= prim_eval; Module =:= ?MODULE -> true;
-is_internal({Module, _, _, _}) when is_atom(Module) ->
+%% @doc Whether it is of a module `lfe_native_*', or of the one that does a `receive' for us.
+-spec is_engine(term()) -> boolean().
+is_engine({prim_eval, _, _, _}) ->
+    true;
+is_engine({Module, _, _, _}) when is_atom(Module) ->
     %% Atoms sort by name, and a backquote follows an underscore.
     Module > lfe_native_ andalso Module < 'lfe_native`';
-is_internal(_) -> false.
+is_engine(_) ->
+    false.
+
+-spec is_pending(term()) -> boolean().
+is_pending({Module, _, _, _}) when ?IS_HOT(Module) -> true;
+is_pending(Frame) -> is_marker(Frame).
+
+-spec is_marker(term()) -> boolean().
+is_marker(?VM_MARKER) -> true;
+is_marker(?HOT_MARKER) -> true;
+is_marker(_) -> false.

@@ -10,7 +10,7 @@
 
 -include("../nif/lfe_native_boundary.hrl").
 
--import(lfe_native_trace, [at/2]).
+-import(lfe_native_form_trace, [at/2]).
 
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
