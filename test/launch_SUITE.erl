@@ -21,6 +21,14 @@ main_runs_with_or_without_arguments(Config) ->
     ?assertEqual({0, <<"[\"x\"]hi">>, <<>>},
                  run(Config, Files, "lfe-native a.lfe x; lfe-native b.lfe")).
 
+a_macro_may_define_functions_however_it_was_defined(Config) ->
+    Module = fun(Macro) -> ["(defmodule a (export all)) ", Macro, " (m)"] end,
+    Files = [{"a.lfe", Module("(defmacro m () '(defun one () 1))")},
+             {"b.lfe", Module("(define-macro m () (lambda (_ _) '(defun one () 1)))")}],
+    [?assertMatch({0, <<"The module a has no main/1 or main/0. It exports:", _/binary>>, _},
+                  run(Config, Files, "lfe-native " ++ File))
+     || {File, _} <- Files].
+
 a_library_says_how_to_call_it(Config) ->
     Files = [{"lib.lfe", "(defmodule lib1 (export all)) (defun one () 1) (defun two (a b) a)"}],
     {0, Output, <<>>} = run(Config, Files, "lfe-native lib.lfe | tee said; tail -1 said | sh"),

@@ -9,12 +9,6 @@
 -type top_form() :: lfe_native_reader:top_form().
 -type made() :: lfe_native_module_code:made().
 
--define(DEFINITIONS, [defmodule, defun, defmacro, defrecord, defstruct, deftype, defopaque, defspec,
-                      'eval-when-compile', 'include-file', 'include-lib', 'define-module',
-                      'extend-module', 'define-function', 'define-macro', 'define-record',
-                      'define-struct', 'define-type', 'define-opaque-type',
-                      'define-function-spec']).
-
 -spec run([top_form()], binary(), [string()], env()) -> term().
 run(Forms, File, Args, Env) ->
     Path = unicode:characters_to_list(File),
@@ -74,18 +68,20 @@ as_in_module([Module | _], Env) ->
 %% The forms that can be told to be no definitions with no macro run.
 -spec expressions([top_form()]) -> [top_form()].
 expressions(Forms) ->
-    Named = fun(Kind) -> [Name || {[Head, Name | _], _, _} <- Forms, Head =:= Kind] end,
-    MayDefine = [progn | Named(defmacro)] ++ ?DEFINITIONS,
-    Includes = Named('include-file') ++ Named('include-lib') ++ Named('eval-when-compile'),
-    Functions = [set, 'let', 'let*', 'if', 'case', 'cond', 'receive', 'try', '!' | Named(defun)],
+    Defined = [{Top, lfe_native_toplevel:defines(Form)} || {Form, _, _} = Top <- Forms],
+    Named = fun(Wanted) -> [Name || {_, {Kind, Name, _}} <- Defined, Kind =:= Wanted] end,
+    {Macros, HasIncludes} = {Named(macro), Named(unknown) =/= []},
+    Functions = [set, 'let', 'let*', 'if', 'case', 'cond', 'receive', 'try', '!' | Named(function)],
     IsExpression =
-        fun([Head | _] = Form) when is_atom(Head) ->
-                not lists:member(Head, MayDefine)
-                    andalso (lists:member(Head, Functions) orelse is_call(Form, Includes =/= []));
-           (_) ->
+        fun(_, {Kind, _, _}) when Kind =/= variables ->
+                false;
+           ([Head | _] = Form, _) when is_atom(Head) ->
+                not lists:member(Head, Macros)
+                    andalso (lists:member(Head, Functions) orelse is_call(Form, HasIncludes));
+           (_, _) ->
                 true
         end,
-    [Top || {Form, _, _} = Top <- Forms, IsExpression(Form)].
+    [Top || {{Form, _, _} = Top, Definition} <- Defined, IsExpression(Form, Definition)].
 
 %% A macro may come from an included file, or from a module that is not OTP's.
 -spec is_call([term()], HasIncludes :: boolean()) -> boolean().

@@ -10,8 +10,6 @@
 -type limiter() :: lfe_native_limiter:limiter().
 -type bindings() :: [{atom(), term()}].
 
--define(MAX_FUN_ARITY, 20).
-
 -compile({inline, [start/5]}).
 
 -spec expr(term(), env(), limiter()) -> term().
@@ -70,7 +68,7 @@ apply_core(Function, Core, Args, Env, Limiter) ->
 
 %% The long way, which gives each misfit of function and arguments its error.
 -spec apply_as_fun(term(), term(), env(), limiter()) -> term().
-apply_as_fun([Kind | _] = Core, Args, Env, Limiter) when Kind =:= lambda; Kind =:= 'match-lambda' ->
+apply_as_fun(Core, Args, Env, Limiter) when ?IS_LAMBDA(Core) ->
     apply(core(body, [Core], Env, Limiter), Args);
 apply_as_fun(Fun, Args, _, _) when is_function(Fun) ->
     apply(Fun, Args);

@@ -109,12 +109,11 @@ answer(#macro_call{kind = Kind, call = [Name | Args] = Call, env = Env, depth = 
 
 -spec running_depth(term()) -> non_neg_integer().
 running_depth(Form) ->
-    case {get(?RUNNING), Form} of
-        {undefined, _} -> 0;
-        {{reached, Limit}, _} -> Limit;
-        {Depth, [Kind | _]} when Kind =:= lambda; Kind =:= 'match-lambda' ->
-            Depth + ?CALLS_PER_DEFINITION - 1;
-        {Depth, _} -> Depth
+    case get(?RUNNING) of
+        undefined -> 0;
+        {reached, Limit} -> Limit;
+        Depth when ?IS_LAMBDA(Form) -> Depth + ?CALLS_PER_DEFINITION - 1;
+        Depth -> Depth
     end.
 
 -spec enter_macro(non_neg_integer()) -> running().

@@ -6,10 +6,10 @@
 
 -export([term/1]).
 
+-include("../nif/lfe_native_boundary.hrl").
+
 %% `same' lets each part that holds no stale closure stay where it is.
 -type result(Type) :: same | {new, Type}.
-
--define(MAX_FUN_ARITY, 20).
 
 -spec term(term()) -> term().
 term(Term) -> latest(walk(Term), Term).

@@ -1,7 +1,7 @@
 %% @doc The functions that a host gives a rule by name.
 -module(lfe_native_host).
 
--export([bind/2, is_entry/1, outcome/2, deliver/1, expect/1, call_again/1]).
+-export([bind/2, is_entry/1, is_definition/1, outcome/2, deliver/1, expect/1, call_again/1]).
 %% Stored programs refer to this by name.
 -export([call/2]).
 -export_type([outcome/0]).
@@ -25,6 +25,11 @@ call(Fun, Args) -> apply(Fun, Args).
 
 -spec is_entry(term()) -> boolean().
 is_entry(Fun) -> Fun =:= fun ?MODULE:call/2.
+
+%% @doc Whether `bind/2' made this definition.
+-spec is_definition(term()) -> boolean().
+is_definition([lambda, _, [funcall, Entry | _]]) -> is_entry(Entry);
+is_definition(_) -> false.
 
 -spec outcome(function(), [term()]) -> outcome().
 outcome(Fun, Args) ->

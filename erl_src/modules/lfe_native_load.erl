@@ -92,8 +92,8 @@ exports_macros(#prepared{made = Made}) ->
 %% @doc The modules that can be seen with no macro run.
 -spec defines([top_form()]) -> [module()].
 defines(Forms) ->
-    [Name || {[Head, Name | _], _, _} <- Forms, is_atom(Name),
-             Head =:= defmodule orelse Head =:= 'define-module'].
+    [Name || {Form, _, _} <- Forms, {module, Name, _} <- [lfe_native_toplevel:defines(Form)],
+             is_atom(Name)].
 
 -spec run_on_load(module(), fun(() -> term())) -> ok.
 run_on_load(Name, Start) ->

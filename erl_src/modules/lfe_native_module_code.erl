@@ -22,7 +22,6 @@
 
 -define(MACROS, 'LFE-EXPAND-EXPORTED-MACRO').
 -define(ENTRIES, '-entries-').
--define(MAX_FUN_ARITY, 20).
 
 %% @doc `Outer' has the variables that the functions may see.
 -spec make(#module{}, env()) -> made().
@@ -130,20 +129,13 @@ info(struct, _, _, Fields) when is_list(Fields) ->
 
 -spec warnings({lfe_native_env:function_def(), place()}, env()) -> [{place(), term()}].
 warnings({{_, _, Def}, {File, _, _} = Place}, Env) ->
-    Vars = lfe_native_env:vars(Env),
-    IsMissing = fun({Tag, Name}) when Tag =:= unbound_symbol; Tag =:= unbound_symb ->
-                        not is_map_key(Name, Vars);
-                   ({Tag, _}) ->
-                        Tag =:= undefined_function orelse Tag =:= undefined_record;
-                   (_) ->
-                        false
-                end,
-    case lfe_native_nif:task(#check{definition = Def, env = Env}) of
-        #done{value = Found} ->
-            [{{File, Line, Column}, Why}
-             || {{Line, Column}, {error, Why}} <- Found, Line > 0, IsMissing(Why)];
-        #failed{reason = badarg} ->
-            lfe_native_module_text:fault(Place, {bad_form, 'define-function'});
-        #failed{reason = Reason} ->
+    case lfe_native_nif:task(#analyse{kind = function, form = Def, env = Env}) of
+        #analysis{variables = Variables, problems = Problems} ->
+            Missing = [{At, {unbound_symbol, Name}}
+                       || {At, Name} <- Variables, not is_map_key(Name, lfe_native_env:vars(Env))]
+                ++ [Problem || {_, {Tag, _}} = Problem <- Problems,
+                               Tag =:= undefined_function orelse Tag =:= undefined_record],
+            [{{File, Line, Column}, Why} || {{Line, Column}, Why} <- Missing, Line > 0];
+        #failed{reason = {_, Reason}} ->
             lfe_native_module_text:fault(Place, Reason)
     end.

@@ -64,10 +64,12 @@ place({_, #{source := {File, _}, line := Line}}, {Path, OwnLine, _} = Around) ->
     end.
 
 -spec add(item(), place(), #module{}) -> #module{}.
-add({['define-function', Name, _, _] = Form, #{source := {File, Marks}} = Options}, Place,
+add({['define-function', _, _, _] = Form, #{source := {File, Marks}} = Options}, Place,
     #module{name = Own, functions = Functions, env = Env} = Module) ->
-    is_atom(Name) andalso has_arity(lists:last(Form))
-        orelse fault(Place, {bad_form, 'define-function'}),
+    case lfe_native_toplevel:defines(Form) of
+        {function, Name, Arity} when is_atom(Name), is_integer(Arity), Arity =< 255 -> ok;
+        _ -> fault(Place, {bad_form, 'define-function'})
+    end,
     Item = {Form, Options#{source => {{Own, File}, Marks}}},
     Module#module{functions = [{lfe_native_toplevel:function(Item, Env, none), Place} | Functions]};
 add({['define-macro', Name, _, Def], _}, _, #module{macros = Macros, env = Env} = Module) ->
@@ -85,15 +87,9 @@ add({['extend-module', Metas, Attributes], Options}, Place, Module)
     Placed = lists:reverse([{Attribute, Place} || Attribute <- Attributes]),
     lists:foldl(fun(Record, Acc) -> add(Record, Place, Acc) end,
                 Module#module{attributes = Placed ++ Module#module.attributes}, Records);
-add({[Declaration, _, _], _}, _, Module)
-  when Declaration =:= 'define-type'; Declaration =:= 'define-opaque-type';
-       Declaration =:= 'define-function-spec' ->
-    Module;
-add({[progn], _}, _, Module) ->
-    Module;
-add({Form, _}, Place, _) ->
-    fault(Place, {not_a_definition, Form}).
-
--spec has_arity(term()) -> boolean().
-has_arity(Def) ->
-    try lfe_native_scope:arity(Def) =< 255 catch error:_ -> false end.
+add({Form, _}, Place, Module) ->
+    case {lfe_native_toplevel:defines(Form), Form} of
+        {{declaration, _, _}, [_, _, _]} -> Module;
+        {_, [progn]} -> Module;
+        _ -> fault(Place, {not_a_definition, Form})
+    end.

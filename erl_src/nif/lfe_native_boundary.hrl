@@ -1,6 +1,13 @@
 %% Every tuple that crosses between Erlang and the NIF. `boundary.rs' is the same list for
 %% Rust, and boundary_SUITE holds the two together.
 
+%%% Rules that both sides need. analysis_SUITE holds them to the front end's.
+
+%% The most arguments that an interpreted fun can take.
+-define(MAX_FUN_ARITY, 20).
+%% For use in guards only: a `lambda' or a `match-lambda', well formed or not.
+-define(IS_LAMBDA(Form), (hd(Form) =:= lambda orelse hd(Form) =:= 'match-lambda')).
+
 %%% What to start.
 
 %% A form whose macros are expanded, and whose place in a file may be known.
@@ -49,7 +56,7 @@
                     filter :: all | none | tuple()}).
 -record(compare, {state :: lfe_native_nif:state(), operator :: atom(), left :: term(),
                   right :: term()}).
--record(make_closure, {state :: lfe_native_nif:state(), arity :: 0..20,
+-record(make_closure, {state :: lfe_native_nif:state(), arity :: 0..?MAX_FUN_ARITY,
                        contents :: lfe_native_closure:contents(), wants_samples :: boolean()}).
 -record(read_bits, {state :: lfe_native_nif:state(), bits :: bitstring(),
                     start :: non_neg_integer(), size :: lfe_native_bits:size(),
@@ -110,10 +117,22 @@
 -record(give_up, {target :: #target{}}).
 
 -record(attach, {definition :: term(), file :: lfe_native_nif:origin(), marks :: list()}).
-%% Its value is a list of `lfe_native_survey:finding()', each after its position or `{0, 0}'.
--record(check, {definition :: term(), env :: lfe_native_env:env()}).
 -record(detach, {definition :: term()}).
 -record(detached, {definition :: term(), source :: lfe_native_nif:source()}).
+
+%% Of an expanded `lambda' or pattern. What has no position of its own gets `nearby'. A function
+%% that cannot be lowered fails with `{Position, Reason}'.
+-record(analyse, {kind :: function | match, form :: term(), env :: lfe_native_env:env(),
+                  nearby = {0, 0} :: {non_neg_integer(), non_neg_integer()}}).
+%% `analysis.rs' says what each is.
+-record(analysis, {variables = [] :: lfe_native_nif:found(atom()),
+                   binds = [] :: lfe_native_nif:found(atom()),
+                   calls = [] :: lfe_native_nif:found({term(), atom(), non_neg_integer()}),
+                   %% A function with dynamic scope or a record's default, and the names it sees.
+                   dynamic = [] :: lfe_native_nif:found({{atom(), arity()} | {term()}, list()}),
+                   problems = [] :: lfe_native_nif:found(term())}).
+%% Its value is a `lfe_native_toplevel:definition()'.
+-record(defines, {form :: term()}).
 
 -record(weigh, {term :: term(), words :: non_neg_integer(), opens_funs = true :: boolean()}).
 %% `opaque' has the parts that only Erlang can look into.

@@ -10,7 +10,7 @@
 -export([set_code_memory/1, code_memory/0]).
 -export([open/3, slot/3, call_cold/1, answer_plan/2, was_used/1, set_hot_mode/1]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
--export_type([kind/0, origin/0, source/0, position/0, state/0, scope/0, limiter/0]).
+-export_type([kind/0, origin/0, source/0, position/0, found/1, state/0, scope/0, limiter/0]).
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
 
 -include("lfe_native_boundary.hrl").
@@ -28,6 +28,8 @@
 -type origin() :: binary() | {module(), File :: binary()}.
 -type source() :: {origin(), Marks :: list()} | none.
 -type position() :: {Line :: pos_integer(), Column :: pos_integer()}.
+%% Facts of an analysis, each with its position, which is `{0, 0}' if it is not known.
+-type found(Fact) :: [{{non_neg_integer(), non_neg_integer()}, Fact}].
 %% Suspended work that only the NIF reads, or `[]' when there is none to come back to.
 -type state() :: tuple() | [].
 %% Outermost first: `[Name | Value]' for a variable, `{Binder, Definitions}' for functions.
@@ -43,12 +45,12 @@
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
-              | #recall{} | #give_up{} | #attach{} | #check{} | #detach{} | #weigh{} | #render{}
-              | #nearest{} | #describe{} | #frames{}.
+              | #recall{} | #give_up{} | #attach{} | #detach{} | #analyse{} | #defines{}
+              | #weigh{} | #render{} | #nearest{} | #describe{} | #frames{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
-                    | #assuming{} | #detached{} | #weight{} | too_large.
+                    | #assuming{} | #detached{} | #analysis{} | #weight{} | too_large.
 
 %% @doc Compile `Form' and run it. Instead, `expand' says that its macros need the driver
 %% first, and `no' that it is no function of these arguments.

@@ -5,6 +5,8 @@
 -export([all/0, closures/1, is_known_release/0]).
 -export_type([closures/0]).
 
+-include("lfe_native_boundary.hrl").
+
 -type fun_sample() :: {function(), Variables :: [term()]}.
 -type bits_sample() :: {bitstring(), Bits :: non_neg_integer(), IsAligned :: boolean()} | {term()}.
 -type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()]}.
@@ -51,9 +53,10 @@ layouts() ->
     end.
 
 %% @doc Two of each arity, made by `New'.
--spec closures(fun((0..20, atom()) -> function())) -> closures().
+-spec closures(fun((0..?MAX_FUN_ARITY, atom()) -> function())) -> closures().
 closures(New) ->
-    [{sample(New(Arity, one)), sample(New(Arity, other))} || Arity <- lists:seq(0, 20)].
+    [{sample(New(Arity, one)), sample(New(Arity, other))}
+     || Arity <- lists:seq(0, ?MAX_FUN_ARITY)].
 
 %% The first has one variable.
 -spec funs(pid(), atom(), integer()) -> [fun_sample()].

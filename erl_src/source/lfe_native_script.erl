@@ -4,6 +4,8 @@
 
 -export([env/2, run/4, defines_main/1, refuse_other_main/1]).
 
+-import(lfe_native_toplevel, [defines/1]).
+
 -type env() :: lfe_native_env:env().
 -type item() :: lfe_native_toplevel:item().
 
@@ -39,19 +41,17 @@ run_next(Top, {_, Env, Done}) ->
 %% Whether these only define things, a `main' among them, and no `set' can have called it.
 -spec leaves_main_to_us([item()]) -> boolean().
 leaves_main_to_us(Items) ->
-    Forms = [Form || {Form, _} <- Items],
-    {Mains, Others} = lists:partition(fun is_main/1, Forms),
-    Mains =/= [] andalso lists:all(fun only_defines/1, Others)
-        andalso not (lists:any(fun(Form) -> hd(Form) =:= set end, Others)
-                     andalso mentions_main([F || F <- Others, hd(F) =/= 'define-module'])).
-
--spec is_main(term()) -> boolean().
-is_main(['define-function', main | _]) -> true;
-is_main(_) -> false.
+    Forms = [{Form, defines(Form)} || {Form, _} <- Items],
+    {Mains, Others} = lists:partition(fun({_, {function, main, _}}) -> true; (_) -> false end,
+                                      Forms),
+    Mains =/= [] andalso lists:all(fun({Form, _}) -> only_defines(Form) end, Others)
+        andalso not ([] =/= [Form || {Form, {variables, _, _}} <- Others]
+                     andalso mentions_main([F || {F, {Kind, _, _}} <- Others, Kind =/= module])).
 
 -spec only_defines(term()) -> boolean().
 only_defines(Form) -> Form =:= [progn] orelse lfe_native_toplevel:is_definition(Form).
 
+%% These forms are not expanded, and their macros may not be run again to analyse them.
 -spec mentions_main(term()) -> boolean().
 mentions_main([Head | Tail]) -> mentions_main(Head) orelse mentions_main(Tail);
 mentions_main(Leaf) -> Leaf =:= main.
@@ -64,8 +64,9 @@ call_plain_main(Done, Env, Value) ->
             refuse_other_main(Env),
             Value;
         _ ->
-            Last = lists:ukeysort(1, [{{Name, lfe_native_scope:arity(Def)}, Item}
-                                      || {['define-function', Name, _, Def], _} = Item <- Done]),
+            Last = lists:ukeysort(1, [{{Name, Arity}, Item}
+                                      || {Form, _} = Item <- Done,
+                                         {function, Name, Arity} <- [defines(Form)]]),
             Functions = [lfe_native_toplevel:function(Item, Env, none) || {_, Item} <- Last],
             call([main], lfe_native_env:add_recursive(Functions, Env))
     end.
@@ -79,19 +80,12 @@ refuse_other_main(Env) ->
     end.
 
 -spec defines_main(term()) -> boolean().
-defines_main([defun, main | _] = Form) ->
-    Options = #{goal => top},
-    try lfe_native_expand:expand(Form, lfe_native_env:new(), Options, none) of
-        {Core, _, _} -> defines_main(Core)
-    catch
-        error:_ -> false
-    end;
-defines_main(['define-function', main, _, Def]) ->
-    try lfe_native_scope:arity(Def) =:= 1 catch error:_ -> false end;
-defines_main([progn | Forms]) when length(Forms) >= 0 ->
-    lists:any(fun defines_main/1, Forms);
-defines_main(_) ->
-    false.
+defines_main(Form) ->
+    case defines(Form) of
+        {function, main, 1} -> true;
+        {progn, _, _} when length(Form) > 0 -> lists:any(fun defines_main/1, tl(Form));
+        _ -> false
+    end.
 
 %% As under lfescript, functions are expanded where they stand and scoped lexically.
 -spec load([item()], env()) -> env().

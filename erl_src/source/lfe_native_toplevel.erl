@@ -5,8 +5,8 @@
 -module(lfe_native_toplevel).
 
 -export([items/3, run/2, run/3, run_limited/3, run_item/3, run_forms/3, function/3]).
--export([run_listing/2, item/2, is_definition/1, imports/1]).
--export_type([item/0]).
+-export([run_listing/2, item/2, defines/1, is_definition/1, imports/1]).
+-export_type([item/0, definition/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -16,6 +16,11 @@
 -type limiter() :: lfe_native_limiter:limiter().
 %% A form, and the options that say where it came from.
 -type item() :: {term(), lfe_native_expand:options()}.
+%% `analysis.rs' says what each kind is. `Name' is the form's first argument, or else `[]'.
+-type definition() :: {function | macro | record | struct | module | attributes | declaration
+                       | variables | progn | unknown,
+                       Name :: term(), Arity :: non_neg_integer() | none}
+                    | none.
 
 %% Text that came from no file. As in LFE's shell, its `(LINE)' is always 1.
 -define(NO_FILE, <<"nofile">>).
@@ -23,6 +28,12 @@
 -spec item(lfe_native_reader:top_form(), binary() | none) -> item().
 item({Form, _, Marks}, none) -> {Form, #{source => {?NO_FILE, Marks}}};
 item({Form, {Line, _}, Marks}, File) -> {Form, #{source => {File, Marks}, line => Line}}.
+
+%% @doc What a form defines, as read or once expanded. None of the user's macros is run.
+-spec defines(term()) -> definition().
+defines(Form) ->
+    #done{value = Definition} = lfe_native_nif:task(#defines{form = Form}),
+    Definition.
 
 -spec run_forms([lfe_native_reader:top_form()], binary() | none, env()) -> {term(), env()}.
 run_forms(Forms, File, Env) ->
@@ -111,8 +122,7 @@ collect_each(Items, When, Progress, Descent) ->
     lists:foldl(fun(Item, Acc) -> collect(Item, When, Acc, Descent) end, Progress, Items).
 
 -spec check_macro(term()) -> ok.
-check_macro([Name, _, [Kind | _]])
-  when is_atom(Name), Kind =:= lambda orelse Kind =:= 'match-lambda' -> ok;
+check_macro([Name, _, Def]) when is_atom(Name), ?IS_LAMBDA(Def) -> ok;
 check_macro(_) -> error({bad_form, 'define-macro'}).
 
 %%% The second pass.
@@ -121,13 +131,13 @@ check_macro(_) -> error({bad_form, 'define-macro'}).
 run_item({Form, Options} = Item, Env, Limiter) ->
     at(Options, fun() -> definition_or_value(Form, Item, Env, Limiter) end).
 
+%% @doc Whether the second pass takes an item's form as a definition. Only a module has a struct.
 -spec is_definition(term()) -> boolean().
-is_definition([Head | _]) ->
-    lists:member(Head, [set, 'define-function', 'define-macro', 'define-record', 'define-module',
-                        'extend-module', 'define-type', 'define-opaque-type',
-                        'define-function-spec']);
-is_definition(_) ->
-    false.
+is_definition(Form) ->
+    case defines(Form) of
+        {Kind, _, _} -> not lists:member(Kind, [struct, progn, unknown]);
+        none -> false
+    end.
 
 -spec definition_or_value(term(), item(), env(), limiter()) -> {term(), env()}.
 definition_or_value([set | Args], {_, Options}, Env, Limiter) ->

@@ -5,6 +5,7 @@
 //! A malformed form is no error here. It compiles to a raise, because LFE
 //! complains only when evaluation reaches one.
 
+use crate::analysis::Analysis;
 use crate::budget::{Budget, Heavy};
 use crate::bytecode::Function;
 use crate::env::Binding;
@@ -13,8 +14,6 @@ use crate::source::Positions;
 use crate::{NESTING_LIMIT, Term, codegen, lower};
 use bumpalo::Bump;
 use std::cell::Cell;
-
-pub use crate::lower::{Finding, survey};
 
 const SPARE_ARENA_BYTES: usize = 64 * 1024;
 
@@ -82,25 +81,12 @@ pub enum Outlines {
     All,
 }
 
-/// What the code wants of its environment.
-pub struct Wants<T> {
-    pub variables: Vec<T>,
-    /// Every name called that is not a local function.
-    pub functions: Vec<T>,
-    /// The names and arities of those that have dynamic scope.
-    pub dynamic: Vec<(T, usize)>,
-    /// It has a form that may be evaluated at run time, and so may want anything.
-    pub anything: bool,
-    /// It uses a record or an import, without which it could not be compiled again.
-    pub definitions: bool,
-}
-
 pub struct Compiled<T> {
     /// The entry comes first.
     pub functions: Vec<Function<T>>,
     /// For each function, or else empty.
     pub outlines: Vec<Option<Outline<T>>>,
-    pub wants: Wants<T>,
+    pub analysis: Analysis<T>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -120,7 +106,7 @@ pub fn compile<T: Term>(
     settings: &Settings<T>,
 ) -> Result<Compiled<T>, CompileError> {
     let mut arena = SPARE_ARENA.take();
-    let compiled = lower::lower(entry, settings, &arena).map(|(program, wants)| {
+    let compiled = lower::lower(entry, settings, &arena).map(|(program, analysis)| {
         let (mut functions, mut outlines) = (codegen::generate(&program), Vec::new());
         let skipped = usize::from(settings.outlines == Outlines::Inner);
         if settings.outlines != Outlines::None && functions.len() > skipped {
@@ -128,7 +114,7 @@ pub fn compile<T: Term>(
                 (id >= skipped).then(|| outline::write(&program, id, function))?
             }));
         }
-        Compiled { functions, outlines, wants }
+        Compiled { functions, outlines, analysis }
     });
     if arena.allocated_bytes() <= SPARE_ARENA_BYTES {
         arena.reset();

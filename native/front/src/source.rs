@@ -11,7 +11,7 @@ use crate::{Sym, Term, form};
 use rustc_hash::FxHashMap;
 
 /// A line and a column, both counted from 1. The default means "unknown".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
     pub line: u32,
     pub column: u32,
@@ -47,6 +47,11 @@ impl Positions {
         Ok(positions)
     }
 
+    /// The earliest in the text.
+    pub fn first(&self) -> Option<Position> {
+        self.0.values().copied().min()
+    }
+
     #[inline]
     pub fn of<T: Term>(&self, form: T) -> Option<Position> {
         if self.0.is_empty() { None } else { self.0.get(&form.identity()).copied() }
@@ -79,9 +84,9 @@ pub fn attach<T: Term>(def: T, file: T, marks: T, budget: &Budget) -> Result<T, 
     positions.truncate(T::MAX_TUPLE_SIZE);
     let note = T::tuple(&positions);
     let Some(([head, first], rest)) = def.split() else { return Ok(def) };
-    Ok(match (head.symbol(), first.as_cons()) {
+    Ok(match (head.symbol(), def.parameters()) {
         (Some(Sym::Lambda), _) if rest.is_cons() => form![head, first, note; rest],
-        (Some(Sym::MatchLambda), Some((patterns, _))) => {
+        (Some(Sym::MatchLambda), Some(patterns)) => {
             let blanks = vec![Sym::Underscore.term(); budget.items(patterns)?.0.len()];
             let never = form![Sym::When, Sym::False.term::<T>().quote()];
             form![head, form![T::list(&blanks), never, note], first; rest]

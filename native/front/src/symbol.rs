@@ -1,27 +1,42 @@
 //! The atoms that the engine knows by name.
 
-use crate::Term;
+use crate::{MAX_FUN_ARITY, Term};
 
 macro_rules! symbols {
-    ($($name:ident $text:literal,)*) => {
+    ($([$group:ident] $($name:ident $text:literal,)+)*) => {
         /// An atom with a meaning of its own, in a form that `match` can test.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u16)]
-        pub enum Sym { $($name,)* }
+        pub enum Sym { $($($name,)+)* }
+
+        /// The heading under which a symbol is listed.
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub enum Group { $($group,)* }
 
         impl Sym {
             /// Every symbol, in the order of its discriminant.
-            pub const ALL: &[Sym] = &[$(Sym::$name,)*];
+            pub const ALL: &[Sym] = &[$($(Sym::$name,)+)*];
 
             pub fn name(self) -> &'static str {
-                match self { $(Sym::$name => $text,)* }
+                match self { $($(Sym::$name => $text,)+)* }
+            }
+
+            #[inline(always)]
+            pub fn is_in(self, group: Group) -> bool {
+                match group { $(Group::$group => matches!(self, $(Sym::$name)|+),)* }
+            }
+        }
+
+        impl Group {
+            pub const fn members(self) -> &'static [Sym] {
+                match self { $(Group::$group => &[$(Sym::$name),+],)* }
             }
         }
     };
 }
 
 symbols! {
-    // Core forms.
+    [CoreForm]
     Quote "quote", Cons "cons", Car "car", Cdr "cdr", List "list", Tuple "tuple", Tref "tref",
     Tset "tset", Binary "binary", Map "map", Msiz "msiz", Mref "mref", Mset "mset", Mupd "mupd",
     Mrem "mrem", MapSizeForm "map-size", MapGetForm "map-get", MapSet "map-set",
@@ -38,11 +53,11 @@ symbols! {
     ExtendModule "extend-module", DefineType "define-type", DefineOpaqueType "define-opaque-type",
     DefineFunctionSpec "define-function-spec", DefineFunction "define-function",
     DefineMacro "define-macro", DefineRecord "define-record", DefineStruct "define-struct",
-    // Parts of core forms.
+    [Part]
     When "when", Else "else", After "after", Underscore "_", Alias "=", MatchOr "?=",
     ListGenerator "<-", BitsGenerator "<=", StructKey "__struct__", EnvVariable "$ENV",
     True "true", False "false", Undefined "undefined", Infinity "infinity",
-    // Predefined macros, from `Backquote` to `Colon`, and what they expand to.
+    [PredefinedMacro]
     Backquote "backquote", Comma "comma", CommaAt "comma-at", BangEqual "!=", TripleEqual "===",
     BangDoubleEqual "!==", Question "?", ListStar "list*", LetStar "let*", FletStar "flet*",
     Do "do", DoState "do-state", Fun "fun", Defrecord "defrecord", Defstruct "defstruct",
@@ -50,27 +65,33 @@ symbols! {
     Defun "defun", Defmacro "defmacro", Flet "flet", Fletrec "fletrec", Macrolet "macrolet",
     MatchSpec "match-spec", TableMs "table-ms", TraceMs "trace-ms", EtsMs "ets-ms", DbgMs "dbg-ms",
     Qlc "qlc", ModuleMacro "MODULE", LineMacro "LINE", FunctionName "FUNCTION_NAME",
-    FunctionArity "FUNCTION_ARITY", Colon ":", NoModule "-no-module-", Omega "omega",
+    FunctionArity "FUNCTION_ARITY", Colon ":",
+    // What those expand to, and other forms of the top level.
+    [Expansion]
+    Set "set", IncludeFile "include-file", IncludeLib "include-lib",
+    NoModule "-no-module-", Omega "omega",
     Timeout "timeout", Doc "doc", Spec "spec", Type "type", Opaque "opaque", Any "any",
     ArgTypes "arg-types", Fds "fds", Rec "rec", New "new",
     // The `scm` and `lfe` modules.
+    [Library]
     Scm "scm", Begin "begin", Define "define", DefineSyntax "define-syntax",
     LetSyntax "let-syntax", Defsyntax "defsyntax", SyntaxRules "syntax-rules", Macro "macro",
     Args "args", SyntaxRulesProc "mbe_syntax_rules_proc", Lfe "lfe", Eval "eval",
     MacroFunction "macro-function", Macroexpand "macroexpand", Macroexpand1 "macroexpand-1",
     MacroexpandAll "macroexpand-all",
-    // The bit syntax.
+    [BitSyntax]
     Integer "integer", Float "float", Bytes "bytes", Bitstring "bitstring", Bits "bits",
     Utf8 "utf8", Utf8Dashed "utf-8", Utf16 "utf16", Utf16Dashed "utf-16", Utf32 "utf32",
     Utf32Dashed "utf-32", Big "big", BigEndian "big-endian", Little "little",
     LittleEndian "little-endian", Native "native", NativeEndian "native-endian", Signed "signed",
     Unsigned "unsigned", Size "size", Unit "unit", All "all",
-    // Operators.
+    [Operator]
     Plus "+", Minus "-", Times "*", Slash "/", Div "div", Rem "rem", Band "band", Bor "bor",
     Bxor "bxor", Bsl "bsl", Bsr "bsr", Bnot "bnot", And "and", Or "or", Xor "xor", Not "not",
     Less "<", LessEqual "=<", Greater ">", GreaterEqual ">=", Equal "==", NotEqual "/=",
     Exact "=:=", NotExact "=/=", Append "++", Bang "!", Subtract "--",
     // Functions that the compiler or the VM knows.
+    [Function]
     Erlang "erlang", Lists "lists", Maps "maps", Math "math", RareOps "lfe_native_rare_ops",
     Abs "abs", Apply "apply", BinaryPart "binary_part",
     BitSize "bit_size", ByteSize "byte_size", Ceil "ceil", Element "element", Error "error",
@@ -90,14 +111,15 @@ symbols! {
     Cos "cos", Exp "exp", Log "log", Pow "pow", MakeStruct "make_struct",
     AllDifferent "all_different",
     // The parameters of the closure that `(function name arity)` stands for.
+    [Parameter]
     Argument1 "1", Argument2 "2", Argument3 "3", Argument4 "4", Argument5 "5",
     Argument6 "6", Argument7 "7", Argument8 "8", Argument9 "9", Argument10 "10",
     Argument11 "11", Argument12 "12", Argument13 "13", Argument14 "14", Argument15 "15",
     Argument16 "16", Argument17 "17", Argument18 "18", Argument19 "19", Argument20 "20",
-    // Environments and their bindings.
+    [Environment]
     Env "env", DynamicExpr "dynamic_expr", LexicalExpr "lexical_expr", Letrec "letrec",
     SourceMark "lfe-native-source",
-    // Error reasons.
+    [ErrorReason]
     Badarg "badarg", Badarith "badarith", Badmap "badmap", Badmatch "badmatch",
     Badrecord "badrecord", Badstruct "badstruct", BadForm "bad_form", BadGenerator "bad_generator",
     BadRecordDefinition "bad_record", BittypeUnit "bittype_unit", Application "application",
@@ -114,6 +136,7 @@ symbols! {
     UndefinedFunction "undefined_function", UndefinedRecord "undefined_record",
     UndefinedRecordField "undefined_record_field", ExitTag "EXIT",
     // Words that the NIF and its Erlang driver exchange.
+    [Boundary]
     Okay "ok", Yes "yes", No "no", Nothing "none", Done "done", Builtin "builtin",
     CallFun "call_fun", Yield "yield", Raise "raise", Unwind "unwind", Rejected "rejected",
     Matching "matching", Stress "stress", Steps "steps", Heavy "heavy",
@@ -128,9 +151,11 @@ symbols! {
     CallInScope "call_in_scope", ApplyInScope "apply_in_scope", EvalInScope "eval_in_scope",
     Stacktrace "stacktrace", Compare "compare", BuildBits "build_bits", ReadBits "read_bits", Start "start",
     Expand "expand", Resume "resume", Install "install", Render "render", Send "send", NifPanicked "nif_panicked", Read "read", Attach "attach",
-    Detach "detach", Check "check", Nearest "nearest", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
+    Detach "detach", Nearest "nearest", NamedCall "-named-call-", Dynamic "dynamic", BadEnvironment "bad_environment", File "file",
     Line "line", Column "column",
-    // Hot code.
+    Analyse "analyse", Analysis "analysis", Defines "defines", Module "module", Unknown "unknown",
+    Attributes "attributes", Declaration "declaration", Variables "variables",
+    [HotCode]
     On "on", Off "off", Random "random", Hot "hot", CompilePlan "compile_plan", Node "node", Slot "slot",
     HotContext "hot_context", Field "field", Block "block", Escape "escape", At "at",
     Describe "describe", Frames "frames",
@@ -140,16 +165,18 @@ symbols! {
     Constant "constant", Statement "statement", Qualifier "qualifier", Pattern "pattern",
 }
 
+const _: () = assert!(Group::Parameter.members().len() == MAX_FUN_ARITY);
+
 impl Sym {
     #[inline]
     pub fn term<T: Term>(self) -> T {
         T::from_symbol(self)
     }
 
-    /// Whether it heads a core form, which no function overrides. Those are listed first.
+    /// Whether it heads a core form, which no function overrides.
     #[inline]
     pub fn is_core_form(self) -> bool {
-        (self as u16) < Self::When as u16
+        self.is_in(Group::CoreForm)
     }
 
     /// Whether no macro can take this name, whatever its arguments.

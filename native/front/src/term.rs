@@ -112,6 +112,33 @@ pub trait Term: Copy + 'static {
         self.arguments_of(Sym::Quote)?.exactly().map(|[datum]| datum)
     }
 
+    /// Whether a guard may call `erlang:self/arity`.
+    #[inline]
+    fn is_guard_function(self, arity: usize) -> bool {
+        self.auto_import(arity) == Some(AutoImport::Anywhere)
+    }
+
+    #[inline]
+    fn heads_lambda(self) -> bool {
+        self.is(Sym::Lambda) || self.is(Sym::MatchLambda)
+    }
+
+    /// Whether it is a `lambda` or a `match-lambda`, well formed or not.
+    #[inline]
+    fn is_lambda(self) -> bool {
+        self.as_cons().is_some_and(|(head, _)| head.heads_lambda())
+    }
+
+    /// The parameters of a `lambda`, or the patterns of the first clause of a `match-lambda`.
+    #[inline]
+    fn parameters(self) -> Option<Self> {
+        let ([head, first], _) = self.split()?;
+        if head.is(Sym::Lambda) {
+            return Some(first);
+        }
+        Some(first.as_cons().filter(|_| head.is(Sym::MatchLambda))?.0)
+    }
+
     #[inline]
     fn iter(self) -> Elements<Self> {
         Elements { rest: self }

@@ -93,9 +93,11 @@ records! {
     Recall { target, modules }
     GiveUp { target }
     Attach { definition, file, marks }
-    Check { definition, env }
     Detach { definition }
     Detached { definition, source }
+    Analyse { kind, form, env, nearby }
+    Analysis { variables, binds, calls, dynamic, problems }
+    Defines { form }
     Weigh { term, words, opens_funs }
     Weight { words, opaque }
     Render { report }

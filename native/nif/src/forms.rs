@@ -3,18 +3,20 @@
 
 use crate::beam::Term;
 use crate::boundary::{
-    Answer, Attach, BadText, Check, Continue, Detach, Detached, Done, Expand, Expanded,
+    Analyse, Analysis, Answer, Attach, BadText, Continue, Defines, Detach, Detached, Done, Expand,
+    Expanded,
 };
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
 use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
 use crate::ops::charged;
 use crate::stress::is_stressed;
 use crate::translate::{self, Definition, Failure};
-use lfe_front::compile::Finding;
+use lfe_front::analysis::{self, Fact, Kind};
+use lfe_front::compile::{CompileError, Entry};
 use lfe_front::env::Env;
 use lfe_front::expand::{Expander, Options, Stop};
 use lfe_front::reader::{self, Fault, Reading};
-use lfe_front::source::{self, Position};
+use lfe_front::source::{self, Position, Positions};
 use lfe_front::{Sym, Term as _};
 
 /// The most text that is read on a normal scheduler.
@@ -166,31 +168,84 @@ pub fn detach(Detach { definition }: Detach, is_dirty: bool) -> Option<Term> {
     Some(charged(Detached { definition, source }.term(), 100, is_dirty))
 }
 
-/// What a function uses and what is wrong with it, each as `{Position, Finding}`.
-pub fn check(Check { definition, env }: Check, is_dirty: bool) -> Option<Term> {
-    match translate::survey(definition, Env::from_term(env)?, &translate::budget(is_dirty)) {
-        Ok(found) => {
-            let value = list_of(found, |(at, what)| Term::tuple(&[position(at), finding(what)]));
-            Some(charged(Done { value }.term(), 2000, is_dirty))
+pub fn analyse(Analyse { kind, form, env, nearby }: Analyse, is_dirty: bool) -> Option<Term> {
+    let (env, budget) = (Env::from_term(env)?, &translate::budget(is_dirty));
+    let before = budget.left();
+    let Ok((form, source)) = source::detach(form, budget) else { return heavy() };
+    let marks = source.map_or(Term::nil(), |(_, marks)| marks);
+    let Ok(positions) = Positions::from_marks(marks, budget) else { return heavy() };
+    let entry = match kind.symbol()? {
+        Sym::Function => Entry::Function { name: Sym::Lambda.term(), def: form },
+        Sym::Match => Entry::Match { pattern: form, guard: Term::nil() },
+        _ => return None,
+    };
+    let or_nearby = |at| if at == Position::default() { nearby } else { position(at) };
+    let reply = match translate::analyse(entry, &positions, env, budget) {
+        Ok(found) => by_kind(&found, or_nearby).term(),
+        Err(CompileError::Heavy(_)) => return heavy(),
+        Err(error) => {
+            let why = match error {
+                CompileError::NotAFunction => {
+                    Sym::DefineFunction.term::<Term>().tagged(Sym::BadForm)
+                }
+                _ => Failure::from(error).reason(),
+            };
+            let at = or_nearby(positions.first().unwrap_or_default());
+            Failed { reason: Term::tuple(&[at, why]) }.term()
         }
-        Err(failure) if failure.is_heavy() => heavy(),
-        Err(failure) => Some(Failed { reason: failure.reason() }.term()),
-    }
+    };
+    Some(charged(reply, 100 + 2 * (before - budget.left()), is_dirty))
 }
 
-fn finding(finding: Finding<Term>) -> Term {
-    match finding {
-        Finding::Raise(reason) => reason.tagged(Sym::Error),
-        Finding::Remote(module, name, arity) => {
-            Term::tuple(&[module, name, Term::count(arity)]).tagged(Sym::Call)
-        }
-        Finding::Dynamic { name, arity, scope } => {
-            Term::tuple(&[Sym::Dynamic.term(), Term::tuple(&[name, Term::count(arity)]), scope])
-        }
-        Finding::Deferred { form, scope } => {
-            Term::tuple(&[Sym::Dynamic.term(), Term::tuple(&[form]), scope])
-        }
+fn by_kind(found: &analysis::Analysis<Term>, position: impl Fn(Position) -> Term) -> Analysis {
+    let [mut variables, mut binds, mut calls, mut dynamic, mut problems] = [Term::nil(); 5];
+    let in_scope = |callee: &[Term], scope: u32| {
+        Term::tuple(&[Term::tuple(callee), found.scopes[scope as usize]])
+    };
+    for finding in found.findings.iter().rev() {
+        let (list, what) = match finding.fact {
+            Fact::Variable(name) => (&mut variables, name),
+            Fact::Binds(name) => (&mut binds, name),
+            Fact::Remote(module, name, arity) => {
+                (&mut calls, Term::tuple(&[module, name, Term::int(arity.into())]))
+            }
+            Fact::Call { name, arity, scope: Some(scope) } => {
+                (&mut dynamic, in_scope(&[name, Term::int(arity.into())], scope))
+            }
+            Fact::Deferred { form, scope } => (&mut dynamic, in_scope(&[form], scope)),
+            Fact::Problem(reason) => (&mut problems, reason),
+            Fact::Call { scope: None, .. }
+            | Fact::FunctionName(_)
+            | Fact::LocalCall(_)
+            | Fact::Closure(_)
+            | Fact::Funcall => continue,
+        };
+        *list = Term::cons(Term::tuple(&[position(finding.position), what]), *list);
     }
+    Analysis { variables, binds, calls, dynamic, problems }
+}
+
+pub fn defines(Defines { form }: Defines, is_dirty: bool) -> Option<Term> {
+    let budget = translate::budget(is_dirty);
+    let before = budget.left();
+    let Ok(definition) = analysis::defines(form, &budget) else { return heavy() };
+    let value = definition.map_or(Sym::Nothing.term(), |definition| {
+        let kind = match definition.kind {
+            Kind::Function => Sym::Function,
+            Kind::Macro => Sym::Macro,
+            Kind::Record => Sym::Record,
+            Kind::Struct => Sym::Struct,
+            Kind::Module => Sym::Module,
+            Kind::Attributes => Sym::Attributes,
+            Kind::Declaration => Sym::Declaration,
+            Kind::Variables => Sym::Variables,
+            Kind::Sequence => Sym::Progn,
+            Kind::Unknown => Sym::Unknown,
+        };
+        let arity = definition.arity.map_or(Sym::Nothing.term(), Term::count);
+        Term::tuple(&[kind.term(), definition.name.unwrap_or(Term::nil()), arity])
+    });
+    Some(charged(Done { value }.term(), 2 * (before - budget.left()), is_dirty))
 }
 
 /// How many words a copy of `term` would take, with nothing shared, unless more than `words`.

@@ -70,7 +70,8 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
         Sym::GiveUp => forms::give_up(Record::from_term(task)?),
         Sym::Attach => forms::attach(Record::from_term(task)?, is_dirty),
         Sym::Detach => forms::detach(Record::from_term(task)?, is_dirty),
-        Sym::Check => forms::check(Record::from_term(task)?, is_dirty),
+        Sym::Analyse => forms::analyse(Record::from_term(task)?, is_dirty),
+        Sym::Defines => forms::defines(Record::from_term(task)?, is_dirty),
         Sym::Frames => {
             Frames::from_term(task).map(|task| Done { value: vm::frames_of(task.state) }.term())
         }

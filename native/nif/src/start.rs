@@ -4,7 +4,6 @@ use crate::beam::Term;
 use crate::boundary::{Assuming, Done, EvalInScope, Function, Macro, Raise, Record, Start};
 use crate::boundary::{Frame, Toplevel, Walk, raised};
 use crate::cache::{self, Cached, Lookup, Shape};
-use crate::code::is_form;
 use crate::context::Context;
 use crate::ops::charged;
 use crate::stress::is_stressed;
@@ -183,7 +182,7 @@ impl Evaluation {
 
     #[inline(always)]
     fn glance(&self, form: Form) -> Glance {
-        match form.term.as_cons().filter(|_| is_form(form.term)) {
+        match form.term.as_cons().filter(|_| form.term.is_lambda()) {
             None => glance(form.term, &self.env, walker::is_promising),
             Some((_, rest)) if form.role == Sym::Function => {
                 glance(rest, &self.env, walker::is_promising)

@@ -41,8 +41,7 @@ pub fn bind<T: Term>(
             continue;
         }
         if head == Sym::LetMacro {
-            let kind = def.as_cons().and_then(|(kind, _)| kind.symbol());
-            if matches!(kind, Some(Sym::Lambda | Sym::MatchLambda)) {
+            if def.is_lambda() {
                 env = env.with_macro(name, def);
             }
         } else if let Some(arity) = arity_of(def, budget)? {
@@ -61,12 +60,9 @@ fn bindings<T: Term>(list: T, budget: &Budget) -> Result<Items<T>, Stop<T>> {
 }
 
 fn arity_of<T: Term>(def: T, budget: &Budget) -> Result<Option<usize>, Heavy> {
-    let Some(([kind, first], _)) = def.split() else { return Ok(None) };
-    match (kind.symbol(), first.as_cons()) {
-        (Some(Sym::Lambda), _) => budget.count_if(first, T::is_atom),
-        (Some(Sym::MatchLambda), Some((patterns, _))) => budget.count_if(patterns, |_| true),
-        _ => Ok(None),
-    }
+    let Some(parameters) = def.parameters() else { return Ok(None) };
+    let takes_patterns = def.arguments_of(Sym::MatchLambda).is_some();
+    budget.count_if(parameters, |parameter| takes_patterns || parameter.is_atom())
 }
 
 fn constant_macro<T: Term>(expansion: T) -> T {

@@ -5,6 +5,7 @@
 
 use super::{Options, Stop};
 use crate::budget::{Budget, Items};
+use crate::symbol::Group;
 use crate::term::{Spelling, not_a_list};
 use crate::{Sym, Term, form};
 
@@ -37,7 +38,7 @@ impl<T: Term> Predefined<'_, T> {
     #[inline]
     pub fn may_expand(head: T, symbol: Option<Sym>) -> bool {
         match symbol {
-            Some(symbol) => (Sym::Backquote as u16..=Sym::Colon as u16).contains(&(symbol as u16)),
+            Some(symbol) => symbol.is_in(Group::PredefinedMacro),
             None => matches!(head.spelling(), Spelling::Qualified | Spelling::Accessor),
         }
     }

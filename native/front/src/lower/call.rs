@@ -1,13 +1,13 @@
 //! Calls and operators. A name means a local function first, then the
 //! environment's, then one of LFE's, then one of Erlang's.
 
-use super::{Finding, Lowerer, Mode};
+use super::{Lowerer, Mode};
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::builtin::{Builtin, Variadic};
 use crate::compile::Restricted;
 use crate::env::Binding;
 use crate::ir::{CONTEXT, Call, Callee, Expr};
-use crate::term::AutoImport;
 use crate::{Sym, Term};
 
 type Args<'a, T> = &'a [Expr<'a, T>];
@@ -35,7 +35,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
     }
 
     fn is_bound(&mut self, name: T, arity: usize) -> bool {
-        self.wants.functions.push(name);
+        self.note(Fact::FunctionName(name));
         self.scopes.has_function(name, arity)
             || self.settings.bindings.function(name, arity).is_some()
     }
@@ -82,7 +82,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let arity = args.len();
         if self.mode != Mode::Expr {
             let is_operator = name.is(Sym::Subtract) && arity == 2 && self.mode != Mode::Guard;
-            let is_legal = is_operator || name.auto_import(arity) == Some(AutoImport::Anywhere);
+            let is_legal = is_operator || name.is_guard_function(arity);
             return match is_legal && !self.is_bound(name, arity) {
                 true => self.remote_call(Sym::Erlang.term(), name, args),
                 false => self.sequence(args, self.illegal_guard()),
@@ -91,7 +91,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         if let Some(function) = self.scopes.use_function(name, arity) {
             return self.call(Callee::Local(function), args, false);
         }
-        self.wants.functions.push(name);
+        self.note(Fact::FunctionName(name));
         let is_lfe_function = name.symbol().is_some_and(|name| name.is_lfe_function(arity));
         match self.settings.bindings.function(name, arity) {
             Some(Binding::Imported { module, name }) => {
@@ -102,11 +102,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Some(_) if is_lfe_function && self.settings.in_module => {
                 self.remote_call(Sym::Lfe.term(), name, args)
             }
-            Some(Binding::Dynamic { .. }) => {
-                self.wants.dynamic.push((name, arity));
-                self.found(|| Finding::Dynamic { name, arity, scope: self.scopes.innermost() });
-                self.exposed_call(Callee::Env(name), args)
-            }
+            Some(Binding::Dynamic { .. }) => self.exposed_call(Callee::Env(name), args),
             Some(_) => {
                 self.scopes.need(CONTEXT);
                 self.call(Callee::Env(name), args, false)
@@ -127,7 +123,9 @@ impl<'a, T: Term> Lowerer<'a, T> {
             self.scopes.need(CONTEXT);
         }
         let scope = in_scope.then(|| self.scopes.reveal());
-        Expr::Call(self.alloc(Call { callee, args, scope }))
+        let call = self.alloc(Call { callee, args, scope });
+        self.note_call(call);
+        Expr::Call(call)
     }
 
     /// A call whose callee can see everything that is in scope here.
@@ -146,7 +144,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             let callee = Callee::Computed(self.constant(module), self.constant(name));
             return self.call(callee, args, false);
         }
-        self.found_call(module, name, args);
+        self.report_remote(module, name, args);
         let is_unlimited = self.settings.restricted == Restricted::Nothing;
         let symbols = module.symbol().zip(name.symbol());
         match (symbols, args) {
@@ -163,9 +161,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             _ if self.settings.restricted == Restricted::Effects && builtin.is_small() => true,
             Builtin::SelfPid => false,
             Builtin::Append => true,
-            _ => {
-                module.is(Sym::Erlang) && name.auto_import(args.len()) == Some(AutoImport::Anywhere)
-            }
+            _ => module.is(Sym::Erlang) && name.is_guard_function(args.len()),
         };
         match symbols
             .and_then(|(module, name)| Builtin::find(module, name, args.len()))
@@ -185,9 +181,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let quoted = module.quoted().zip(name.quoted());
         if in_guard {
             let arity = self.items(args).0.len();
-            let is_legal = |(module, name): (T, T)| {
-                module.is(Sym::Erlang) && name.auto_import(arity) == Some(AutoImport::Anywhere)
-            };
+            let is_legal =
+                |(module, name): (T, T)| module.is(Sym::Erlang) && name.is_guard_function(arity);
             if !quoted.is_some_and(is_legal) {
                 return self.illegal_guard();
             }

@@ -1,6 +1,7 @@
 //! Sequencing, binding and branching.
 
-use super::{Finding, Lowerer, Mode};
+use super::{Lowerer, Mode};
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::ir::{BoundKind, Case, Clause, Expr, Guarded, Pattern, Stmt, Var};
 use crate::term::not_a_list;
@@ -164,7 +165,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Some((pattern, rest)) => this.clause(&[pattern], rest),
             None => {
                 let reason = Sym::FunctionClause.term();
-                this.found(|| Finding::Raise(reason));
+                this.report(|| Fact::Problem(reason));
                 this.unguarded(&[Pattern::Raise(reason)], this.atom(Sym::Nothing))
             }
         })

@@ -13,7 +13,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
                 let [datum] = args.exactly()?;
                 // `funcall` runs a quoted `lambda` in the scope of wherever it is passed to.
                 let head = datum.as_cons().map_or(datum, |(head, _)| head);
-                self.wants.anything |= head.is(Sym::Lambda) || head.is(Sym::MatchLambda);
+                self.analysis.get_mut().evaluates |= head.heads_lambda();
                 self.constant(datum)
             }
             Sym::Cons => {

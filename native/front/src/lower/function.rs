@@ -1,9 +1,11 @@
 //! Entry points, closures and local functions.
 
 use super::{Lowerer, Mode};
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::compile::{CompileError, Entry};
 use crate::ir::{BoundKind, CONTEXT, Case, Clause, Expr, FunctionId, Var};
+use crate::symbol::Group;
 use crate::term::not_a_list;
 use crate::{MAX_FUN_ARITY, Sym, Term, form};
 
@@ -38,6 +40,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let subjects = self.arena.alloc_slice_fill_with(1, |_| self.scopes.hidden());
         let (head, bound) = self.guarded(&[pattern], guard);
         let pairs = self.each(&bound, |this, (name, var)| {
+            this.report(|| Fact::Binds(name));
             let pair = [Expr::Const(name), this.read(var)];
             Expr::Tuple(this.slice(&pair))
         });
@@ -51,7 +54,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn declare(&mut self, name: T, form: T) -> FunctionId {
         self.spend(16);
-        // The head that `defun` or `flet` made has no place of its own, but its first clause has.
+        // The head that `defun` or `flet` made has no position, but its first clause has.
         let position = [Some(form), form.iter().nth(1)]
             .into_iter()
             .find_map(|part| self.settings.positions.of(part?));
@@ -103,7 +106,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             });
             return (parameters, self.body(body));
         }
-        let patterns = self.items(first.as_cons().map_or(first, |(patterns, _)| patterns)).0;
+        let patterns = self.items(def.parameters().unwrap_or(first)).0;
         let subjects = self.each(&patterns, |this, _| this.scopes.hidden());
         let clauses = self.function_clauses(T::cons(first, body));
         (subjects, Expr::Case(self.alloc(Case { subjects, clauses, otherwise: Expr::NoClause })))
@@ -133,6 +136,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let function = self.declare(Sym::Lambda.term(), def);
         self.define(function, |this| this.function_body(def));
         self.scopes.encloses(function);
+        self.note(Fact::Closure(function));
         Expr::Closure { function, source: self.kept(def) }
     }
 
@@ -144,7 +148,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Some(_) => return self.error(arity.tagged(Sym::ArgumentLimit)),
             None => return self.fault(Sym::Badarg),
         };
-        let names = &Sym::ALL[Sym::Argument1 as usize..][..count];
+        let names = &Group::Parameter.members()[..count];
         let parameters = names.iter().fold(T::nil(), |rest, name| T::cons(name.term(), rest));
         self.closure(form![Sym::Lambda, parameters, form![name; parameters]])
     }
@@ -194,14 +198,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     /// Binding a function checks little; calling it checks the rest.
     fn local_function(&self, binder: Sym, binding: T) -> Result<(T, usize, T), Expr<'a, T>> {
-        let head = binding.exactly().filter(|[name, _]| name.is_atom()).and_then(|[name, def]| {
-            let ([kind, first], _) = def.split()?;
-            match kind.symbol()? {
-                Sym::Lambda => Some((name, first, def)),
-                Sym::MatchLambda => Some((name, first.as_cons()?.0, def)),
-                _ => None,
-            }
-        });
+        let named = binding.exactly().filter(|[name, _]| name.is_atom());
+        let head = named.and_then(|[name, def]| Some((name, def.parameters()?, def)));
         let (name, parameters, def) = head.ok_or_else(|| self.bad_form(binder))?;
         let (parameters, proper) = self.items(parameters);
         if proper { Ok((name, parameters.len(), def)) } else { Err(self.fault(Sym::Badarg)) }

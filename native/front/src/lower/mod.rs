@@ -9,17 +9,18 @@ mod comprehension;
 mod control;
 mod data;
 mod exception;
+mod findings;
 mod function;
 mod guard;
 mod pattern;
 mod receive;
 mod record;
 mod scope;
-mod survey;
 
+use crate::analysis::{Analysis, Fact};
 use crate::budget::Items;
 use crate::builtin::Builtin;
-use crate::compile::{CompileError, Entry, Restricted, Settings, Wants};
+use crate::compile::{CompileError, Entry, Restricted, Settings};
 use crate::ir::{CONTEXT, Expr, If, Program, Stmt, Var};
 use crate::source::Position;
 use crate::{NESTING_LIMIT, Sym, Term, recurse};
@@ -27,7 +28,7 @@ use bumpalo::Bump;
 use scope::Scopes;
 use std::cell::{Cell, RefCell};
 
-pub use survey::{Finding, survey};
+pub use findings::analyse;
 
 /// A constant above this size is fetched through the context, not copied.
 pub const LARGE_CONSTANT_WORDS: usize = 256;
@@ -49,7 +50,9 @@ struct Lowerer<'a, T> {
     arena: &'a Bump,
     settings: &'a Settings<'a, T>,
     scopes: Scopes<'a, T>,
-    wants: Wants<T>,
+    analysis: RefCell<Analysis<T>>,
+    /// No code will be made, and every fact is wanted.
+    is_analysing: bool,
     mode: Mode,
     depth: u32,
     /// That of the innermost form that has one.
@@ -62,34 +65,32 @@ struct Lowerer<'a, T> {
     raises_large: Cell<bool>,
     /// Once set, lowering winds down and its result is thrown away.
     failure: Option<CompileError>,
-    /// Only a survey gathers these.
-    findings: Option<RefCell<survey::Findings<T, Var>>>,
 }
 
 pub fn lower<'a, T: Term>(
     entry: Entry<T>,
     settings: &'a Settings<'a, T>,
     arena: &'a Bump,
-) -> Result<(Program<'a, T>, Wants<T>), CompileError> {
+) -> Result<(Program<'a, T>, Analysis<T>), CompileError> {
     let mut lowerer = Lowerer::new(settings, arena);
     lowerer.lower(entry)?;
-    Ok((lowerer.scopes.finish(settings.budget)?, lowerer.wants))
+    Ok((lowerer.scopes.finish(settings.budget)?, lowerer.analysis.into_inner()))
 }
 
 impl<'a, T: Term> Lowerer<'a, T> {
     fn new(settings: &'a Settings<'a, T>, arena: &'a Bump) -> Self {
-        let wants = Wants {
-            variables: vec![],
-            functions: vec![],
-            dynamic: vec![],
-            anything: false,
-            definitions: false,
+        let analysis = Analysis {
+            findings: Vec::with_capacity(16),
+            evaluates: false,
+            uses_definitions: false,
+            scopes: vec![],
         };
         Self {
             arena,
             settings,
             scopes: Scopes::new(),
-            wants,
+            analysis: RefCell::new(analysis),
+            is_analysing: false,
             mode: Mode::Expr,
             depth: 0,
             position: None,
@@ -97,7 +98,6 @@ impl<'a, T: Term> Lowerer<'a, T> {
             faulty_patterns: 0,
             raises_large: Cell::new(false),
             failure: None,
-            findings: None,
         }
     }
 
@@ -151,7 +151,8 @@ impl<'a, T: Term> Lowerer<'a, T> {
             self.failure.get_or_insert(CompileError::TooDeep);
         }
         if self.settings.restricted != Restricted::Nothing
-            && self.arena.allocated_bytes() > MAX_LIMITED_TREE_BYTES
+            && self.arena.allocated_bytes() + size_of_val(&*self.analysis.get_mut().findings)
+                > MAX_LIMITED_TREE_BYTES
         {
             self.failure.get_or_insert(CompileError::TooLarge);
         }
@@ -234,13 +235,12 @@ impl<'a, T: Term> Lowerer<'a, T> {
             return self.read(var);
         }
         self.scopes.need(CONTEXT);
-        self.wants.variables.push(name);
-        self.found(|| Finding::Raise(name.tagged(missing)));
+        self.note(Fact::Variable(name));
         Expr::EnvVar { name, missing }
     }
 
     fn uses_definition(&mut self) {
-        self.wants.definitions = true;
+        self.analysis.get_mut().uses_definitions = true;
         self.scopes.need(CONTEXT);
     }
 
@@ -274,7 +274,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     /// For a fault of the form itself, whatever values it meets.
     fn error(&self, reason: T) -> Expr<'a, T> {
-        self.found(|| Finding::Raise(reason));
+        self.report(|| Fact::Problem(reason));
         if reason.is_larger_than(LARGE_CONSTANT_WORDS) {
             self.raises_large.set(true);
         }
@@ -282,7 +282,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
     }
 
     fn illegal_guard(&self) -> Expr<'a, T> {
-        self.found(|| Finding::Raise(Sym::IllegalGuard.term()));
+        self.report(|| Fact::Problem(Sym::IllegalGuard.term()));
         Expr::IllegalGuard
     }
 

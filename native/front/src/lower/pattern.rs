@@ -1,6 +1,7 @@
 //! Patterns. Every variable in one is new; a repeated one must match the same value.
 
-use super::{Finding, Lowerer};
+use super::Lowerer;
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::ir::{BoundKind, Guarded, Pattern, Var};
@@ -88,7 +89,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     pub(super) fn faulty(&mut self, reason: T) -> Pattern<'a, T> {
         self.faulty_patterns += 1;
-        self.found(|| Finding::Raise(reason));
+        self.report(|| Fact::Problem(reason));
         Pattern::Raise(self.kept(reason))
     }
 

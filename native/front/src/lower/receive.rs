@@ -5,7 +5,8 @@
 //! data, a *filter*, that a plain `receive` in `lfe_native_receive` can test. A
 //! filter admits exactly the messages that some clause matches.
 
-use super::{Finding, Lowerer};
+use super::Lowerer;
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::ir::{Clause, Expr, Guarded, Pattern, Receive};
@@ -20,7 +21,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         if !proper {
             return self.fault(Sym::FunctionClause);
         }
-        self.found(|| Finding::Remote(Sym::Erlang.term(), Sym::Receive.term(), 0));
+        self.report(|| Fact::Remote(Sym::Erlang.term(), Sym::Receive.term(), 0));
         let after = forms.last().and_then(|last| last.arguments_of(Sym::After)?.as_cons());
         forms.truncate(forms.len() - usize::from(after.is_some()));
         let (timeout, after) =

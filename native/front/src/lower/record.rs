@@ -1,7 +1,8 @@
 //! Records, which are tuples laid out at compile time, and structs, which are maps.
 
 use super::pattern::Names;
-use super::{Finding, Lowerer, Mode};
+use super::{Lowerer, Mode};
+use crate::analysis::Fact;
 use crate::budget::Items;
 use crate::builtin::Builtin;
 use crate::ir::{Callee, Expr, Pattern, Var};
@@ -22,7 +23,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
             Sym::RecordIndex => self.record_index(args.exactly()?).map(Expr::Const),
             Sym::Struct => Ok(self.with_struct_fields(rest, |this, pairs| {
                 let fields = Expr::List(pairs, this.alloc(Expr::Const(T::nil())));
-                this.found(|| Finding::Remote(first, Sym::StructKey.term(), 1));
+                this.report(|| Fact::Remote(first, Sym::StructKey.term(), 1));
                 let name = this.constant(first);
                 this.rare_op(Sym::MakeStruct, &[name, fields])
             })),
@@ -134,7 +135,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
         let for_the_rest = self.given(Sym::Underscore.term(), pairs)?;
         let given: Items<_> =
             fields.iter().map(|f| self.given(f.0, pairs)).collect::<Result<_, _>>()?;
-        self.found_strays(name, &fields, pairs);
+        self.report_strays(name, &fields, pairs);
         let mut elements = vec![Expr::Const(name)];
         for (value, (_, default)) in given.into_iter().zip(fields) {
             elements.push(match (value.or(for_the_rest), default) {
@@ -161,15 +162,15 @@ impl<'a, T: Term> Lowerer<'a, T> {
         if self.mode != Mode::Expr {
             return self.illegal_guard();
         }
-        self.wants.anything = true;
-        self.found(|| Finding::Deferred { form, scope: self.scopes.innermost() });
+        self.analysis.get_mut().evaluates = true;
+        self.note(Fact::Deferred { form, scope: self.scopes.innermost() });
         let form = [self.constant(form)];
         self.exposed_call(Callee::Eval, self.slice(&form))
     }
 
     fn update_record(&mut self, record: Var, name: T, changes: T) -> Outcome<Expr<'a, T>, T> {
         let fields = self.fields(name)?;
-        self.found_strays(name, &fields, changes);
+        self.report_strays(name, &fields, changes);
         let mut elements = vec![Expr::Const(name)];
         for (&(field, _), index) in fields.iter().zip(1..) {
             elements.push(match self.given(field, changes) {
@@ -272,7 +273,7 @@ impl<'a, T: Term> Lowerer<'a, T> {
 
     fn field_patterns(&mut self, name: T, pairs: T) -> Outcome<Vec<T>, T> {
         let fields = self.fields(name)?;
-        self.found_strays(name, &fields, pairs);
+        self.report_strays(name, &fields, pairs);
         let blank = Sym::Underscore.term();
         let for_the_rest = self.given(blank, pairs)?.unwrap_or(blank);
         let patterns = fields.iter().map(|f| Ok(self.given(f.0, pairs)?.unwrap_or(for_the_rest)));

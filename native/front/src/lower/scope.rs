@@ -144,14 +144,26 @@ impl<'a, T: Term> Scopes<'a, T> {
         self.innermost
     }
 
-    /// For each binding, a list of the names and the groups of functions that are in scope with it.
+    pub fn current(&self) -> FunctionId {
+        self.current
+    }
+
+    /// For each binding, a list of what is in scope with it: names, and `{Name, Arity}`s.
     pub fn listings(&self) -> Vec<T> {
+        let key = |binding: T| {
+            let [name, def] = binding.exactly()?;
+            Some(T::tuple(&[name, T::count(def.parameters()?.iter().count())]))
+        };
         let mut listings = Vec::new();
         for bound in &self.program.bindings {
             let outer = listings.get(bound.outer as usize).copied().unwrap_or(T::nil());
             listings.push(match bound.kind {
                 BoundKind::Hidden => outer,
-                BoundKind::Variable(what) | BoundKind::Functions(what) => T::cons(what, outer),
+                BoundKind::Variable(name) => T::cons(name, outer),
+                BoundKind::Functions(group) => {
+                    let keys = group.element(1).into_iter().flat_map(T::iter).filter_map(key);
+                    keys.fold(outer, |rest, key| T::cons(key, rest))
+                }
             });
         }
         listings

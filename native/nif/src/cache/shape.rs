@@ -119,7 +119,7 @@ impl Shape {
     /// A quoted atom may name a function, and a quoted `lambda` changes how calls are compiled.
     fn quoted(&mut self, datum: Term, depth: u32) -> Option<()> {
         let head = datum.as_cons().map_or(datum, |(head, _)| head);
-        if datum.is_atom() || datum.is_nil() || head.is(Sym::Lambda) || head.is(Sym::MatchLambda) {
+        if datum.is_atom() || datum.is_nil() || head.heads_lambda() {
             return self.packer.term(datum, depth);
         }
         self.hole(datum, if datum.as_int().is_some() { Class::Integer } else { Class::Quoted })

@@ -6,7 +6,7 @@
 //! 4. Anything else is copied.
 
 use super::path::{Path, lay_out};
-use super::{Constant, InstallError, Root, is_form};
+use super::{Constant, InstallError, Root};
 use crate::beam::{Packed, Packer, Store, Term, marked};
 use lfe_front::budget::Budget;
 use lfe_front::bytecode::{Code, SwitchKey, Taken};
@@ -178,13 +178,13 @@ impl<'a> Keeper<'a> {
         }
         let has_room = self.own.len().max(self.large.len()) < Term::MAX_TUPLE_SIZE;
         // A closure may need what it uses itself, and what lies inside its source.
-        let is_for_closure = !user.is_outermost || is_form(term);
+        let is_for_closure = !user.is_outermost || term.is_lambda();
         match self.keeping {
             Keeping::Definition { .. } => self.in_definition(term, user),
             _ if is_for_closure && has_room && term.is_larger_than(LARGE_CONSTANT_WORDS) => {
                 self.in_large(term).map(Some)
             }
-            Keeping::Cached { form, .. } if user.is_outermost && is_form(term) => {
+            Keeping::Cached { form, .. } if user.is_outermost && term.is_lambda() => {
                 self.in_cached_form(term, form)
             }
             Keeping::Once if user.is_outermost && has_room => {
@@ -204,7 +204,7 @@ impl<'a> Keeper<'a> {
     fn in_large(&mut self, term: Term) -> Outcome<Constant> {
         Ok(self.within_a_root(term)?.unwrap_or_else(|| {
             let index = self.large.len();
-            self.unsearched.extend(is_form(term).then_some((Root::Large(index), term)));
+            self.unsearched.extend(term.is_lambda().then_some((Root::Large(index), term)));
             self.large.push(term);
             Constant::Large(index)
         }))

@@ -26,7 +26,7 @@ pub use path::Path;
 pub use scope::{Exposure, Key, Members, Scope, Slot, Verdict};
 pub use template::{Origin, Template};
 pub use tier::{AtCall, Placement};
-pub use trim::{NamesReached, is_form, names_in_reach, trimmed};
+pub use trim::{NamesReached, names_in_reach, trimmed};
 pub use uses::Uses;
 
 use crate::beam::{Allocated, Kept, Kind, Resource};

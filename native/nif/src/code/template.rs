@@ -4,6 +4,8 @@ use super::uses::Uses;
 use super::{Constant, InstallError, Keeper, Key};
 use crate::beam::{Atom, Term};
 use crate::hot::{Hotness, Keeps, Outline};
+use lfe_front::analysis::{Analysis, Fact};
+use lfe_front::budget::Items;
 use lfe_front::bytecode::{Callee, Code, ConstId};
 use lfe_front::compile::Compiled;
 use lfe_front::{Sym, Term as _};
@@ -48,18 +50,41 @@ pub struct Body {
     pub hotness: Hotness,
 }
 
-/// `lfe_front::compile::Wants`, as it can be kept.
+/// What the code wants of its callers, if it has dynamic scope.
 pub struct Wants {
     pub variables: Box<[Atom]>,
     pub functions: Box<[Atom]>,
+    /// The functions with dynamic scope that it calls.
     pub dynamic: Box<[Key]>,
     pub anything: bool,
-    pub definitions: bool,
+}
+
+impl Wants {
+    fn of(analysis: &Analysis<Term>) -> Self {
+        let (mut variables, mut functions) = (Items::new(), Items::new());
+        let mut dynamic = Vec::new();
+        for finding in &analysis.findings {
+            match finding.fact {
+                Fact::Variable(name) => variables.extend(Atom::new(name)),
+                Fact::FunctionName(name) => functions.extend(Atom::new(name)),
+                Fact::Call { name, arity, scope: Some(_) } => {
+                    dynamic.extend(Atom::new(name).map(|name| (name, arity)))
+                }
+                _ => {}
+            }
+        }
+        Self {
+            variables: variables[..].into(),
+            functions: functions[..].into(),
+            dynamic: dynamic.into(),
+            anything: analysis.evaluates,
+        }
+    }
 }
 
 impl Template {
     pub fn new(
-        Compiled { functions, outlines, wants }: Compiled<Term>,
+        Compiled { functions, outlines, analysis }: Compiled<Term>,
         origin: Origin,
         keeper: &mut Keeper,
     ) -> Result<Self, InstallError> {
@@ -85,15 +110,8 @@ impl Template {
             })
         });
         let mut bodies = bodies.collect::<Result<Box<[Body]>, InstallError>>()?;
-        let key = |&(name, arity): &(Term, usize)| Some((Atom::new(name)?, arity as u32));
-        let wants = Wants {
-            variables: atoms(&wants.variables)?,
-            functions: atoms(&wants.functions)?,
-            dynamic: wants.dynamic.iter().filter_map(key).collect(),
-            anything: wants.anything,
-            definitions: wants.definitions,
-        };
-        Uses::work_out(&mut bodies, &wants, keeper.budget)?;
+        let wants = Wants::of(&analysis);
+        Uses::of_closures(&mut bodies, analysis, keeper.budget)?;
         let names = wants.variables.len() + wants.functions.len() + 2 * wants.dynamic.len();
         let bytes = size_of::<Self>()
             + names * size_of::<Atom>()

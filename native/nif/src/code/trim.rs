@@ -63,12 +63,6 @@ pub fn trimmed(
     Some(if is_whole { context } else { Context { env, group, vars, constants }.term() })
 }
 
-/// Whether `funcall` would evaluate it, in the scope of the call.
-#[inline]
-pub fn is_form(value: Term) -> bool {
-    value.as_cons().is_some_and(|(head, _)| head.is(Sym::Lambda) || head.is(Sym::MatchLambda))
-}
-
 fn kept(
     vars: Term,
     context: Context,
@@ -107,7 +101,7 @@ fn kept(
         entries.for_each(|(name, value)| add(name, value));
     }
     meter.spend_overhead(count.min(names.len()) + 2 * keys.len());
-    if uses.calls_out() && values.iter().copied().any(is_form) {
+    if uses.calls_out() && values.iter().copied().any(Term::is_lambda) {
         return all();
     }
     if keys.len() == count { Some(vars) } else { Term::map(&keys, &values) }
@@ -124,6 +118,9 @@ fn names_reached(context: Context, uses: &Uses, meter: &mut Meter) -> Option<Box
 
 /// Every name in the source of `functions`, and of the functions, macros and records that that
 /// names in turn. `None` if that is too much, or if a macro might make up other names.
+///
+/// The analysis needs a function expanded, and a macro may not run before the function's first
+/// call. So this takes every atom, which `analysis_SUITE` shows to cover what the analysis finds.
 pub fn names_in_reach(
     context: Context,
     functions: impl IntoIterator<Item = Atom>,

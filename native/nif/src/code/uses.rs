@@ -1,11 +1,11 @@
 //! What a closure can use of the context in which it is made, itself or through the local
 //! functions and closures that it reaches.
 
-use super::template::{Body, Wants};
+use super::template::Body;
 use super::{Constant, Key, Root};
-use crate::beam::Atom;
+use crate::beam::{Atom, Term};
+use lfe_front::analysis::{Analysis, Fact, Finding};
 use lfe_front::budget::{Budget, Heavy};
-use lfe_front::bytecode::{Callee, Instr};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
@@ -26,30 +26,39 @@ pub struct Uses {
 
 impl Uses {
     /// Inner closures come later, so going backwards finds each ready for those around it.
-    pub fn work_out(bodies: &mut [Body], wants: &Wants, budget: &Budget) -> Result<(), Heavy> {
-        if bodies.len() == 1 {
+    pub fn of_closures(
+        bodies: &mut [Body],
+        mut analysis: Analysis<Term>,
+        budget: &Budget,
+    ) -> Result<(), Heavy> {
+        let closures = bodies.iter().flat_map(|body| &body.code.closures);
+        let mut closures: SmallVec<[usize; 8]> =
+            closures.map(|site| site.function as usize).collect();
+        closures.retain(|id| bodies.get(*id).is_some_and(|body| body.code.has_context));
+        if closures.is_empty() {
             return Ok(());
         }
-        let closures = bodies.iter().flat_map(|body| &body.code.closures);
-        let mut closures: Vec<usize> = closures.map(|site| site.function as usize).collect();
-        closures.retain(|&id| bodies.get(id).is_some_and(|body| body.code.has_context));
         closures.sort_unstable();
+        analysis.findings.sort_unstable_by_key(|finding| finding.function);
+        let start = |id| analysis.findings.partition_point(|found| (found.function as usize) < id);
         for &id in closures.iter().rev() {
             let (mut uses, mut pending, mut seen) = (Self::default(), vec![], FxHashSet::default());
             let mut next = Some(id);
-            while let Some(body) =
-                next.take().or_else(|| pending.pop()).and_then(|id| bodies.get(id))
-            {
-                budget.spend(1 + body.code.instructions.len() / 16)?;
+            while let Some(id) = next.take().or_else(|| pending.pop()) {
+                let (body, findings) = (&bodies[id], &analysis.findings[start(id)..start(id + 1)]);
+                budget.spend(1 + (findings.len() + body.constants.len()) / 16)?;
                 match &body.uses {
                     Some(known) => uses.include(known),
                     None => {
-                        uses.note(body, |other| pending.extend(seen.insert(other).then_some(other)))
+                        uses.note_constants(body);
+                        uses.note(findings, |other| {
+                            pending.extend(seen.insert(other).then_some(other))
+                        });
                     }
                 }
             }
-            uses.evaluates |= uses.calls_out() && wants.anything;
-            uses.definitions |= wants.definitions;
+            uses.evaluates |= uses.calls_out() && analysis.evaluates;
+            uses.definitions |= analysis.uses_definitions;
             uses.finish();
             bodies[id].uses = Some(Box::new(uses));
         }
@@ -70,24 +79,23 @@ impl Uses {
         self.definitions |= self.calls_out() || self.evaluates;
     }
 
-    fn note(&mut self, body: &Body, mut reaches: impl FnMut(usize)) {
-        for instruction in &body.code.instructions {
-            if let Instr::LoadVar { name, .. } = instruction {
-                self.variables.extend(body.atoms.get(name.index()).copied());
-            }
-        }
-        for site in &body.code.sites {
-            match site.callee {
-                Callee::Local(id) => reaches(id as usize),
-                Callee::Env(name) => {
-                    self.functions.extend(body.atoms.get(name.index()).map(|&n| (n, site.arity)));
+    fn note(&mut self, findings: &[Finding<Term>], mut reaches: impl FnMut(usize)) {
+        for finding in findings {
+            match finding.fact {
+                Fact::Variable(name) => self.variables.extend(Atom::new(name)),
+                Fact::Call { name, arity, .. } => {
+                    self.functions.extend(Atom::new(name).map(|name| (name, arity)))
                 }
-                Callee::Fun(_) => self.calls_values = true,
-                Callee::Eval => self.evaluates = true,
-                Callee::Remote { .. } | Callee::Computed { .. } | Callee::Apply { .. } => {}
+                Fact::LocalCall(id) | Fact::Closure(id) => reaches(id as usize),
+                Fact::Funcall => self.calls_values = true,
+                Fact::Deferred { .. } => self.evaluates = true,
+                Fact::FunctionName(_) | Fact::Remote(..) | Fact::Binds(_) | Fact::Problem(_) => {}
             }
         }
-        body.code.closures.iter().for_each(|site| reaches(site.function as usize));
+    }
+
+    /// Where a constant is kept is decided after the analysis.
+    fn note_constants(&mut self, body: &Body) {
         for constant in &body.constants {
             match constant {
                 Constant::Within(Root::Definition, _) => self.definitions = true,

@@ -13,11 +13,12 @@ pub use entry::{Form, Ready, closure};
 
 use crate::beam::{Term, caller_is_alive};
 use crate::code::{InstallError, Keeper, Origin, Template};
+use lfe_front::analysis::{self, Analysis};
 use lfe_front::budget::{Budget, Heavy};
-use lfe_front::compile::{self, CompileError, Entry, Finding, Settings};
+use lfe_front::compile::{self, CompileError, Entry, Settings};
 use lfe_front::compile::{Outlines, Restricted};
 use lfe_front::env::Env;
-use lfe_front::source::{self, Position, Positions};
+use lfe_front::source::Positions;
 use lfe_front::{NESTING_LIMIT, Sym, Term as _};
 use std::sync::Arc;
 
@@ -68,25 +69,17 @@ impl Failure {
     }
 }
 
-/// `def` has its macros expanded. None of the user's is run here, where no limit would hold.
-pub fn survey(
-    def: Term,
+/// The entry has its macros expanded. None of the user's is run here, where no limit would hold.
+pub fn analyse(
+    entry: Entry<Term>,
+    positions: &Positions,
     env: Env<Term>,
     budget: &Budget,
-) -> Result<Vec<(Position, Finding<Term>)>, Failure> {
-    let (def, source) = source::detach(def, budget)?;
-    let positions = Positions::from_marks(source.map_or(Term::nil(), |(_, marks)| marks), budget)?;
-    let bindings = &CompileEnv::new(env, None, Restricted::Functions);
-    let settings = Settings {
-        bindings,
-        positions: &positions,
-        budget,
-        restricted: Restricted::Functions,
-        in_module: false,
-        outlines: Outlines::None,
-    };
-    let entry = Entry::Function { name: Sym::Lambda.term(), def };
-    Ok(compile::survey(entry, &settings)?)
+) -> Result<Analysis<Term>, CompileError> {
+    let (restricted, outlines) = (Restricted::Functions, Outlines::None);
+    let bindings = &CompileEnv::new(env, None, restricted);
+    let settings = Settings { bindings, positions, budget, restricted, in_module: false, outlines };
+    analysis::analyse(entry, &settings)
 }
 
 /// `source` is `{Origin, Marks}`, or anything else for code with no positions.

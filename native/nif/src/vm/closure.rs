@@ -9,7 +9,7 @@ use super::run::operands;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{self, Term};
 use crate::boundary::{Closure, Done, MakeClosure, Record, Revive};
-use crate::code::{Deferred, Function, FunctionRef, is_form};
+use crate::code::{Deferred, Function, FunctionRef};
 use crate::{translate, walker};
 use lfe_front::bytecode::{CONTEXT, Reg, Row};
 use lfe_front::{Sym, Term as _};
@@ -72,7 +72,7 @@ impl Machine {
         whole: Term,
         captured: &[Term],
     ) -> Option<Term> {
-        if captured.iter().copied().any(is_form) && closure.body().calls_out() {
+        if captured.iter().copied().any(Term::is_lambda) && closure.body().calls_out() {
             return closure.trim(whole, true, &mut self.meter);
         }
         let key = Key::trimmed_context(&closure, whole);

@@ -7,7 +7,6 @@ use crate::code::prelude;
 use lfe_front::builtin::{Builtin, Variadic};
 use lfe_front::env::Binding;
 use lfe_front::expand::is_macro_free;
-use lfe_front::term::AutoImport;
 use lfe_front::{Sym, Term as _};
 
 /// Dear enough that a loop is soon left to the VM.
@@ -45,9 +44,10 @@ impl Walker {
         let arity = if folds { 2 } else { args.len() };
         let builtin = symbol.and_then(|symbol| Builtin::find(Sym::Erlang, symbol, arity));
         let is_callable = (variadic.is_some() && builtin.is_some())
-            || name
-                .auto_import(arity)
-                .is_some_and(|place| !self.in_guard || place == AutoImport::Anywhere);
+            || match self.in_guard {
+                true => name.is_guard_function(arity),
+                false => name.auto_import(arity).is_some(),
+            };
         match self.env.function(name, arity) {
             None if is_callable => {}
             Some(Binding::Dynamic { def }) if variadic.is_none() && !self.in_guard => {

@@ -7,7 +7,7 @@ use super::free_names::FreeNames;
 use super::{Local, Values, Walker};
 use crate::beam::Term;
 use crate::boundary::Closure;
-use crate::code::{Deferred, NamesReached, is_form, trimmed};
+use crate::code::{Deferred, NamesReached, trimmed};
 use crate::context::Context;
 use crate::ops::charged;
 use lfe_front::{MAX_FUN_ARITY, Sym, Term as _};
@@ -81,7 +81,7 @@ impl Walker {
             FreeNames::of(whole, self.env)?;
         }
         self.env.vars.map_len()?;
-        let has_form = free.uses.calls_out() && captured.iter().copied().any(is_form);
+        let has_form = free.uses.calls_out() && captured.iter().copied().any(Term::is_lambda);
         let context = Context::new(self.env.term(), Term::nil(), Term::nil()).term();
         trimmed(context, &free.uses, &NamesReached::new(), has_form, &mut self.meter)
     }

@@ -1,10 +1,11 @@
-//! What a form uses from outside, found as the compiler would find it but without lowering.
+//! What a form uses from outside, as the analysis would find it but without lowering.
 //!
 //! It knows only well-formed cases of common forms, and gives up on any other.
+//! `closures_SUITE` holds the two together.
 
 use super::Values;
 use crate::beam::{Atom, Term};
-use crate::code::{Uses, is_form};
+use crate::code::Uses;
 use lfe_front::builtin::Variadic;
 use lfe_front::env::{Binding, Env};
 use lfe_front::{LARGE_CONSTANT_WORDS, MAX_FUN_ARITY, Sym, Term as _};
@@ -85,7 +86,7 @@ impl FreeNames {
             Quote => {
                 let [datum] = args.exactly()?;
                 self.each(args, Self::constant)?;
-                !is_form(datum) && !datum.is(Lambda) && !datum.is(MatchLambda)
+                !datum.is_lambda() && !datum.heads_lambda()
             }
             Cons | Tref | Mref | MapGetForm => self.exprs(args)? == 2,
             Car | Cdr => self.exprs(args)? == 1,

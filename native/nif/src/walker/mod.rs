@@ -186,6 +186,7 @@ impl Walker {
         }
     }
 
+    /// In a guard it takes only some of the forms that lowering allows, as `analysis_SUITE` checks.
     fn compound(&mut self, form: Term, head: Term, args: Term) -> Option<Term> {
         use Sym::{Andalso, Append, Call, Car, Case, Cdr, Cond, Cons, If, Let, LetFunction, List};
         use Sym::{Funcall, Lambda, Map, MapSet, MatchLambda, Mset};
@@ -344,16 +345,16 @@ impl Walker {
 
     /// The arity of a well-formed `lambda` or `match-lambda`.
     fn arity(&mut self, def: Term) -> Option<usize> {
-        let ([kind, first], others) = def.split()?;
+        let (([kind, _], others), parameters) = (def.split()?, def.parameters()?);
         let width = |list: Term| {
             let mut elements = list.iter();
             let count = elements.by_ref().take(lfe_front::MAX_FUN_ARITY).count();
             elements.rest.is_nil().then_some(count)
         };
+        let arity = width(parameters)?;
         if kind.is(Sym::Lambda) {
-            return width(first).filter(|_| first.iter().all(Term::is_atom));
+            return parameters.iter().all(Term::is_atom).then_some(arity);
         }
-        let arity = width(first.as_cons().filter(|_| kind.is(Sym::MatchLambda))?.0)?;
         let mut clauses = others.iter();
         let agree = clauses
             .all(|c| self.step().and(c.as_cons()).and_then(|(p, _)| width(p)) == Some(arity));
