@@ -10,7 +10,7 @@
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 2}}].
 
-all() -> support:exported_cases(?MODULE) -- [read, analyse, problems, outcome].
+all() -> support:exported_cases(?MODULE) -- [read, analyse, problems, kept_variables, outcome].
 
 read(Text) ->
     {ok, [{Form, _, _}]} = lfe_native_reader:read(list_to_binary(Text), false, none),
@@ -20,6 +20,10 @@ analyse(Def) ->
     lfe_native_nif:task(#analyse{kind = function, form = Def, env = lfe_native:new_env()}).
 
 problems(Form) -> [Why || {_, Why} <- (analyse([lambda, [], Form]))#analysis.problems].
+
+kept_variables(Fun) ->
+    #closure{context = Context} = lfe_native_closure:open(lfe_native_closure:of_fun(Fun)),
+    maps:keys((lfe_native_closure:open_context(Context))#context.vars).
 
 outcome(Work) -> try {ok, Work()} catch error:Reason -> {error, Reason} end.
 
@@ -95,9 +99,7 @@ a_closure_keeps_each_variable_that_the_analysis_finds_in_its_callees(_) ->
          #{variables := Needed} = lfe_native:check(Program),
          {_, Env} = lfe_native:run("(set k 8) (set unread 0) " ++ Text, lfe_native:new_env()),
          Fun = lfe_eval:expr([lambda, [], [f]], Env),
-         #closure{context = Context} = lfe_native_closure:open(lfe_native_closure:of_fun(Fun)),
-         #context{vars = Kept} = lfe_native_closure:open_context(Context),
-         ?assertEqual({Text, [k], [k]}, {Text, Needed, maps:keys(Kept)})
+         ?assertEqual({Text, [k], [k]}, {Text, Needed, kept_variables(Fun)})
      end || Text <- ["(defun f () (g 1)) (defun g (x) (+ x k))", "(defun f () `#(1 ,k))",
                      "(defun f () (m)) (defmacro m () `(+ 1 k))",
                      "(defrecord r (a k)) (defun f () (make-r))",
@@ -119,6 +121,17 @@ erlang_knows_a_lambda_and_its_arity_as_the_front_end_does(_) ->
                          element(3, lfe_native_toplevel:defines(['define-function', f, [], Def]))}})
      || Def <- [[lambda, []], [lambda, [a, b], a], ['match-lambda', [[1, x], x]], lambda, [],
                 [function, f, 1], ['fun', [a], a], [macro, [a], a], [[lambda, []]]]].
+
+%% A form that a closure captures may read any variable once it is called.
+hot_code_knows_a_captured_lambda_as_the_vm_does(_) ->
+    Text = "(set k 5) (defun make (g) (tuple (hot_SUITE:is_called_hot) (lambda () (funcall g))))"
+        "(defun each (gs) (lc ((<- g gs)) (make g)))"
+        "(each '((lambda () k) (match-lambda (() k)) (list k) lambda))",
+    [begin
+         Made = support:with_hot_code(Mode, fun() -> lfe_native:run(Text) end),
+         ?assertEqual([{Mode =:= all, Keeps} || Keeps <- [true, true, false, false]],
+                      [{IsHot, lists:member(k, kept_variables(Fun))} || {IsHot, Fun} <- Made])
+     end || Mode <- [off, all]].
 
 guard_functions() ->
     [{Name, Arity} || {Name, Arity} <- erlang:module_info(exports),
