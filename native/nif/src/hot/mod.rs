@@ -26,23 +26,30 @@ pub enum Mode {
     Random,
 }
 
-const MODES: [(Mode, Sym); 4] = [
-    (Mode::Off, Sym::Off),
-    (Mode::On, Sym::On),
-    (Mode::All, Sym::All),
-    (Mode::Random, Sym::Random),
-];
+impl Mode {
+    const ALL: [Self; 4] = [Self::Off, Self::On, Self::All, Self::Random];
+
+    fn name(self) -> Sym {
+        match self {
+            Self::Off => Sym::Off,
+            Self::On => Sym::On,
+            Self::All => Sym::All,
+            Self::Random => Sym::Random,
+        }
+    }
+}
 
 static MODE: AtomicU8 = AtomicU8::new(Mode::On as u8);
 
 #[inline]
 pub fn mode() -> Mode {
-    MODES[usize::from(MODE.load(Relaxed)) % MODES.len()].0
+    let number = MODE.load(Relaxed);
+    Mode::ALL.into_iter().find(|&mode| mode as u8 == number).unwrap_or(Mode::Off)
 }
 
 #[inline]
 pub fn is_forced() -> bool {
-    MODE.load(Relaxed) >= Mode::All as u8
+    matches!(mode(), Mode::All | Mode::Random)
 }
 
 pub fn reset() {
@@ -52,8 +59,8 @@ pub fn reset() {
 
 /// Gives the mode that was set before. Anything but a mode's name changes nothing.
 pub fn set_mode(name: Term) -> Term {
-    let before = MODES[mode() as usize].1.term();
-    if let Some(&(mode, _)) = MODES.iter().find(|(_, symbol)| name.is(*symbol)) {
+    let before = mode().name().term();
+    if let Some(mode) = Mode::ALL.into_iter().find(|mode| name.is(mode.name())) {
         MODE.store(mode as u8, Relaxed);
     }
     before
