@@ -131,6 +131,16 @@ dispatch(["--compare" | [_ | _] = Arguments]) ->
         {[], _} -> dispatch(["--compare"]);
         {Paths, Rest} -> lfe_native_compare:report(Paths, Rest -- ["--"])
     end;
+dispatch(["--dump", Name, File]) ->
+    case [Stage || Stage <- lfe_native_dump:stages(), atom_to_list(Stage) =:= Name] of
+        [Stage] ->
+            Print = fun(Forms, _, _, Env) -> lfe_native_dump:print(Stage, Forms, File, Env) end,
+            execute(lfe_native_text:read_file(File), File, [], Print);
+        [] ->
+            fail(["unknown stage ", Name, "; use ", stages()], ?USAGE)
+    end;
+dispatch(["--dump" | _]) ->
+    fail(["usage: lfe-native --dump ", stages(), " FILE"], ?USAGE);
 dispatch(["-e", Expression | Args]) ->
     Run = fun(Forms, File, _, Env) ->
                   {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env),
@@ -147,6 +157,9 @@ dispatch(["-" ++ _ = Option | _]) ->
     fail(["unknown option ", Option, "; see lfe-native --help"], ?USAGE);
 dispatch(Arguments) ->
     dispatch(["--" | Arguments]).
+
+-spec stages() -> iolist().
+stages() -> lists:join($|, [atom_to_list(Stage) || Stage <- lfe_native_dump:stages()]).
 
 -spec script([lfe_native_reader:top_form()], binary(), [string()], lfe_native_env:env()) -> term().
 script([], File, _, _) ->

@@ -2,8 +2,9 @@
 //!
 //! They live in a table of the current thread until [`reset`].
 
+use crate::print::Printer;
 use crate::term::{AutoImport, Spelling};
-use crate::{Sym, Term, recurse};
+use crate::{Sym, Term};
 use num_bigint::{BigInt, Sign};
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -178,37 +179,17 @@ impl Term for Value {
     }
 }
 
-fn write_all(out: &mut fmt::Formatter, items: impl Iterator<Item = Value>) -> fmt::Result {
-    items.enumerate().try_for_each(|(index, item)| {
-        recurse(|| write!(out, "{}{item}", if index == 0 { "" } else { " " }))
-    })
+/// The printer of these terms.
+pub const PRINTER: Printer<Value> = Printer { opaque: &opaque };
+
+fn opaque(value: Value) -> String {
+    let bignum = view!(value, Node::Big(value) => value.to_string());
+    let text = view!(value, Node::Binary(bytes) => String::from_utf8_lossy(&bytes).into_owned());
+    bignum.or(text.map(|text| format!("#{text:?}"))).unwrap_or_default()
 }
 
 impl fmt::Display for Value {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        match self.node() {
-            Node::Atom(name) => return write!(out, "{name}"),
-            Node::Int(value) => return write!(out, "{value}"),
-            Node::Big(value) => return write!(out, "{value}"),
-            Node::Float(value) => return write!(out, "{value:?}"),
-            Node::Binary(bytes) => return write!(out, "#{:?}", String::from_utf8_lossy(&bytes)),
-            Node::Tuple(elements) => {
-                write!(out, "#(")?;
-                write_all(out, elements.iter().copied())?;
-            }
-            Node::Map(entries) => {
-                write!(out, "#M(")?;
-                write_all(out, entries.iter().flat_map(|&(key, value)| [key, value]))?;
-            }
-            Node::Nil | Node::Cons(..) => {
-                let mut elements = self.iter();
-                write!(out, "(")?;
-                write_all(out, elements.by_ref())?;
-                if !elements.rest.is_nil() {
-                    write!(out, " . {}", elements.rest)?;
-                }
-            }
-        }
-        write!(out, ")")
+        out.write_str(&PRINTER.term(*self))
     }
 }

@@ -96,6 +96,10 @@ macro_rules! instructions {
         }
 
         impl Instr {
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$name { .. } => stringify!($name),)* }
+            }
+
             #[inline]
             pub fn for_each_operand(&mut self, mut visit: impl FnMut(Bounded)) {
                 match self {
@@ -403,26 +407,4 @@ pub struct Function<T> {
     pub constants: Vec<T>,
     /// The local functions that a callee with dynamic scope could see.
     pub local_names: Vec<T>,
-}
-
-impl<T: fmt::Display> fmt::Display for Function<T> {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        fn table(out: &mut fmt::Formatter, name: &str, rows: &[impl fmt::Debug]) -> fmt::Result {
-            rows.iter().enumerate().try_for_each(|(at, row)| writeln!(out, "  {name}{at} {row:?}"))
-        }
-        let code = &self.code;
-        let (name, Code { arity, captures, frame_size, .. }) = (&self.name, code);
-        writeln!(out, "{name}/{arity}: {captures} captured, {frame_size} registers")?;
-        table(out, "@", &code.instructions)?;
-        table(out, "site", &code.sites)?;
-        table(out, "move", &code.moves)?;
-        table(out, "operand", &code.operands)?;
-        table(out, "part", &code.parts)?;
-        table(out, "segment", &code.segments)?;
-        table(out, "handler", &code.handlers)?;
-        for (name, terms) in [("atom", &self.atoms), ("const", &self.constants)] {
-            terms.iter().enumerate().try_for_each(|(at, t)| writeln!(out, "  {name}{at} {t}"))?;
-        }
-        Ok(())
-    }
 }

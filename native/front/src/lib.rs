@@ -18,6 +18,7 @@ pub mod expand;
 mod ir;
 mod lower;
 pub mod outline;
+pub mod print;
 pub mod reader;
 pub mod source;
 pub mod standalone;

@@ -2,7 +2,7 @@
 //! and fuzzers. What needs the VM, such as a user's macro, is an error here.
 
 use crate::Term;
-use crate::arena::Value;
+use crate::arena::{PRINTER, Value};
 use crate::budget::Budget;
 use crate::bytecode::Function;
 use crate::compile::Restricted;
@@ -71,14 +71,22 @@ impl Bindings<Value> for NoBindings {
 }
 
 pub fn compile(entry: Entry<Value>) -> Result<Vec<Function<Value>>, Error> {
+    with_settings(|settings| Ok(compile::compile(entry, settings)?.functions))
+}
+
+/// The text of the tree that `entry` is lowered to.
+pub fn tree(entry: Entry<Value>) -> Result<String, Error> {
+    with_settings(|settings| Ok(PRINTER.tree(entry, settings)?))
+}
+
+fn with_settings<R>(stage: impl FnOnce(&Settings<Value>) -> R) -> R {
     let (positions, budget) = (&Positions::default(), &Budget::new(BUDGET));
-    let settings = Settings {
+    stage(&Settings {
         bindings: &NoBindings,
         positions,
         budget,
         restricted: Restricted::Nothing,
         in_module: false,
         outlines: compile::Outlines::All,
-    };
-    Ok(compile::compile(entry, &settings)?.functions)
+    })
 }

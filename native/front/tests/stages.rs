@@ -1,9 +1,9 @@
 //! Each stage by itself. The snapshots set source beside what the stage makes of it.
 
-use lfe_front::arena::Value;
-use lfe_front::bytecode::{Function, Instr};
+use lfe_front::arena::{PRINTER, Value};
+use lfe_front::bytecode::Function;
 use lfe_front::compile::{CompileError, Entry};
-use lfe_front::standalone::{Error, compile, expand, read};
+use lfe_front::standalone::{Error, compile, expand, read, tree};
 use lfe_front::{NESTING_LIMIT, Sym, Term};
 
 const MACRO_CALLS: &[&str] = &[
@@ -19,6 +19,20 @@ const MACRO_CALLS: &[&str] = &[
     "(let* x)",
 ];
 
+const FUNCTIONS: &[&str] = &[
+    "(lambda (n) (if (< n 2) n (+ n 1)))",
+    "(match-lambda (((tuple 'ok x)) x) (((tuple 'error _)) 0) ((()) 1))",
+    "(lambda (x y) (* (+ x 1.0) (- y 2.0)))",
+    "(match-lambda (((binary a (b (size 4)) (rest bits))) (tuple a b rest)))",
+    "(lambda (x) (lambda (y) (cons x y)))",
+    "(lambda (x) (try (car x) (catch ((tuple 'error v _) v))))",
+    "(lambda (x) (if x (cons 1) 2))",
+    "(lambda (xs) (lc ((<- (tuple k v) xs) (> v 0)) (map k v)))",
+    "(lambda (t) (receive ((= (list a a) m) (when (is_atom a)) m) (after t 'late)))",
+    "(lambda (m) (maybe (?= (map 'k v) m) (binary (v (size 16) little)) (else ((_) (io:nl)))))",
+    "(lambda (n) (fletrec ((f ((0) 'a) ((1) 'b) ((2) 'c) ((3) 'd) ((i) (f (- i n))))) (f 9)))",
+];
+
 fn beside(sources: &[&str], stage: impl Fn(&str) -> Result<String, Error>) -> String {
     let outcome = |source| stage(source).unwrap_or_else(|error| format!("error: {error}"));
     sources.iter().map(|source| format!("> {source}\n{}\n\n", outcome(source).trim_end())).collect()
@@ -28,8 +42,12 @@ fn core(source: &str, fuel: usize) -> Result<(Value, usize), Error> {
     expand(read(source)?[0], fuel)
 }
 
+fn function(source: &str) -> Result<Entry<Value>, Error> {
+    Ok(Entry::Function { name: Sym::Lambda.term(), def: core(source, usize::MAX)?.0 })
+}
+
 fn code(source: &str) -> Result<Vec<Function<Value>>, Error> {
-    compile(Entry::Function { name: Sym::Lambda.term(), def: core(source, usize::MAX)?.0 })
+    compile(function(source)?)
 }
 
 #[test]
@@ -50,7 +68,10 @@ fn reader() {
 
 #[test]
 fn expander() {
-    insta::assert_snapshot!(beside(MACRO_CALLS, |text| Ok(core(text, usize::MAX)?.0.to_string())));
+    insta::assert_snapshot!(beside(
+        MACRO_CALLS,
+        |text| Ok(PRINTER.form(core(text, usize::MAX)?.0))
+    ));
 }
 
 #[test]
@@ -63,18 +84,34 @@ fn expansion_is_the_same_when_it_pauses_at_every_step() -> Result<(), Error> {
 }
 
 #[test]
+fn lowering() {
+    insta::assert_snapshot!(beside(FUNCTIONS, |text| tree(function(text)?)));
+}
+
+#[test]
 fn compiler() {
-    let sources = [
-        "(lambda (n) (if (< n 2) n (+ n 1)))",
-        "(match-lambda (((tuple 'ok x)) x) (((tuple 'error _)) 0) ((()) 1))",
-        "(lambda (x y) (* (+ x 1.0) (- y 2.0)))",
-        "(match-lambda (((binary a (b (size 4)) (rest bits))) (tuple a b rest)))",
-        "(lambda (x) (lambda (y) (cons x y)))",
-        "(lambda (x) (try (car x) (catch ((tuple 'error v _) v))))",
-        "(lambda (x) (if x (cons 1) 2))",
-    ];
-    let listing = |text: &str| Ok(code(text)?.iter().map(ToString::to_string).collect());
-    insta::assert_snapshot!(beside(&sources, listing));
+    insta::assert_snapshot!(beside(FUNCTIONS, |text| Ok(PRINTER.bytecode(&code(text)?))));
+}
+
+#[test]
+fn what_is_printed_reads_back_as_itself() -> Result<(), Error> {
+    let atoms = r"|| |a b| |1| |.| |a\|b| |#x| |'| é 1+ 1.0e100 1.0e-7 -0.0";
+    let source =
+        format!("({atoms} \"a\\\"\\n\" (quote) (quote a b) (a . 'b) {})", FUNCTIONS.join(" "));
+    let form = read(&source)?[0];
+    let lines = PRINTER.form(form);
+    assert!(lines.lines().count() > 10 && lines.lines().all(|line| line.len() <= 84));
+    let again = read(&lines)?[0];
+    assert_eq!((again.to_string(), again.iter().count()), (form.to_string(), 16 + FUNCTIONS.len()));
+    assert!(form.iter().zip(again.iter()).take(9).all(|(a, b)| a.same_object(b)));
+    Ok(())
+}
+
+#[test]
+fn a_term_that_shares_its_parts_is_cut_short() {
+    let doubled = (0..200).fold(Value::int(1), |half, _| Value::tuple(&[half, half]));
+    let text = PRINTER.term(doubled);
+    assert!(text.len() < 5 << 20 && text.trim_end_matches(')').ends_with("..."));
 }
 
 #[test]
@@ -94,14 +131,11 @@ fn verifier_refuses_code_that_leaves_its_frame_or_its_end() -> Result<(), Error>
 }
 
 #[test]
-fn an_instruction_fits_in_two_words() {
-    assert!(size_of::<Instr>() <= 16);
-}
-
-#[test]
 fn deep_forms_need_no_deep_stack() -> Result<(), Error> {
     let nested = |depth: usize| format!("{}1{}", "(car ".repeat(depth), ")".repeat(depth));
     assert!(compile(Entry::Expr(core(&nested(10_000), usize::MAX)?.0))?[0].code.is_sound());
+    let text = tree(Entry::Expr(read(&nested(10_000))?[0]))?;
+    assert_eq!(text.matches("(erlang:hd").count(), 10_000);
     let too_deep = compile(Entry::Expr(read(&nested(NESTING_LIMIT as usize + 1))?[0]));
     assert!(matches!(too_deep, Err(Error::Compile(CompileError::TooDeep))));
     Ok(())

@@ -5,6 +5,7 @@ mod boundary;
 mod cache;
 mod code;
 mod context;
+mod dump;
 mod forms;
 mod hot;
 mod ops;
@@ -92,6 +93,10 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
             let near = report::near_name(&name, &known).map(|near| Term::binary(near.as_bytes()));
             Some(Done { value: near.unwrap_or(Sym::Nothing.term()) }.term())
         }
+        Sym::Print | Sym::PlanAll | Sym::Constructs if !is_dirty => Some(Sym::Heavy.term()),
+        Sym::Print => dump::print(Record::from_term(task)?),
+        Sym::PlanAll => Record::from_term(task).map(dump::plan_all),
+        Sym::Constructs => Record::from_term(task).map(dump::constructs),
         _ => None,
     }
 }

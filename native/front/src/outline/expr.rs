@@ -1,6 +1,6 @@
 //! Expressions.
 
-use super::{Token, Writer, Written};
+use super::{Construct, Token, Writer, Written};
 use crate::expand::is_otp_library;
 use crate::ir::{Call, Callee, Clause, Expr, Pattern, Qualifier, Stmt, Try};
 use crate::{Sym, Term};
@@ -20,58 +20,62 @@ impl<'a, T: Term> Writer<'a, T> {
             }
             Expr::EnvVar { name, missing } => {
                 self.out.uses_hot_context = true;
-                self.leaf(Sym::Env, &[Token::Word(name), Token::Word(missing.term())])
+                self.leaf(Construct::EnvVar, &[Token::Word(name), Token::Word(missing.term())])
             }
             Expr::List(elements, tail) => {
-                self.node(Sym::List, |this| this.exprs(elements).and(this.expr(tail)))
+                self.node(Construct::List, |this| this.exprs(elements).and(this.expr(tail)))
             }
-            Expr::Tuple(elements) => self.node(Sym::Tuple, |this| this.exprs(elements)),
-            Expr::Map(pairs) => self.node(Sym::Map, |this| this.exprs(pairs)),
-            Expr::Binary(parts) => self.node(Sym::Binary, |this| this.each(parts, Self::part)),
-            Expr::Field(tuple, index) => self.leaf(Sym::Field, &[int(tuple), int(index)]),
+            Expr::Tuple(elements) => self.node(Construct::Tuple, |this| this.exprs(elements)),
+            Expr::Map(pairs) => self.node(Construct::Map, |this| this.exprs(pairs)),
+            Expr::Binary(parts) => {
+                self.node(Construct::Binary, |this| this.each(parts, Self::part))
+            }
+            Expr::Field(tuple, index) => self.leaf(Construct::Field, &[int(tuple), int(index)]),
             Expr::Builtin(op, args) => {
                 let (module, name) = op.function();
                 self.remote(module.term(), name.term(), args)
             }
             Expr::Call(call) => self.call(call),
-            Expr::Closure { function, .. } => self.node(Sym::Closure, |this| {
+            Expr::Closure { function, .. } => self.node(Construct::Closure, |this| {
                 let callee = &this.program.functions[function as usize];
                 this.out.uses_hot_context = true;
                 this.out.tokens.extend([Token::Function(function), Token::Prototype(function)]);
                 this.variables(this.program.captures(callee))
             }),
-            Expr::Block(stmts, result) => {
-                self.node(Sym::Block, |this| this.each(stmts, Self::stmt).and(this.expr(result)))
-            }
-            Expr::If(choice) => self.node(Sym::If, |this| {
+            Expr::Block(stmts, result) => self
+                .node(Construct::Block, |this| this.each(stmts, Self::stmt).and(this.expr(result))),
+            Expr::If(choice) => self.node(Construct::If, |this| {
                 let parts = [&choice.test, &choice.then, &choice.otherwise];
                 parts.into_iter().try_for_each(|part| this.expr(part))?;
                 this.optional(choice.not_boolean, Self::constant)
             }),
-            Expr::Case(case) => self.node(Sym::Case, |this| {
+            Expr::Case(case) => self.node(Construct::Case, |this| {
                 this.variables(case.subjects.iter().copied())?;
                 this.each(case.clauses, Self::clause).and(this.expr(&case.otherwise))
             }),
-            Expr::Try(attempt) => self.node(Sym::Try, |this| this.attempt(attempt)),
-            Expr::Receive(receive) => self.node(Sym::Receive, |this| {
+            Expr::Try(attempt) => self.node(Construct::Try, |this| this.attempt(attempt)),
+            Expr::Receive(receive) => self.node(Construct::Receive, |this| {
                 let Expr::Tuple([timeout, _filter]) = receive.wait else { return None };
                 this.expr(timeout)?;
                 this.each(receive.clauses, Self::clause).and(this.expr(&receive.after))
             }),
-            Expr::Comprehension(qualifiers, element) => self.node(Sym::Lc, |this| {
-                this.each(qualifiers, Self::qualifier).and(this.expr(element))
-            }),
-            Expr::Escapable(target, [body, otherwise]) => self.node(Sym::Maybe, |this| {
+            Expr::Comprehension(qualifiers, element) => self
+                .node(Construct::Comprehension, |this| {
+                    this.each(qualifiers, Self::qualifier).and(this.expr(element))
+                }),
+            Expr::Escapable(target, [body, otherwise]) => self.node(Construct::Escapable, |this| {
                 this.int(target);
                 this.expr(body).and(this.expr(otherwise))
             }),
-            Expr::Escape { target, value } => self.leaf(Sym::Escape, &[int(target), int(value)]),
+            Expr::Escape { target, value } => {
+                self.leaf(Construct::Escape, &[int(target), int(value)])
+            }
             Expr::Raise(class, reason) => {
                 self.remote(Sym::Erlang.term(), class.term(), std::slice::from_ref(reason))
             }
-            Expr::NoClause => self.leaf(Sym::FunctionClause, &[]),
+            Expr::NoClause => self.leaf(Construct::NoClause, &[]),
             Expr::Malformed(..) | Expr::IllegalGuard => None,
-            Expr::At(position, inner) => self.node(Sym::At, |this| {
+            Expr::At(position, inner) => self.node(Construct::At, |this| {
                 this.position(position);
                 this.expr(inner)
             }),
@@ -81,7 +85,7 @@ impl<'a, T: Term> Writer<'a, T> {
     /// A tail call of a library is never the end of a loop, so it keeps its frame.
     fn remote(&mut self, module: T, name: T, args: &'a [Expr<'a, T>]) -> Written {
         let is_library = is_otp_library(module) && !name.is(Sym::Apply);
-        self.node(if is_library { Sym::Library } else { Sym::Call }, |this| {
+        self.node(if is_library { Construct::CallLibrary } else { Construct::CallRemote }, |this| {
             this.word(module);
             this.word(name);
             this.exprs(args)
@@ -99,33 +103,35 @@ impl<'a, T: Term> Writer<'a, T> {
             })
         };
         match &call.callee {
-            Callee::Fun(fun) => in_scope(Sym::Funcall, &[fun]),
-            Callee::Eval => in_scope(Sym::Eval, &[]),
-            &Callee::Local(function) => self.node(Sym::Function, |this| {
+            Callee::Fun(fun) => in_scope(Construct::Funcall, &[fun]),
+            Callee::Eval => in_scope(Construct::Eval, &[]),
+            &Callee::Local(function) => self.node(Construct::CallNode, |this| {
                 this.push(Token::Function(function));
                 this.exprs(call.args)?;
                 this.variables(this.program.captures(&this.program.functions[function as usize]))
             }),
-            &Callee::Env(name) => self.node(Sym::Function, |this| {
+            &Callee::Env(name) => self.node(Construct::CallNode, |this| {
                 this.push(Token::Named(name, call.args.len() as u32));
                 this.exprs(call.args).and(this.variables(std::iter::empty()))
             }),
             &Callee::Remote(module, name) => self.remote(module, name, call.args),
             Callee::Computed(module, name) => {
-                self.node(Sym::Dynamic, |this| operands(this, &[module, name]))
+                self.node(Construct::CallComputed, |this| operands(this, &[module, name]))
             }
-            Callee::Apply(fun, args) => self.node(Sym::Apply, |this| operands(this, &[fun, args])),
+            Callee::Apply(fun, args) => {
+                self.node(Construct::Apply, |this| operands(this, &[fun, args]))
+            }
         }
     }
 
     fn stmt(&mut self, stmt: &'a Stmt<'a, T>) -> Written {
         match stmt {
-            Stmt::Do(effect) => self.node(Sym::Do, |this| this.expr(effect)),
-            Stmt::Let(var, value) => self.node(Sym::Let, |this| {
+            Stmt::Do(effect) => self.node(Construct::Do, |this| this.expr(effect)),
+            Stmt::Let(var, value) => self.node(Construct::Let, |this| {
                 this.int(*var);
                 this.expr(value)
             }),
-            Stmt::Match { subject, pattern, otherwise } => self.node(Sym::Match, |this| {
+            Stmt::Match { subject, pattern, otherwise } => self.node(Construct::Match, |this| {
                 this.int(*subject);
                 this.guarded(pattern).and(this.expr(otherwise))
             }),
@@ -150,12 +156,21 @@ impl<'a, T: Term> Writer<'a, T> {
 
     /// A clause for the class and the reason, and then the variable for the stack trace.
     fn handler(&mut self, clause: &'a Clause<'a, T>) -> Written {
-        let (firsts, stack) = match clause.head.patterns {
-            [firsts @ .., Pattern::Any] => (firsts, None),
-            [firsts @ .., Pattern::Bind(var)] => {
-                (firsts, Some(*var).filter(|&var| self.program.is_read(self.function, var)))
-            }
-            _ => return None,
+        let (last, firsts) = clause.head.patterns.split_last()?;
+        let stack = match *last {
+            Pattern::Any => None,
+            Pattern::Bind(var) => Some(var).filter(|&var| self.program.is_read(self.function, var)),
+            Pattern::Never
+            | Pattern::Same(_)
+            | Pattern::Const(_)
+            | Pattern::Both(_)
+            | Pattern::List(..)
+            | Pattern::Tuple(_)
+            | Pattern::Map(_)
+            | Pattern::Binary(_)
+            | Pattern::Type(_)
+            | Pattern::View(..)
+            | Pattern::Raise(_) => return None,
         };
         self.out.uses_hot_context |= stack.is_some();
         self.list(|this| {
@@ -168,14 +183,15 @@ impl<'a, T: Term> Writer<'a, T> {
 
     fn qualifier(&mut self, qualifier: &'a Qualifier<'a, T>) -> Written {
         match qualifier {
-            Qualifier::Filter(test) => self.node(Sym::If, |this| this.expr(test)),
-            Qualifier::List(source, head) => {
-                self.node(Sym::List, |this| this.expr(source).and(this.guarded(head)))
+            Qualifier::Filter(test) => self.node(Construct::Filter, |this| this.expr(test)),
+            Qualifier::List(source, head) => self
+                .node(Construct::ListGenerator, |this| this.expr(source).and(this.guarded(head))),
+            Qualifier::Bits { source, segments, guard } => {
+                self.node(Construct::BitsGenerator, |this| {
+                    this.expr(source)?;
+                    this.each(segments, Self::segment).and(this.exprs(guard))
+                })
             }
-            Qualifier::Bits { source, segments, guard } => self.node(Sym::Binary, |this| {
-                this.expr(source)?;
-                this.each(segments, Self::segment).and(this.exprs(guard))
-            }),
         }
     }
 }

@@ -5,8 +5,13 @@
 //! outline into Erlang forms. A function that is very large, or whose patterns or guards are
 //! malformed, gets none.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
+mod construct;
 mod expr;
 mod pattern;
+
+pub use construct::Construct;
 
 use crate::bytecode::{self, ConstId};
 use crate::ir::{self, BoundKind, FunctionId, Program, Var};
@@ -20,6 +25,8 @@ const MAX_DEPTH: u32 = 400;
 pub enum Token<T> {
     Open,
     Close,
+    /// What a node starts with.
+    Head(Construct),
     /// An atom, or `()`.
     Word(T),
     Int(i64),
@@ -108,15 +115,15 @@ impl<'a, T: Term> Writer<'a, T> {
         Some(())
     }
 
-    fn node(&mut self, kind: Sym, parts: impl FnOnce(&mut Self) -> Written) -> Written {
+    fn node(&mut self, kind: Construct, parts: impl FnOnce(&mut Self) -> Written) -> Written {
         self.list(|this| {
-            this.symbol(kind);
+            this.push(Token::Head(kind));
             parts(this)
         })
     }
 
     /// A node whose parts are all plain tokens.
-    fn leaf(&mut self, kind: Sym, parts: &[Token<T>]) -> Written {
+    fn leaf(&mut self, kind: Construct, parts: &[Token<T>]) -> Written {
         self.node(kind, |this| {
             this.out.tokens.extend_from_slice(parts);
             Some(())
@@ -148,11 +155,11 @@ impl<'a, T: Term> Writer<'a, T> {
 
     fn constant(&mut self, value: T) -> Written {
         if value.is_atom() || value.is_nil() {
-            return self.leaf(Sym::Quote, &[Token::Word(value)]);
+            return self.leaf(Construct::Quote, &[Token::Word(value)]);
         }
         // A larger integer may stand in for a literal that changes.
         if let Some(small) = value.as_int().filter(|&n| i32::try_from(n).is_ok()) {
-            return self.leaf(Sym::Quote, &[Token::Int(small)]);
+            return self.leaf(Construct::Quote, &[Token::Int(small)]);
         }
         let count = self.constants.len();
         let mut order = (self.next_constant..count).chain(0..self.next_constant);
@@ -173,9 +180,10 @@ impl<'a, T: Term> Writer<'a, T> {
             function.needs.iter().chain(own.iter().rev()).try_for_each(|&var| {
                 match bound(var).kind {
                     BoundKind::Hidden => Some(()),
-                    BoundKind::Variable(name) => {
-                        this.leaf(Sym::Cons, &[Token::Word(name), Token::Int(var.into())])
-                    }
+                    BoundKind::Variable(name) => this.leaf(
+                        Construct::ScopeVariable,
+                        &[Token::Word(name), Token::Int(var.into())],
+                    ),
                     BoundKind::Functions(group) => this.constant(group),
                 }
             })

@@ -1,6 +1,6 @@
 //! Patterns, and the segments of the bit syntax.
 
-use super::{Token, Writer, Written};
+use super::{Construct, Token, Writer, Written};
 use crate::bits::{Size, Spec};
 use crate::ir::{Expr, Guarded, Part, Pattern, Segment};
 use crate::{Sym, Term};
@@ -13,25 +13,28 @@ impl<'a, T: Term> Writer<'a, T> {
 
     pub(super) fn pattern(&mut self, pattern: &'a Pattern<'a, T>) -> Written {
         match *pattern {
-            Pattern::Any => self.leaf(Sym::Any, &[]),
-            Pattern::Bind(var) => self.leaf(Sym::Let, &[Token::Int(var.into())]),
-            Pattern::Same(var) => self.leaf(Sym::Exact, &[Token::Int(var.into())]),
+            Pattern::Any => self.leaf(Construct::Any, &[]),
+            Pattern::Bind(var) => self.leaf(Construct::Bind, &[Token::Int(var.into())]),
+            Pattern::Same(var) => self.leaf(Construct::Same, &[Token::Int(var.into())]),
             Pattern::Const(value) => self.constant(value),
-            Pattern::Both(both) => self.node(Sym::Alias, |this| this.each(both, Self::pattern)),
-            Pattern::List(elements, tail) => self
-                .node(Sym::List, |this| this.each(elements, Self::pattern).and(this.pattern(tail))),
-            Pattern::Tuple(elements) => {
-                self.node(Sym::Tuple, |this| this.each(elements, Self::pattern))
+            Pattern::Both(both) => {
+                self.node(Construct::Both, |this| this.each(both, Self::pattern))
             }
-            Pattern::Map(entries) => self.node(Sym::Map, |this| {
+            Pattern::List(elements, tail) => self.node(Construct::ListPattern, |this| {
+                this.each(elements, Self::pattern).and(this.pattern(tail))
+            }),
+            Pattern::Tuple(elements) => {
+                self.node(Construct::TuplePattern, |this| this.each(elements, Self::pattern))
+            }
+            Pattern::Map(entries) => self.node(Construct::MapPattern, |this| {
                 this.each(entries, |this, (key, value)| {
                     this.list(|this| this.constant(*key).and(this.pattern(value)))
                 })
             }),
             Pattern::Binary(segments) => {
-                self.node(Sym::Binary, |this| this.each(segments, Self::segment))
+                self.node(Construct::BinaryPattern, |this| this.each(segments, Self::segment))
             }
-            Pattern::Type(op) => self.leaf(Sym::Type, &[Token::Word(op.function().1.term())]),
+            Pattern::Type(op) => self.leaf(Construct::Type, &[Token::Word(op.function().1.term())]),
             Pattern::Never | Pattern::View(..) | Pattern::Raise(_) => None,
         }
     }
@@ -49,7 +52,7 @@ impl<'a, T: Term> Writer<'a, T> {
     /// Five items: the size, and the fields of the `Spec`.
     fn shape(&mut self, size: &'a Size<Expr<'a, T>>, spec: Spec) -> Written {
         match size {
-            Size::Fixed(units) => self.leaf(Sym::Quote, &[Token::Int((*units).into())])?,
+            Size::Fixed(units) => self.leaf(Construct::Quote, &[Token::Int((*units).into())])?,
             Size::Computed(size) => self.expr(size)?,
             Size::Natural => self.symbol(Sym::Nothing),
         }

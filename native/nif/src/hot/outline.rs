@@ -54,6 +54,7 @@ impl Outline {
             match token {
                 Token::Open => packer.open(),
                 Token::Close => packer.close(Term::nil(), 0)?,
+                Token::Head(construct) => packer.term(construct.head().term(), 0)?,
                 Token::Word(word) => packer.term(word, 0)?,
                 Token::Int(value) => packer.int(value),
                 Token::Function(id) => refer(&mut packer, Reference::Function(id)),

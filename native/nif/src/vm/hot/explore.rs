@@ -1,10 +1,11 @@
 //! Makes a plan: finds what a hot function calls, and what else is worth compiling with it.
 
-use crate::beam::{self, Atom};
+use crate::beam::{self, Atom, Term};
 use crate::code::{Function, FunctionRef, Home, Route, prelude};
 use crate::hot::{self, Draft, MAX_NODES, Plan, Reference, Shared, Traits};
 use crate::vm::{Cursor, Flow, Machine};
 use lfe_front::bytecode::{Callee, Instr};
+use lfe_front::{Sym, Term as _};
 
 /// The most words of outline in a plan, and the most to which functions that have not been
 /// seen to run may bring it. A thousand take OTP's compiler some 20 ms.
@@ -12,6 +13,9 @@ const MAX_WORDS: usize = 40_000;
 const MAX_WORDS_WITH_COLD: usize = 8_000;
 /// What a call out of the VM counts as, in instructions.
 const CROSSING_WORK: u32 = 20;
+
+/// A plan, and the function of each of its nodes.
+type Planned = (Shared, Vec<FunctionRef>);
 
 /// A draft for each function, except while some are still being explored.
 #[derive(Default)]
@@ -27,8 +31,13 @@ impl Graph {
         known.unwrap_or(self.functions.len() - 1) as u32
     }
 
+    fn truncate(&mut self, nodes: usize) {
+        self.functions.truncate(nodes);
+        self.drafts.truncate(nodes);
+    }
+
     /// Equal functions make an equal module, whichever of them was found first.
-    fn into_plan(self) -> Shared {
+    fn into_plan(self) -> Planned {
         let mut nodes: Vec<_> = self.drafts.into_iter().zip(self.functions).enumerate().collect();
         nodes.sort_by(|(_, (a, _)), (_, (b, _))| a.outline.content().cmp(&b.outline.content()));
         let mut numbers = [0; MAX_NODES];
@@ -39,12 +48,7 @@ impl Graph {
             let all = targets.iter_mut().flatten().chain(library.iter_mut().map(|(_, node)| node));
             all.for_each(|node| *node = numbers[*node as usize]);
         }
-        let plan = Plan::new(drafts);
-        for (function, node) in functions.iter().zip(0..).filter(|(f, _)| !prelude::has(f)) {
-            function.body().hotness.set_plan(&plan, node);
-            function.body().hotness.cool();
-        }
-        plan
+        (Plan::new(drafts), functions)
     }
 }
 
@@ -71,7 +75,38 @@ impl Machine {
             self.explore(at, &mut graph, other, limit)?;
         }
         self.meter.spend_overhead(graph.drafts.len().pow(2) / 4);
-        Ok(Some(graph.into_plan()))
+        let (plan, functions) = graph.into_plan();
+        for (function, node) in functions.iter().zip(0..).filter(|(f, _)| !prelude::has(f)) {
+            function.body().hotness.set_plan(&plan, node);
+            function.body().hotness.cool();
+        }
+        Ok(Some(plan))
+    }
+
+    /// Plans that between them have every one of `roots` that can be translated, and the roots
+    /// that cannot. Nothing is run, so a root that calls a function with no code yet is left out.
+    pub fn plan_all(roots: &[FunctionRef], context: Term) -> (Vec<Planned>, Vec<FunctionRef>) {
+        let (mut full, mut graph, mut cold) = (Vec::<Graph>::new(), Graph::default(), Vec::new());
+        Self::stay(Sym::Nothing.term(), true, 0, |machine| {
+            let mut add = |graph: &mut Graph, root| {
+                let (at, before) = (machine.stack.bottom(root, [context]), graph.drafts.len());
+                let outcome = machine.explore(at, graph, root, MAX_WORDS);
+                matches!(outcome.inspect_err(|_| graph.truncate(before)), Ok(Some(())))
+            };
+            for &root in roots {
+                let mut next = Graph::default();
+                if full.iter().any(|full| full.functions.contains(&root)) || add(&mut graph, root) {
+                    continue;
+                }
+                match add(&mut next, root) {
+                    true => full.push(std::mem::replace(&mut graph, next)),
+                    false => cold.push(root),
+                }
+            }
+            Err(Term::nil())
+        });
+        full.extend((!graph.drafts.is_empty()).then_some(graph));
+        (full.into_iter().map(Graph::into_plan).collect(), cold)
     }
 
     /// Adds `root` and all that it reaches, or else nothing.
@@ -91,8 +126,7 @@ impl Machine {
             match draft.filter(|_| words <= max_words && graph.functions.len() <= MAX_NODES) {
                 Some(draft) => graph.drafts.push(draft),
                 None => {
-                    graph.functions.truncate(before);
-                    graph.drafts.truncate(before);
+                    graph.truncate(before);
                     return Ok(None);
                 }
             }
