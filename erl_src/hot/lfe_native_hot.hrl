@@ -1,5 +1,5 @@
 %% An outline is the compiler's tree, `ir.rs', as `native/front/src/outline/' writes it.
-%% Variables, nodes and slots are numbers.
+%% Variables, nodes and slots are numbers. `constructs_SUITE' has a program for each construct.
 %%
 %%   Function  [Arity, ParametersAndCaptures, Line, Column, Expr]
 %%   Constant  [quote, Term] | [slot, Slot]

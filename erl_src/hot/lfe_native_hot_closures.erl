@@ -75,7 +75,7 @@ call_in_scope([eval, Operands, Scope], At) ->
 request(Kind, Scope, Fields, #at{hot_context = Context} = At) ->
     Bindings = [case Entry of
                     [cons, Name, Var] -> list([literal(Name)], value(Var, At));
-                    Functions -> value(Functions, At)
+                    [Head, _] when Head =:= quote; Head =:= slot -> value(Entry, At)
                 end || Entry <- Scope],
     VmContext = call(erlang, element, [literal(#hot_context.context - 1), Context]),
     holding(tuple([literal(Kind), literal([]), VmContext, list(Bindings) | Fields]),

@@ -71,7 +71,8 @@ translate([library, Module, Name, Args] = Call, At) ->
         true -> lfe_native_hot_closures:call_with_callback(Call, At);
         false -> lfe_native_hot_calls:translate(Call, At)
     end;
-translate(Call, At) ->
+translate([Kind | _] = Call, At)
+  when Kind =:= function; Kind =:= call; Kind =:= dynamic; Kind =:= apply ->
     lfe_native_hot_calls:translate(Call, At).
 
 -spec fail(form(), #at{}) -> form().

@@ -60,6 +60,7 @@ spread(Found, Tails) ->
         {Joined, Others} -> spread([Node || {Node, _} <- Joined] ++ Found, Others)
     end.
 
+%% Every kind of expression is named, since a call that is missed here would never be made.
 -spec tail_calls(term()) -> [integer() | foreign].
 tail_calls([function, Node | _]) -> [Node];
 tail_calls([Kind | _]) when Kind =:= call; Kind =:= dynamic; Kind =:= apply; Kind =:= funcall;
@@ -73,4 +74,9 @@ tail_calls([Kind, _, Clauses, Else]) when Kind =:= 'case'; Kind =:= 'receive' ->
 tail_calls(['try', _, Then, Handlers, none]) ->
     lists:flatmap(fun tail_calls/1,
                   [Body || [_, Body] <- [Then]] ++ [Body || [_, _, Body, _] <- Handlers]);
-tail_calls(_) -> [].
+tail_calls(['try', _, _, _, _After]) -> [];
+tail_calls(Var) when is_integer(Var) -> [];
+tail_calls([Kind | _]) when Kind =:= quote; Kind =:= slot; Kind =:= env; Kind =:= list;
+                            Kind =:= tuple; Kind =:= map; Kind =:= field; Kind =:= binary;
+                            Kind =:= closure; Kind =:= library; Kind =:= lc; Kind =:= escape;
+                            Kind =:= function_clause -> [].

@@ -225,6 +225,7 @@ guard(['if', Test, Then, [quote, false], _], At) ->
     {op, 1, 'andalso', guard(Test, At), guard(Then, At)};
 guard(['if', Test, [quote, true], Else, [_ | _]], At) ->
     {op, 1, 'orelse', guard(Test, At), guard(Else, At)};
+%% This hides no construct: the test then goes to `lfe_native_hot_expr', which names each.
 guard(_, _) -> throw(no_guard).
 
 -spec guards([term()], #at{}) -> [form()].
