@@ -1,5 +1,5 @@
 %% Real arguments, damaged at random, for every function of the NIF and of the API.
-%% The node must live, and the NIF must never panic.
+%% The node must live, each call must end, and the NIF must never panic.
 -module(bad_terms_SUITE).
 
 -compile([export_all, nowarn_export_all]).
@@ -22,9 +22,12 @@
          "(lfe_eval:match '(tuple a (cons b _)) #(1 (2)) $ENV) "
          "(lfe_eval:apply '(lambda (x) x) '(#.(+ 1 2)))"]).
 
+%% A call takes microseconds, but the machine may be busy.
+-define(PATIENCE_MS, 30000).
+
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [nif_functions, api_functions, broken_closures].
+all() -> [nif_functions, api_functions, broken_closures, each_way_to_fail_is_noticed].
 
 init_per_testcase(_, Config) ->
     ok = lfe_native:enable(),
@@ -71,21 +74,33 @@ damage_argument(Args) ->
     {Before, [Arg | After]} = lists:split(rand:uniform(length(Args)) - 1, Args),
     Before ++ [damage(Arg) | After].
 
-survives(Call) ->
-    Self = self(),
-    {Pid, Monitor} = spawn_opt(fun() -> Self ! {self(), support:outcome(Call)} end,
+survives(Module, Name, Args) ->
+    case verdict(fun() -> apply(Module, Name, Args) end, ?PATIENCE_MS) of
+        survived -> ok;
+        Verdict -> error({Verdict, {Module, Name, Args}})
+    end.
+
+%% Any value or exception will do, but for a panic.
+verdict(Call, Milliseconds) ->
+    Tag = make_ref(),
+    {Pid, Monitor} = spawn_opt(fun() -> exit({Tag, has_panic(support:outcome(Call))}) end,
                                [monitor,
                                 {max_heap_size, #{size => 10000000, error_logger => false}}]),
     receive
-        {'DOWN', Monitor, process, _, _} -> ok
-    after 200 ->
+        {'DOWN', Monitor, process, _, {Tag, false}} -> survived;
+        {'DOWN', Monitor, process, _, {Tag, true}} -> panicked;
+        {'DOWN', Monitor, process, _, Reason} -> {died, Reason}
+    after Milliseconds ->
             exit(Pid, kill),
-            demonitor(Monitor, [flush])
-    end,
-    receive
-        {Pid, Outcome} -> ?assertNotMatch({raise, error, nif_panicked}, Outcome)
-    after 0 -> ok
+            demonitor(Monitor, [flush]),
+            hung
     end.
+
+%% The API returns some exceptions as values, and wraps others.
+has_panic([Head | Tail]) -> has_panic(Head) orelse has_panic(Tail);
+has_panic(Tuple) when is_tuple(Tuple) -> has_panic(tuple_to_list(Tuple));
+has_panic(Map) when is_map(Map) -> has_panic(maps:values(Map));
+has_panic(Other) -> Other =:= nif_panicked.
 
 %% Every call that the programs make, with suspended states, code and closures in them.
 recorded_calls() ->
@@ -127,7 +142,7 @@ nif_functions(_) ->
          %% A trip through a binary makes a stale copy of a state.
          Damaged = pick([damage_argument(Args), damage_argument(damage_argument(Args)),
                          binary_to_term(term_to_binary(damage_argument(Args)))]),
-         survives(fun() -> apply(lfe_native_nif, Name, Damaged) end)
+         survives(lfe_native_nif, Name, Damaged)
      end || _ <- rounds(40000)].
 
 api_functions(_) ->
@@ -140,8 +155,7 @@ api_functions(_) ->
             {lfe_native, prepare, ["(+ 1 2)", #{max_steps => 10, allow => [pure, {a, b, 1}]}]}],
     [begin
          {Module, Name, Args} = pick(Calls),
-         Damaged = damage_argument(Args),
-         survives(fun() -> apply(Module, Name, Damaged) end)
+         survives(Module, Name, damage_argument(Args))
      end || _ <- rounds(20000)].
 
 %% Called from inside the VM, which reads a fun's contents in place.
@@ -153,5 +167,14 @@ broken_closures(_) ->
     Caller = lfe_native:run("(lambda (f) (list (funcall f 1) (lists:map f '(1))))"),
     [begin
          Broken = lfe_native_fun:new(pick([1, 1, 1, 2]), damage(Contents)),
-         survives(fun() -> Caller(Broken) end)
+         survives(erlang, apply, [Caller, [Broken]])
      end || _ <- rounds(10000)].
+
+each_way_to_fail_is_noticed(_) ->
+    ?assertEqual(hung, verdict(fun() -> lfe_native:run("(receive (never 1))") end, 10)),
+    {ok, Program} = lfe_native:prepare("(error 'nif_panicked)", #{}),
+    [?assertEqual(Verdict, verdict(Call, ?PATIENCE_MS))
+     || {Verdict, Call} <- [{survived, fun() -> lfe_native:run("(car 1)") end},
+                            {panicked, fun() -> lfe_native:run("(error 'nif_panicked)") end},
+                            {panicked, fun() -> lfe_native:eval(Program, #{}) end},
+                            {{died, killed}, fun() -> lists:seq(1, 100000000) end}]].

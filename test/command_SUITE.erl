@@ -78,9 +78,9 @@ exit_statuses(Config) ->
     ?assertEqual({3, <<>>, <<>>}, run(Config, "(halt 3)")),
     ?assertEqual({0, <<>>, <<>>}, run(Config, "(exit 'normal)")),
     fails_saying(run(Config, "(throw 'ball)"), ["uncaught throw of ball"]),
-    fails_saying(run(Config, "(exit (self) 'kill) (timer:sleep 5000)"), ["killed"]),
+    fails_saying(run(Config, "(exit (self) 'kill) (timer:sleep 5000)"), ["reason killed"]),
     fails_saying(run(Config, "(spawn_link (lambda () (exit 'linked))) (timer:sleep 5000)"),
-                 ["linked"]).
+                 ["reason linked"]).
 
 emulator_flags(Config) ->
     ?assertEqual({0, <<"3">>, <<>>},

@@ -27,4 +27,5 @@ shell(#{source := Source}) ->
 
 failures(Run, [_ | _] = Cases) ->
     [{Id, {expected, Expect}, {got, Got}}
-     || #{id := Id, expect := Expect} = Case <- Cases, Got <- [Run(Case)], Got =/= Expect].
+     || Case <- Cases, {Id, Expect} <- [{map_get(id, Case), map_get(expect, Case)}],
+        Got <- [Run(Case)], Got =/= Expect].

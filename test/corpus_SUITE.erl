@@ -48,13 +48,14 @@ as_hot_code(_) ->
 workloads(Config) ->
     Dir = support:scratch(Config, "workloads"),
     [begin
+         #{n := N, expect := Expect} = Workload,
          {ok, Source} = file:read_file(bench_workloads:file(Workload)),
          support:write(Dir, "w.lfe",
                        [Source, io_lib:format("(defun main (_) (io:write (run ~b)))", [N])]),
          Printed = iolist_to_binary(io_lib:write(Expect)),
          ?assertEqual({0, Printed, <<>>},
                       support:sh(Dir, "lfe-native w.lfe", support:without_lfe()))
-     end || #{n := N, expect := Expect} = Workload <- bench_workloads:all()].
+     end || Workload <- bench_workloads:all()].
 
 cases_that_need_lfe(_) ->
     ?assertEqual([], corpus:failures(fun corpus:native/1, corpus:cases() -- free_cases())).
@@ -66,6 +67,7 @@ in_lfe_shell(_) ->
 
 workloads_in_lfe_environments(_) ->
     ok = lfe_native:enable(),
-    [?assertEqual({Name, How, Expect}, {Name, How, (bench_workloads:prepare(How, Workload))()})
-     || #{name := Name, expect := Expect} =
-         Workload <- bench_workloads:all(), How <- [script, shell]].
+    [begin
+         #{name := Name, expect := Expect} = Workload,
+         ?assertEqual({Name, How, Expect}, {Name, How, (bench_workloads:prepare(How, Workload))()})
+     end || Workload <- bench_workloads:all(), How <- [script, shell]].

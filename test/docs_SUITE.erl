@@ -27,9 +27,12 @@ commands_run(Config) ->
     Dir = support:scratch(Config, "checkout"),
     [ok = file:make_symlink(support:path(Name), filename:join(Dir, Name))
      || Name <- ["bin", "examples"]],
+    [_ | _] = Blocks =
+        [Block || Block <- blocks("sh"), re:run(Block, "\\b(make|rebar3) ") =:= nomatch,
+                  re:run(Block, "--compare") =:= nomatch
+                      orelse lfe_native_installed_lfe:add_to_path()],
     [?assertMatch({_, {0, <<_, _/binary>>, <<>>}}, {Block, support:sh(Dir, ["set -e\n", Block])})
-     || Block <- blocks("sh"), re:run(Block, "\\b(make|rebar3) ") =:= nomatch,
-        re:run(Block, "--compare") =:= nomatch orelse lfe_native_installed_lfe:add_to_path()].
+     || Block <- Blocks].
 
 make_targets_exist(_) ->
     [_ | _] = Named = [Target || Page <- pages(), Target <- found(Page, "[`\n]make ([a-z-]+)")],
@@ -45,13 +48,16 @@ erlang_snippets_run(_) ->
 elixir_snippets_run(Config) ->
     Dir = support:scratch(Config, "elixir"),
     Ebin = support:quoted(filename:dirname(code:which(lfe_native))),
+    [_ | _] = Blocks = [Block || Block <- blocks("elixir"),
+                                 binary:match(Block, <<":lfe_native.">>) =/= nomatch],
     [begin
          support:write(Dir, "snippet.exs", Block),
          ?assertMatch({0, _, _}, support:sh(Dir, ["elixir -pa ", Ebin, " snippet.exs"]))
-     end || Block <- blocks("elixir"), binary:match(Block, <<":lfe_native.">>) =/= nomatch].
+     end || Block <- Blocks].
 
 links_lead_somewhere(_) ->
-    ?assertEqual([], [{Page, Link} || Page <- pages(), Link <- found(Page, "\\]\\(([^):#]+)[)#]"),
+    [_ | _] = Links = [{Page, Link} || Page <- pages(), Link <- found(Page, "\\]\\(([^):#]+)[)#]")],
+    ?assertEqual([], [{Page, Link} || {Page, Link} <- Links,
                                       not filelib:is_file(filename:join(filename:dirname(Page),
                                                                         Link))]).
 

@@ -61,7 +61,7 @@ a_redefined_function_is_not_run_from_its_old_code(_) ->
                                   "(defun sum ((0) 0) ((n) (+ (step n) (sum (- n 1))))) (sum 3)"])
           end,
     ?assertEqual([6, 14, 6],
-                 support:with_hot_code(all, fun() -> lists:map(Sum, ["n", "(* n n)", "n"]) end)).
+                 support:as_hot_code(all, fun() -> lists:map(Sum, ["n", "(* n n)", "n"]) end)).
 
 limited_code_stays_in_the_vm(_) ->
     {ok, Program} = lfe_native:prepare([?UNTIL_HOT, "(spin 1)"], #{max_steps => 100000}),
@@ -85,12 +85,12 @@ what_cannot_be_translated_leaves_its_callees_hot(_) ->
 
 generated_programs_have_the_same_traces(_) ->
     Texts = [traces:text(live_SUITE:drawn(N)) || N <- lists:seq(1, support:property_tests(200))],
-    Run = fun(Mode) ->
-                  support:with_hot_code(Mode, fun() -> lists:map(fun traces:run/1, Texts) end)
-          end,
+    Run = fun() -> lists:map(fun traces:run/1, Texts) end,
+    Expected = support:with_hot_code(off, Run),
     Failures = support:hot_code(failed),
     ?assertEqual([], [Differs || Mode <- [all, random],
-                                 {_, Cold, Hot} = Differs <- lists:zip3(Texts, Run(off), Run(Mode)),
+                                 {_, Cold, Hot} = Differs
+                                     <- lists:zip3(Texts, Expected, support:as_hot_code(Mode, Run)),
                                  Cold =/= Hot]),
     ?assertEqual(Failures, support:hot_code(failed)).
 
@@ -113,27 +113,30 @@ tail_calls_take_constant_space(Config) ->
                          "(defmodule looping (export all))"
                          "(defun loop ((0) (hot_SUITE:stack_words)) ((n) (looping:loop (- n 1))))"),
     End = "((_ 0) (hot_SUITE:stack_words))",
-    Loops = [["(defun f ", End, " ((g n) ", Call, ")) (list (f #'f/2 100000))"]
-             || Call <- ["(f g (- n 1))", "(funcall g g (- n 1))", "(apply g (list g (- n 1)))",
-                         "(progn (! (self) 1) (receive (1 (f g (- n 1)))))",
-                         "(try n (case (m (f g (- m 1)))) (catch (_ 0)))",
-                         "(funcall (eval '(lambda (g n) (funcall g g n))) g (- n 1))"]],
-    [support:with_hot_code(Mode,
-                           fun() ->
-                                   {ok, _} = lfe_native:load_file(File),
-                                   [?assertMatch({_, {value, [Words]}} when Words < 200,
-                                                 {Loop,
-                                                  support:isolated(
-                                                    fun() -> lfe_native:run(Loop) end)})
-                                    || Loop <- ["(list (looping:loop 100000))" | Loops]]
-                           end) || Mode <- [all, random]].
+    Loop = fun(Call) -> ["(defun f ", End, " ((g n) ", Call, ")) (list (f #'f/2 100000))"] end,
+    Hot = ["(list (looping:loop 100000))"
+           | lists:map(Loop, ["(f g (- n 1))", "(funcall g g (- n 1))",
+                              "(apply g (list g (- n 1)))",
+                              "(progn (! (self) 1) (receive (1 (f g (- n 1)))))",
+                              "(try n (case (m (f g (- m 1)))) (catch (_ 0)))"])],
+    %% Its `eval' keeps this function in the VM, so each turn changes over and back.
+    Mixed = Loop("(funcall (eval '(lambda (g n) (funcall g g n))) g (- n 1))"),
+    EndsHot = fun(Text) ->
+                      {value, [{IsHot, Words}]} =
+                          support:isolated(fun() -> lfe_native:run(Text) end),
+                      ?assertMatch({_, Few} when Few < 200, {Text, Words}),
+                      IsHot
+              end,
+    Run = fun() -> {ok, _} = lfe_native:load_file(File), lists:filter(EndsHot, [Mixed | Hot]) end,
+    ?assertEqual(Hot, support:with_hot_code(all, Run)),
+    support:with_hot_code(random, Run).
 
-stack_words() -> element(2, process_info(self(), stack_size)).
+stack_words() -> {is_called_hot(), element(2, process_info(self(), stack_size))}.
 
 closures_are_equal_and_can_be_stored(_) ->
     Text = "(set k 2) (set unused 0) (defun make (n) (lambda (x) (* k n x))) (make 3)",
-    [Cold, Hot] = [support:with_hot_code(Mode, fun() -> lfe_native:run(Text) end)
-                   || Mode <- [off, all]],
+    Run = fun() -> lfe_native:run(Text) end,
+    [Cold, Hot] = [support:with_hot_code(off, Run), support:as_hot_code(all, Run)],
     ?assertEqual(Cold, Hot),
     ?assertEqual(nomatch, binary:match(term_to_binary(Hot), <<"$hot">>)),
     ?assertEqual(30, (binary_to_term(term_to_binary(Hot)))(5)).

@@ -30,6 +30,8 @@ same(Text) ->
     Printed = fun(Term) -> lists:flatten(io_lib:write(Term)) end,
     Source = lists:flatten(Text),
     ?assertEqual({Source, [true], Printed(Cold)}, {Source, lists:usort(AreHot), Printed(Hot)}),
+    %% A malformed expression would raise alike on both sides.
+    ?assertNotEqual({Source, Hot}, {Source, [Raised || {error, _} = Raised <- Hot]}),
     Hot.
 
 %%% Passes.

@@ -136,13 +136,18 @@ deep_recursion_through_macros(_) ->
                                 "(list (m 20000) (m 20000))")).
 
 macros_leave_the_dictionary_as_it_was(_) ->
-    [?assertEqual({value, []},
-                  support:isolated(fun() ->
-                                           support:outcome(fun() -> lfe_native:run(Text) end),
-                                           get()
-                                   end))
-     || Body <- ["(self)", "(throw (self))", "(error (self))", "(eval '(m) $ENV)"],
-        Text <- [["(defmacro m () ", Body, ") (m)"]]].
+    Call = "(progn (self) 1)",
+    [?assertEqual({Body, {value, {Outcome, []}}},
+                  {Body, support:isolated(
+                           fun() ->
+                                   Text = ["(defmacro m () ", Body, ") (m)"],
+                                   Result = support:outcome(fun() -> lfe_native:run(Text) end),
+                                   {Result, get()}
+                           end)})
+     || {Body, Outcome} <-
+            [{Call, {value, 1}}, {["(throw ", Call, ")"], {raise, throw, 1}},
+             {["(error ", Call, ")"], {raise, error, {expand_macro, [m], 1}}},
+             {"(eval '(m) $ENV)", {raise, error, {macro_expansion_limit, 25000}}}]].
 
 modules_compiled_by_lfe(_) ->
     Forms = support:forms("(defmodule place (export-macro twice)) (defstruct (x 0) (y 0))"

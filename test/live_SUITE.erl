@@ -137,7 +137,7 @@ as_hot_code(Config) ->
     Numbers = lists:seq(1, max(1, support:property_tests(1000) div 4)),
     Original = fun(Steps) -> original(Config, sequences, run, [Steps]) end,
     Failures = support:hot_code(failed),
-    [support:with_hot_code(
+    [support:as_hot_code(
        Mode,
        fun() ->
                corpus(Config),

@@ -10,7 +10,7 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> support:exported_cases(?MODULE) -- [ebin, forget].
+all() -> support:exported_cases(?MODULE) -- [atoms, ebin, forget].
 
 init_per_testcase(Case, Config) ->
     Dir = support:scratch(Config, atom_to_list(Case)),
@@ -50,9 +50,7 @@ a_stage_calls_nothing_later_unawares(Config) ->
                     In = [lfe_eval, lfe_native_loader | lfe_native_loader:modules(Stage, Ebin)],
                     %% The API's own test is below, and limits come only from it or from a closure.
                     [{Module, To} || Module <- In -- [lfe_native, lfe_native_limiter],
-                                     {ok, {_, [{_, Atoms}]}}
-                                         <- [beam_lib:chunks(code:which(Module), [atoms])],
-                                     {_, To} <- Atoms,
+                                     To <- atoms(Module),
                                      lists:member(To, lfe_native_loader:modules(all, Ebin) -- In)]
             end,
     %% The driver asks before it joins a closure's limits, and before it asks for hot code.
@@ -66,6 +64,10 @@ a_stage_calls_nothing_later_unawares(Config) ->
                   {lfe_native_trace, lfe_native_hot_pool},
                   {lfe_native_trace, lfe_native_hot_run}],
                  lists:usort(Later(core))).
+
+atoms(Module) ->
+    {ok, {_, [{atoms, Numbered}]}} = beam_lib:chunks(code:which(Module), [atoms]),
+    [Atom || {_, Atom} <- Numbered].
 
 each_stage_waits_until_it_is_needed(Config) ->
     on_node(Config,

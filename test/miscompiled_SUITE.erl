@@ -20,8 +20,9 @@ faults_of_the_jit_do_not_show(_) -> ?assertEqual([], failures(cases("jit"))).
 
 cases(Name) ->
     {ok, [_ | _] = Cases} = file:consult(support:path("test/miscompiled/" ++ Name ++ ".terms")),
-    [Case || {_, _, _, _} = Case <- Cases]
-        ++ [Case || {needs_64_bits, Case} <- Cases, erlang:system_info(wordsize) =:= 8].
+    lists:flatmap(fun({needs_64_bits, Case}) -> [Case || erlang:system_info(wordsize) =:= 8];
+                     ({_, _, _, _} = Case) -> [Case]
+                  end, Cases).
 
 failures(Cases) ->
     Runs = [{Case, Tier} || Case <- Cases, Tier <- [cold, hot]],

@@ -147,9 +147,11 @@ hex_files_are_all_there(_) ->
     {ok, [{application, _, Keys}]} = file:consult(support:path("erl_src/lfe_native.app.src")),
     Files = proplists:get_value(files, Keys),
     ?assertEqual([], [File || File <- Files, not filelib:is_file(support:path(File))]),
-    Scripts = [Script || Tool <- ["rebar.config", "mix.exs"],
-                         {ok, Text} <- [file:read_file(support:path(Tool))],
-                         {match, Found} <- [re:run(Text, "scripts/[a-z-]+",
-                                                   [global, {capture, first, list}])],
-                         [Script] <- Found],
+    Named = fun(Tool) ->
+                    {ok, Text} = file:read_file(support:path(Tool)),
+                    {match, Found} =
+                        re:run(Text, "scripts/[a-z-]+", [global, {capture, first, list}]),
+                    lists:append(Found)
+            end,
+    Scripts = lists:flatmap(Named, ["rebar.config", "mix.exs"]),
     ?assertEqual([], lists:usort(["mix.exs", "rebar.config" | Scripts]) -- Files).

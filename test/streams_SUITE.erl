@@ -150,6 +150,7 @@ both_outputs_in_order(Config) ->
     ?assertEqual({0, binary:copy(<<"12">>, 200), <<>>},
                  sh(Config, Source, "lfe-native s.lfe 2>&1")).
 
+%% The last error has a line of its own, since its report quotes that line.
 reports_before_halting(Config) ->
     Reports = "(logger:error \"disk is full\")"
               "(spawn_monitor (lambda () (error 'worker-failed))) (receive (_ 'ok))",
@@ -158,7 +159,7 @@ reports_before_halting(Config) ->
          ?assertEqual({Source, Expected}, {Source, Status}),
          support:assert_has(Output, ["disk is full"]),
          support:assert_has(Errors, ["worker-failed"])
-     end || {Source, Expected} <- [{Reports, 0}, {[Reports, "(error 'last)"], 1},
+     end || {Source, Expected} <- [{Reports, 0}, {[Reports, "\n(error 'last)"], 1},
                                    {[Reports, "(halt)"], 0}, {[Reports, "(erlang:halt 3)"], 3},
                                    {[Reports, "(call (car '(erlang)) 'halt 5)"], 5},
                                    {["(defun main (_) ", Reports, "(halt 4 ()))"], 4}]].

@@ -3,7 +3,7 @@
 
 -export([root/0, path/1, lfe_home/0, with_lfe/1, exported_cases/1]).
 -export([forms/1, form/1, outcome/1, isolated/1, isolated/2, stressed/1]).
--export([with_code_memory/2, code_memory/1, with_hot_code/2, hot_code/1]).
+-export([with_code_memory/2, code_memory/1, with_hot_code/2, as_hot_code/2, hot_code/1]).
 -export([check_property/2, property_tests/1, property_seed/1]).
 -export([assert_has/2, compile_erlang/2]).
 -export([scratch/2, write/3, sh/2, sh/3, quoted/1, without_lfe/0, with_lfe_on_path/0]).
@@ -74,6 +74,13 @@ code_memory(Key) -> maps:get(Key, maps:get(code_memory, lfe_native:status())).
 with_hot_code(Mode, Work) ->
     Before = lfe_native_nif:set_hot_mode(Mode),
     try Work() after lfe_native_nif:set_hot_mode(Before) end.
+
+%% Fails if nothing was compiled, since the VM would then be compared with itself.
+as_hot_code(Mode, Work) ->
+    Before = hot_code(compiled),
+    Result = with_hot_code(Mode, Work),
+    ?assertMatch(After when After > Before, hot_code(compiled)),
+    Result.
 
 hot_code(Key) -> maps:get(Key, maps:get(hot_code, lfe_native:status())).
 

@@ -88,7 +88,7 @@ script_from_git(Config) ->
                  in_project(Config, "_build/default/lib/lfe_native/bin/lfe-native -e '(* 6 7)'")).
 
 second_compile(Config) ->
-    Output = in_project(Config, "touch mark; sleep 1; rebar3 compile; "
+    Output = in_project(Config, "touch mark; sleep 1; rebar3 compile && "
                                 "find -L _build/default -newer mark "
                                 "'(' -name '*.so' -o -name '*.beam' ')'"),
     ?assertEqual(nomatch, re:run(Output, "Finished|\\.so|\\.beam")).

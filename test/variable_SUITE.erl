@@ -143,7 +143,7 @@ script_at_the_end_of_input(Config) ->
     Dir = proplists:get_value(dir, Config),
     support:write(Dir, "s.lfe", "(timer:sleep 200) (io:format \"~w~n\" (list (bnot 5)))\n"),
     Run = fun(Before) -> support:sh(Dir, [Before, "lfe s.lfe"], support:with_lfe_on_path()) end,
-    case Run("") of
-        {0, _, _} -> [?assertEqual({0, <<"-6\n">>, <<>>}, Run(?SET)) || _ <- lists:seq(1, 5)];
-        _ -> {skip, "LFE's own `lfe FILE' does not run on this OTP release with no terminal"}
+    case erlang:system_info(otp_release) =:= "25" orelse element(1, Run("")) =:= 0 of
+        true -> [?assertEqual({0, <<"-6\n">>, <<>>}, Run(?SET)) || _ <- lists:seq(1, 5)];
+        false -> {skip, "LFE's own `lfe FILE' does not run on this OTP release with no terminal"}
     end.
