@@ -96,7 +96,7 @@ memory() ->
     Endless = fun(N) -> ['letrec-function', [[f, [lambda, [x], [f, [tuple, N]]]]], [f, 0]] end,
     Distinct =
         fun(N) -> N = lfe_eval:expr([funcall, [lambda, [x], ['lists:max', [list, x, N]]], 0]) end,
-    Remembered = fun(N) ->
+    Cached = fun(N) ->
                          Form = ['lists:max', [list, 0, bench_calls:shape(N)]],
                          Env = lfe_native_env:add_vars([{x, 1}, {y, 2}, {z, 3}],
                                                        lfe_native:new_env()),
@@ -119,7 +119,7 @@ memory() ->
                   || Part <- lists:seq(1, 5)],
          row([Name | Sizes] ++ [erlang:system_info(atom_count) - Atoms])
      end || {Name, Total, Once} <- [{"a million distinct evaluations", 1000000, Distinct},
-                                    {"a million shapes, each three times", 1000000, Remembered},
+                                    {"a million shapes, each three times", 1000000, Cached},
                                     {"100,000 killed mid-run", 100000, Killed}]],
     heading("100 million tail calls, in a heap limited to 1 MiB, and deep recursion: seconds"),
     header(["loop", "time"]),

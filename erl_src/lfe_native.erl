@@ -70,7 +70,7 @@ enable() -> lfe_native_switch:enable().
 disable() -> lfe_native_switch:disable().
 
 %% @doc Which evaluator is in place, the versions of lfe_native, LFE and OTP, the kind of NIF
-%% or why it is not loaded, and the figures of remembered code and of hot code.
+%% or why it is not loaded, and the figures of the cache and of hot code.
 -spec status() -> status().
 status() ->
     lfe_native_loader:need(hot),
@@ -94,7 +94,7 @@ status() ->
 code_memory() ->
     lists:zip([limit, bytes, entries, hits, misses], tuple_to_list(lfe_native_nif:code_memory())).
 
-%% @doc Bound the compiled code that the node remembers between evaluations. 0 turns that off.
+%% @doc Bound the compiled code that the node caches between evaluations. 0 turns that off.
 -spec set_code_memory(Bytes :: non_neg_integer()) -> ok | {error, term()}.
 set_code_memory(Bytes) ->
     case lfe_native_nif:set_code_memory(Bytes) of

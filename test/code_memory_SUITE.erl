@@ -8,7 +8,7 @@
 -import(support, [form/1, code_memory/1]).
 
 -define(DEFAULT, 32 * 1024 * 1024).
-%% Well past the sights that it takes to remember a form and to share its code.
+%% Well past the sights that it takes to cache a form and to share its code.
 -define(SIGHTS, 10).
 
 all() -> support:exported_cases(?MODULE) -- [env, traced, sights, collected, leaves_nothing].

@@ -12,7 +12,7 @@
 -define(HOT_SHARE, 25).
 
 all() ->
-    [as_a_node_that_remembers_nothing, as_hot_code, as_the_original, a_failure_is_reduced].
+    [as_a_node_that_caches_nothing, as_hot_code, as_the_original, a_failure_is_reduced].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {hours, 2}}].
 
@@ -27,7 +27,7 @@ init_per_testcase(_, Config) -> Config.
 
 end_per_testcase(_, _) -> ok.
 
-as_a_node_that_remembers_nothing(Config) ->
+as_a_node_that_caches_nothing(Config) ->
     Hits = support:code_memory(hits),
     [agree(Count, node_with(0, off, Config), node_with(Bytes, on, Config))
      || {Bytes, Count} <- [{?AMPLE, count()}, {?SCARCE, count() div 4}]],
@@ -77,7 +77,7 @@ agree(Drawn, Count, Reference, Subject) ->
      || Number <- lists:seq(1, Count), Steps <- [Drawn(Number)],
         [_ | _] = Found <- [Differences(Steps)]].
 
-%% No node may run a macro of a function that is never called, though it remembers nothing.
+%% No node may run a macro of a function that is never called, though it caches nothing.
 differences(Expected, Got) ->
     [{Index, Wanted, Other}
      || {Index, {{Outcome, Notes}, Other}} <- lists:enumerate(lists:zip(Expected, Got)),

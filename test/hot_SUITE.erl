@@ -119,7 +119,7 @@ tail_calls_take_constant_space(Config) ->
                               "(apply g (list g (- n 1)))",
                               "(progn (! (self) 1) (receive (1 (f g (- n 1)))))",
                               "(try n (case (m (f g (- m 1)))) (catch (_ 0)))"])],
-    %% Its `eval' keeps this function in the VM, so each turn changes over and back.
+    %% Its `eval' keeps this function in the VM, so each turn tiers up and comes back.
     Mixed = Loop("(funcall (eval '(lambda (g n) (funcall g g n))) g (- n 1))"),
     EndsHot = fun(Text) ->
                       {value, [{IsHot, Words}]} =

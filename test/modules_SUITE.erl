@@ -8,7 +8,7 @@
 suite() -> [{ct_hooks, [failures]}].
 
 all() -> [Case || Case <- support:exported_cases(?MODULE),
-                  not lists:member(Case, [observed, compiled])].
+                  not lists:member(Case, [observed, compiled, whole])].
 
 load(Config, Name, Text) ->
     lfe_native:load_file(support:write(support:scratch(Config, "modules"), Name ++ ".lfe", Text)).

@@ -21,7 +21,7 @@ purging_every_module(Config) ->
 
 loads_leave_nothing_behind(Config) ->
     Growth = binary_to_integer(in_node(Config, own_ebin(), "reloads:growth(40)")),
-    %% Each load remembers over a megabyte of code.
+    %% Each load caches over a megabyte of code.
     ?assertMatch(Bytes when Bytes < 10000000, Growth).
 
 %% As when a project is built again under a node that is then restarted.

@@ -5,7 +5,7 @@
 
 -define(COUNT, "(defun count ((0 sum) sum) ((n sum) (count (- n 1) (+ sum n)))) (count 100 0)").
 
-%% The prelude, remembered code, closures and hot code, each of which a load keeps something for.
+%% The prelude, cached code, closures and hot code, each of which a load keeps something for.
 use_everything() ->
     Upper = "(lists:map (lambda (x) (string:uppercase x)) '(\"a\"))",
     [["A"] = lfe_native:run(Upper) || _ <- lists:seq(1, 10)],
@@ -52,7 +52,7 @@ purge(Modules) ->
 
 growth(Times) ->
     Loads = fun(Count) ->
-                    lists:foreach(fun(_) -> remember_much(), purge([lfe_native_nif]) end,
+                    lists:foreach(fun(_) -> cache_much(), purge([lfe_native_nif]) end,
                                   lists:seq(1, Count)),
                     garbage_collect(),
                     1024 * list_to_integer(string:trim(os:cmd("ps -o rss= -p " ++ os:getpid())))
@@ -61,7 +61,7 @@ growth(Times) ->
     io:format("~b", [Loads(Times) - Early]),
     halt().
 
-remember_much() ->
+cache_much() ->
     [lfe_eval:expr([funcall, [lambda, [x], [list | lists:duplicate(Size, ['+', x, x])]], 1])
      || Size <- lists:seq(1, 150), _ <- [1, 2, 3]],
     #{code_memory := #{bytes := Bytes}} = lfe_native:status(),

@@ -1,4 +1,4 @@
-%% Generates sequences of evaluations in a changing environment, to show that remembered
+%% Generates sequences of evaluations in a changing environment, to show that cached
 %% code never changes a result.
 %%
 %% A few forms come back again and again, as they are and with other literals, while

@@ -11,11 +11,11 @@
 -define(FIRST_MODULES,
         [erl_internal, io, io_lib, io_lib_format, sys,
          lfe_native_atoms, lfe_native_autoload, lfe_native_bits, lfe_native_code, lfe_native_driver,
-         lfe_native_env, lfe_native_eval, lfe_native_exit, lfe_native_expand, lfe_native_fun,
-         lfe_native_launch, lfe_native_limiter, lfe_native_load, lfe_native_nif_file,
-         lfe_native_rare_ops, lfe_native_reader, lfe_native_samples, lfe_native_scope,
-         lfe_native_script, lfe_native_stdio_text, lfe_native_stub, lfe_native_text,
-         lfe_native_toplevel, lfe_native_trace]).
+         lfe_native_env, lfe_native_eval, lfe_native_exit, lfe_native_expand,
+         lfe_native_form_trace, lfe_native_fun, lfe_native_launch, lfe_native_limiter,
+         lfe_native_load, lfe_native_nif_file, lfe_native_rare_ops, lfe_native_reader,
+         lfe_native_samples, lfe_native_scope, lfe_native_script, lfe_native_stdio_text,
+         lfe_native_stub, lfe_native_text, lfe_native_toplevel, lfe_native_trace]).
 
 %% @doc Act on the plain arguments, and halt.
 -spec main() -> no_return().

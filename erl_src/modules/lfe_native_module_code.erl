@@ -40,7 +40,7 @@ make(#module{name = Name} = Module, Outer) ->
     %% Made inside the group, the closures share one unit, and call its members by a jump.
     Maker = {?ENTRIES, 0, [lambda, [], [list | lists:map(fun entry/1, Inner ++ OnLoad)]]},
     Group = [Maker | Implied] ++ Members ++ lfe_native_module_names:referrers(Module),
-    Env = lfe_native_env:add_recursive(Group, surroundings(Module, Outer)),
+    Env = lfe_native_env:add_recursive(Group, module_env(Module, Outer)),
     {Closures, Starters} =
         lists:split(length(Inner), lfe_native_eval:core(body, [[?ENTRIES]], Env, none)),
     %% These see the group, and it does not see them.
@@ -65,8 +65,8 @@ check_unique(Functions, Imported) ->
                         Seen#{{Name, Arity} => []}
                 end, maps:from_keys(Imported, []), Functions).
 
--spec surroundings(#module{}, env()) -> env().
-surroundings(#module{records = Records} = Module, Outer) ->
+-spec module_env(#module{}, env()) -> env().
+module_env(#module{records = Records} = Module, Outer) ->
     Importing = lists:foldl(fun({Local, Arity, From, Name}, Env) ->
                                     lfe_native_env:add_import(Local, Arity, From, Name, Env)
                             end, Outer, lfe_native_module_names:imports(Module)),

@@ -39,7 +39,7 @@
 
 %%% Requests. Each begins with its state, which is `[]' for a tail call.
 
-%% The state of the short path, which waits for the result of `call'.
+%% The state of the tree walker, which waits for the result of `call'.
 -record(walk, {forms :: [term()], call :: term(), env :: term()}).
 
 -record(yield, {state :: lfe_native_nif:state(), value :: term()}).

@@ -46,11 +46,13 @@
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
               | #recall{} | #give_up{} | #attach{} | #detach{} | #analyse{} | #defines{}
-              | #weigh{} | #render{} | #nearest{} | #describe{} | #frames{}.
+              | #weigh{} | #render{} | #nearest{} | #describe{} | #frames{} | #print{}
+              | #plan_all{} | #constructs{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
-                    | #assuming{} | #detached{} | #analysis{} | #weight{} | too_large.
+                    | #assuming{} | #detached{} | #analysis{} | #weight{} | #need_texts{}
+                    | too_large.
 
 %% @doc Compile `Form' and run it. Instead, `expand' says that its macros need the driver
 %% first, and `no' that it is no function of these arguments.
@@ -103,14 +105,14 @@ set_code_memory(_Bytes) -> erlang:nif_error(not_loaded()).
                         Misses :: Count} when Count :: non_neg_integer().
 code_memory() -> erlang:nif_error(not_loaded()).
 
-%% @doc A closure that has hot code, as `{Key, Surroundings, Captured...}'. Otherwise whether
+%% @doc A closure that has hot code, as `{Key, HotContext, Captured...}'. Otherwise whether
 %% it is one of ours at all.
--spec open(term(), arity(), Surroundings :: term()) -> tuple() | boolean().
-open(_Fun, _Arity, _Surroundings) -> erlang:nif_error(not_loaded()).
+-spec open(term(), arity(), HotContext :: term()) -> tuple() | boolean().
+open(_Fun, _Arity, _HotContext) -> erlang:nif_error(not_loaded()).
 
 %% @doc What belongs in a slot that was not filled in.
--spec slot(Surroundings :: tuple(), non_neg_integer(), HasForm :: boolean()) -> term().
-slot(_Surroundings, _Slot, _HasForm) -> erlang:nif_error(not_loaded()).
+-spec slot(HotContext :: tuple(), non_neg_integer(), HasForm :: boolean()) -> term().
+slot(_HotContext, _Slot, _HasForm) -> erlang:nif_error(not_loaded()).
 
 %% @doc Make the call of a `#hot{}' in the VM after all.
 -spec call_cold(tuple()) -> reply().

@@ -19,7 +19,7 @@ start(_Type, _Args) ->
 stop(_State) ->
     _ = lfe_native_switch:disable(),
     true = lfe_native_switch:let_go(),
-    %% An upgrade leaves this library mapped, with whatever it remembers.
+    %% An upgrade leaves this library mapped, with whatever it has cached.
     Limit = element(1, lfe_native_nif:code_memory()),
     lists:foreach(fun lfe_native_nif:set_code_memory/1, [0, Limit]).
 

@@ -3,7 +3,7 @@
 //!
 //! These layouts change between releases. They are used only where the Erlang side
 //! names a family that they were read from, and only if sample terms bear out every
-//! word that is read or written. Everywhere else the VM takes a slower way round.
+//! word that is read or written. Everywhere else the VM uses the slower fallback.
 
 mod bits;
 mod funs;
