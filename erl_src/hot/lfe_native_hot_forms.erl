@@ -159,7 +159,21 @@ call(Module, Name, Args) -> call(hidden, Module, Name, Args).
 -spec call(#at{} | hidden, module(), atom(), [form()]) -> form().
 call(At, Module, Name, Args) ->
     Line = line(At),
-    {call, Line, {remote, Line, {atom, Line, Module}, {atom, Line, Name}}, Args}.
+    Call = {call, Line, {remote, Line, {atom, Line, Module}, {atom, Line, Name}}, Args},
+    case Module =:= erlang andalso may_confuse_zeros(Name, Args) of
+        true -> call(At, erlang, '=:=', [Call, literal(true)]);
+        false -> Call
+    end.
+
+%% After an exact test, the compiler takes either operand for the other. Before OTP 27 they may be
+%% 0.0 and -0.0, so there the comparison is made for its value, and that is tested.
+-spec may_confuse_zeros(atom(), [form()]) -> boolean().
+may_confuse_zeros(Name, Operands) when Name =:= '=:='; Name =:= '=/=' ->
+    list_to_integer(erlang:system_info(otp_release)) < 27
+        andalso not lists:any(fun(Form) -> lists:member(element(1, Form), [atom, integer, nil]) end,
+                              Operands);
+may_confuse_zeros(_, _) ->
+    false.
 
 -spec local(#at{} | hidden, atom(), [form()]) -> form().
 local(At, Name, Args) -> {call, line(At), {atom, line(At), Name}, Args}.
