@@ -90,14 +90,74 @@ report() ->
          [None, All | _] = Times =
              medians([fun(_) -> time(Way, Inputs) end || Way <- Ways], ?ROUNDS),
          row([Name | Times] ++ [ratio(All / None)])
-     end || #{name := Name, input := Input} = Rule <- rules()].
+     end || #{name := Name, input := Input} = Rule <- rules()],
+    by_size(HasLuerl).
+
+%% Rules over `items', each of which has `cents', `count' and `country'.
+list_rules() ->
+    [#{name => total,
+       lfe => "(lists:sum (lists:map (lambda (i) (* (maps:get 'cents i) (maps:get 'count i))) input))",
+       lua => "local total = 0 "
+              "for _, item in ipairs(input) do total = total + item.cents * item.count end "
+              "return total"},
+     #{name => shipped,
+       lfe => "(length (lists:filter (lambda (i) (ships_to (maps:get 'country i))) input))",
+       lua => "local n = 0 "
+              "for _, item in ipairs(input) do if ships_to(item.country) then n = n + 1 end end "
+              "return n"},
+     #{name => extremes,
+       lfe => "(let (((tuple low high) (lists:foldl (match-lambda (((map 'cents c) (tuple low high))"
+              "                                       (tuple (min low c) (max high c))))"
+              "                                     #(99999 0) input)))"
+              "  (- high low))",
+       lua => "local low, high = 99999, 0 "
+              "for _, item in ipairs(input) do "
+              "  if item.cents < low then low = item.cents end "
+              "  if item.cents > high then high = item.cents end end "
+              "return high - low",
+       %% It holds nothing, so it is weighed again and again.
+       max_memory => 1000000}].
+
+by_size(HasLuerl) ->
+    heading("Rules on lists, in the VM: microseconds"),
+    header(["rule", "items", "no limits", "all limits", "and an unread million"]
+           ++ ["Luerl" || HasLuerl] ++ ["all / none", "unread / all"]),
+    ok = lfe_native:set_hot_code(false),
+    %% Kept off the heap, so that collecting the host's own data is not what is timed.
+    persistent_term:put(?MODULE, lists:seq(1, 1000000)),
+    [begin
+         Limits = ?LIMITS#{max_steps => 100000000, timeout => 60000,
+                           max_memory => maps:get(max_memory, Rule, max(1000000, 100 * Size))},
+         Ways = [prepared(Rule, #{}), prepared(Rule, Limits),
+                 prepared(Rule, Limits, #{unread => persistent_term:get(?MODULE)})]
+             ++ [in_luerl(Rule) || HasLuerl],
+         Items = [#{cents => 100 + I rem 977, count => 1 + I rem 3,
+                    country => element(I rem 3 + 1, {<<"se">>, <<"nz">>, <<"pe">>})}
+                  || I <- lists:seq(1, Size)],
+         [Result | Others] = [Way(Items) || Way <- Ways],
+         [] = [Other || Other <- Others, Other /= Result],
+         Calls = lists:seq(1, max(1, 5000 div Size)),
+         Time = fun(Way) ->
+                        garbage_collect(),
+                        Work = fun() -> lists:foreach(fun(_) -> Way(Items) end, Calls) end,
+                        element(1, timer:tc(Work)) / length(Calls)
+                end,
+         [None, All, Padded | _] = Times =
+             medians([fun(_) -> Time(Way) end || Way <- lists:sublist(Ways, 3)], ?ROUNDS)
+             ++ medians([fun(_) -> Time(Way) end || Way <- lists:nthtail(3, Ways)], 3),
+         row([Name, Size | Times] ++ [ratio(All / None), ratio(Padded / All)])
+     end || #{name := Name} = Rule <- list_rules(), Size <- [10, 1000, 100000]],
+    persistent_term:erase(?MODULE),
+    lfe_native:set_hot_code(true).
 
 time(Way, Inputs) ->
     fresh(fun() -> element(1, timer:tc(lists, foreach, [Way, Inputs])) / ?CALLS end).
 
-prepared(#{lfe := Text}, Limits) ->
+prepared(Rule, Limits) -> prepared(Rule, Limits, #{}).
+
+prepared(#{lfe := Text}, Limits, Others) ->
     {ok, Program} = lfe_native:prepare(Text, Limits#{functions => #{ships_to => fun ships_to/1}}),
-    fun(Input) -> {ok, Value} = lfe_native:eval(Program, #{input => Input}), Value end.
+    fun(Input) -> {ok, Value} = lfe_native:eval(Program, Others#{input => Input}), Value end.
 
 in_erl_eval(#{erlang := Text}) ->
     {ok, Tokens, _} = erl_scan:string(Text),

@@ -4,13 +4,15 @@
 
 -export([read/1, run/1, run/2, new_env/0, load_file/1]).
 -export([enable/0, disable/0, status/0, set_code_memory/1, set_hot_code/1]).
--export([prepare/2, check/1, eval/2, eval/3, call/3, run/3]).
+-export([prepare/2, check/1, eval/2, eval/3, call/3, call/4, run/3, run/4]).
 -export([restore/1, format_error/1]).
--export_type([env/0, program/0, options/0, status/0]).
+-export_type([env/0, program/0, options/0, details/0, status/0]).
 
 -type env() :: lfe_native_env:env().
 -type program() :: lfe_native_program:program().
 -type options() :: lfe_native_options:options().
+-type details() :: #{steps := non_neg_integer(), output => binary(),
+                     position => {Line :: pos_integer(), Column :: pos_integer()}}.
 -type status() :: #{evaluator := native | original | none,
                     lfe_native := string(),
                     lfe := string() | none,
@@ -123,9 +125,9 @@ eval(Program, Bindings) ->
     lfe_native_program:eval(Program, Bindings).
 
 %% @doc As `eval/2', with `Options' on top of the program's for this run. Also gives the steps
-%% that it took and, with `output => capture', what it printed.
+%% that it took, what it printed with `output => capture', and the position of a limit or a refusal.
 -spec eval(program(), #{atom() => term()}, options()) ->
-          {{ok, term()} | {error, term()}, #{steps := non_neg_integer(), output => binary()}}.
+          {{ok, term()} | {error, term()}, details()}.
 eval(Program, Bindings, Options) ->
     lfe_native_loader:need(all),
     lfe_native_program:eval(Program, Bindings, Options).
@@ -136,10 +138,17 @@ call(Program, Name, Args) ->
     lfe_native_loader:need(all),
     lfe_native_program:call(Program, Name, Args).
 
+%% @doc As `call/3', with `Options' and a map beside the result as in `eval/3'.
+-spec call(program(), atom(), [term()], options()) -> {{ok, term()} | {error, term()}, details()}.
+call(Program, Name, Args, Options) ->
+    lfe_native_loader:need(all),
+    lfe_native_program:call(Program, Name, Args, Options).
+
 %% @doc A program's free variables, its remote calls and its problems. Nothing is run.
 -spec check(program()) ->
           #{variables := [atom()], calls := [mfa()],
-            problems := [{{pos_integer(), pos_integer()}, term()}]}
+            problems := [{{pos_integer(), pos_integer()}, term()}],
+            suggestions => #{atom() => atom()}}
               | {error, term()}.
 check(Program) ->
     lfe_native_loader:need(all),
@@ -149,7 +158,15 @@ check(Program) ->
 -spec run(unicode:chardata(), env(), options()) -> {ok, term(), env()} | {error, term()}.
 run(Text, Env, Options) ->
     lfe_native_loader:need(all),
-    lfe_native_rule_text:run(Text, Env, Options).
+    lfe_native_session:run(Text, Env, Options).
+
+%% @doc As `run/3', with `Bindings' added to the environment as the host's variables. Gives the
+%% same map as `eval/3' beside the result.
+-spec run(unicode:chardata(), env(), #{atom() => term()}, options()) ->
+          {{ok, term(), env()} | {error, term()}, details()}.
+run(Text, Env, Bindings, Options) ->
+    lfe_native_loader:need(all),
+    lfe_native_session:run(Text, Env, Bindings, Options).
 
 %% @doc `Term' with every interpreted closure in it made callable on this node, whichever
 %% OTP release stored it. All else is left as it is.
@@ -159,6 +176,6 @@ restore(Term) ->
     lfe_native_restore:term(Term).
 
 %% @doc One message for any `{error, Reason}' of this module, for its reason alone, or for a
-%% problem of `check/1'.
+%% problem of `check/1'. For a whole report of `check/1', one line for each problem.
 -spec format_error(term()) -> unicode:chardata().
 format_error(Reason) -> lfe_native_loader:in_words(fun lfe_native_message:of_error/1, Reason).

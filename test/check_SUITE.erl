@@ -115,3 +115,15 @@ programs_of_the_first_format_are_checked(_) ->
     [?assertEqual(#{variables => [x], calls => [], problems => []}, lfe_native:check(Stored))
      || Stored <- [Program, Limited]],
     ?assertEqual({error, {bad_program, 1}}, lfe_native:check(1)).
+
+a_misspelt_input_is_flagged(_) ->
+    Report = check("(set k 2)\n(defun f () (* k prise)) (list (f) count other)",
+                   #{variables => [price, count]}),
+    ?assertMatch(#{problems := [{{2, 13}, {unbound_symbol, prise}},
+                                {{2, 26}, {unbound_symbol, other}}]}, Report),
+    ?assertEqual(#{prise => price}, maps:get(suggestions, Report)),
+    ?assertEqual("line 2, column 13: symbol prise is unbound; did you mean price?\n"
+                 "line 2, column 26: symbol other is unbound",
+                 unicode:characters_to_list(lfe_native:format_error(Report))),
+    ?assertEqual({error, {bad_option, {variables, ["a"]}}},
+                 lfe_native:prepare("1", #{variables => ["a"]})).

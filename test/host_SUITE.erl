@@ -78,7 +78,7 @@ a_returned_closure_runs_on_another_node(_) ->
                  peer:call(Peer, erlang, apply, [Closure, [os]], 60000)),
     peer:stop(Peer).
 
-small_pure_rules_need_no_process(_) ->
+only_an_unbounded_call_needs_a_process(_) ->
     Bindings = #{m => maps:from_keys(lists:seq(1, 2000), 7), s => <<"a/b">>},
     [begin
          Program = program(Text, #{functions => #{twice => fun(X) -> 2 * X end}}),
@@ -89,7 +89,8 @@ small_pure_rules_need_no_process(_) ->
                     {"(twice (length (string:split s \"/\")))", 4, false},
                     {"(lists:sort (lambda (a b) (> a b)) (lists:map #'twice/1 '(1 2)))",
                      [4, 2], false},
-                    {"(length (maps:keys m))", 2000, true}]].
+                    {"(length (maps:keys m))", 2000, false},
+                    {"(string:length (string:uppercase (binary:copy s 2000)))", 6000, true}]].
 
 host_functions_run_once_for_each_call(_) ->
     Test = self(),
@@ -174,3 +175,32 @@ a_wide_record_is_accepted_at_once(_) ->
     Name = ["r", integer_to_list(erlang:unique_integer([positive]))],
     Fields = [[$\s, Name, "f", integer_to_list(N)] || N <- lists:seq(1, 200)],
     ?assertEqual({ok, 201}, run(["(defrecord ", Name, Fields, ") (size (make-", Name, "))"])).
+
+a_call_and_a_text_give_their_details(_) ->
+    Text = "(defun f (x) (io:format \"~p\" (list x)) (* x 2))",
+    Capture = #{output => capture},
+    ?assertMatch({{ok, 6}, #{steps := Steps, output := <<"3">>}} when Steps > 0,
+                 lfe_native:call(program(Text, #{}), f, [3], Capture)),
+    ?assertEqual({{error, {undefined_function, {g, 0}}}, #{steps => 0}},
+                 lfe_native:call(program(Text, #{}), g, [], #{})),
+    {{ok, 8, Env}, #{output := <<"4">>}} =
+        lfe_native:run([Text, "(f n)"], lfe_native:new_env(), #{n => 4}, maps:merge(?LIMITS, Capture)),
+    ?assertMatch({{ok, 5, _}, #{steps := _}}, lfe_native:run("(+ n 1)", Env, #{}, #{})),
+    ?assertEqual({{error, {bad_bindings, []}}, #{steps => 0}}, lfe_native:run("1", Env, [], #{})).
+
+a_limit_or_a_refusal_has_a_position(_) ->
+    [begin
+         Options = maps:merge(?LIMITS, More),
+         Program = program(Text, Options#{timeout => 30000}),
+         [?assertMatch({_, {{error, Reason}, #{position := {2, Column}}}}, {Text, Outcome})
+          || Outcome <- [lfe_native:eval(Program, #{}, Options),
+                         lfe_native:run(Text, lfe_native:new_env(), #{}, Options)]]
+     end || Allow <- [pure, [pure, timer]],
+            {Text, Limits, Reason, Column} <-
+                [{"1\n (os:getpid)", #{}, {not_allowed, {os, getpid, 0}}, 2},
+                 {"(list\n  (lists:seq 1 999999))", #{}, {limit, max_memory}, 3},
+                 {"1\n (fletrec ((spin () (spin))) (spin))", #{}, {limit, max_steps}, 21}]
+                ++ [{"1\n (list (timer:sleep 9999))", #{timeout => 200}, {limit, timeout}, 8}
+                    || Allow =/= pure],
+            More <- [Limits#{allow => Allow}]],
+    ?assertEqual([steps], maps:keys(element(2, lfe_native:eval(program("(car 1)", #{}), #{}, #{})))).

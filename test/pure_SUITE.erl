@@ -41,7 +41,8 @@ known_releases_are_listed_whole(_) ->
                               || {Module, Names} <- maps:to_list(lfe_native_pure:functions()),
                                  {Name, Arity} <- Module:module_info(exports),
                                  lfe_native_pure:is_whole(Module) orelse is_map_key(Name, Names),
-                                 not lfe_native_policy:is_pure({Module, Name, Arity})]),
+                                 not lfe_native_policy:is_pure({Module, Name, Arity}),
+                                 {Module, Name, Arity} =/= {calendar, iso_week_number, 0}]),
             ?assertEqual([{node, 0}, {node, 1}, {self, 0}],
                          lists:sort([{Name, Arity}
                                      || {Name, Arity} <- erlang:module_info(exports),
@@ -51,6 +52,12 @@ known_releases_are_listed_whole(_) ->
         false ->
             {skip, "the list is that of OTP 25, 27 and 29"}
     end.
+
+the_calendar_is_allowed_but_not_the_clock(_) ->
+    ?assertEqual({ok, 4}, eval("(calendar:day_of_the_week 2026 12 24)", #{})),
+    [?assertEqual({error, {not_allowed, {calendar, Name, 0}}},
+                  eval(["(calendar:", atom_to_list(Name), ")"], #{}))
+     || Name <- [local_time, universal_time, iso_week_number]].
 
 a_misspelt_function_is_undefined(_) ->
     [?assertMatch({_, {error, {exception, error, undef, _}}}, {Text, eval(Text, #{})})
@@ -111,7 +118,6 @@ large_calls() ->
              "(lists:append (lists:duplicate 4000 (lists:seq 1 4000)))",
              "(lists:flatten (lists:duplicate 4000 (lists:seq 1 4000)))",
              "(string:join (lists:duplicate 4000 \"\") (lists:seq 1 4000))"]]
-    %% These begin as a trial, in the caller.
         ++ ["(lists:seq 1 huge)", "(lists:duplicate huge 1)", "(string:copies \"a\" huge)",
             "(string:chars 97 huge)", "(string:left \"a\" huge)", "(string:centre \"a\" huge)",
             "(string:pad \"a\" huge)", "(erlang:make_tuple huge 1)", "(bsl 1 huge)",

@@ -4,7 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
--export([merge/2, redefined/2, dynamic_definitions/2, parameters/1]).
+-export([merge/2, changes/3, definitions/2, dynamic_definitions/2, parameters/1]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -57,14 +57,31 @@ dynamic_definitions(Name, #env{funs = Funs}) ->
     [Def || {function, Entries} <- [maps:get(Name, Funs, none)],
             {_, {dynamic_expr, Def}} <- Entries].
 
-%% @doc The dynamic functions of `Before' that `After' has otherwise, as `[Name, Definition]'.
--spec redefined(env(), env()) -> [[term()]].
-redefined(#env{funs = Funs}, #env{funs = Funs}) ->
-    [];
-redefined(#env{funs = Funs}, After) ->
-    [[Name, Def] || {Name, {function, Entries}} <- maps:to_list(Funs),
-                    {Arity, {dynamic_expr, Def}} = Entry <- Entries,
-                    function(Name, Arity, After) =/= Entry].
+%% @doc The source of whatever has this name: its functions, its macro and its record.
+-spec definitions(atom(), env()) -> [term()].
+definitions(Name, #env{records = Records} = Env) ->
+    dynamic_definitions(Name, Env) ++ [Def || {ok, Def} <- [macro(Name, Env), maps:find(Name, Records)]].
+
+%% @doc What `After' defines under these names, and `Before' does not or does otherwise.
+-spec changes([atom()] | all, env(), env()) -> [{term(), function | macro | record | replaced}].
+changes(Names, #env{funs = Funs, records = Records}, #env{funs = NewFuns, records = NewRecords}) ->
+    [{Name, change(maps:get(Name, Funs, none), New)} || {Name, New} <- changed(Names, Funs, NewFuns)]
+        ++ [{Name, if is_map_key(Name, Records) -> replaced; true -> record end}
+            || {Name, _} <- changed(Names, Records, NewRecords)].
+
+%% Definitions are told apart by identity, since comparing quoted data could take for ever.
+-spec changed([atom()] | all, map(), map()) -> [{term(), term()}].
+changed(Names, Old, New) ->
+    [{Name, Value} || not erts_debug:same(Old, New),
+                      {Name, Value} <- maps:to_list(if Names =:= all -> New;
+                                                       true -> maps:with(Names, New)
+                                                    end),
+                      not erts_debug:same(Value, maps:get(Name, Old, none))].
+
+-spec change(tuple() | none, tuple()) -> function | macro | replaced.
+change(none, {Kind, _}) -> Kind;
+change({function, Old}, {function, New}) when length(New) > length(Old) -> function;
+change(_, _) -> replaced.
 
 %% @doc Names for the parameters of a definition that we make.
 -spec parameters(arity()) -> [atom()].

@@ -8,6 +8,7 @@
 -export([call_cold/1]).
 
 -include("../base/lfe_native_calls.hrl").
+-include("../limits/lfe_native_limits.hrl").
 -include("../nif/lfe_native_boundary.hrl").
 
 -type reply() :: lfe_native_nif:reply().
@@ -33,16 +34,22 @@ go_on(Reply, none, _, _) ->
     drive(Reply, none);
 go_on(Reply, Limiter, Contents, Args) ->
     lfe_native_loader:need(all),
-    Under = fun(New) ->
-                    drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(New, Contents),
-                                               Args),
-                          New)
-            end,
+    Go = fun() -> drive(Reply, Limiter) end,
     case lfe_native_limiter:standing(Limiter) of
-        running -> lfe_native_limiter:pass_back(fun() -> drive(Reply, Limiter) end, Limiter);
-        {joins, Current} -> Under(Current);
-        over -> lfe_native_run:afresh(Under, lfe_native_limiter:limits(Limiter))
+        here ->
+            lfe_native_meter:inside(Go, Limiter);
+        elsewhere ->
+            lfe_native_meter:within(Go, {Contents, Args}, Limiter);
+        {joins, Current} ->
+            lfe_native_meter:inside(fun() -> enter_under({Contents, Args}, Current) end, Current);
+        over ->
+            lfe_native_run:afresh(#job{work = fun enter_under/2, input = {Contents, Args}},
+                                  lfe_native_limiter:limits(Limiter))
     end.
+
+-spec enter_under({lfe_native_closure:contents(), [term()]}, limiter()) -> term().
+enter_under({Contents, Args}, Limiter) ->
+    drive(lfe_native_nif:enter(lfe_native_closure:with_limiter(Limiter, Contents), Args), Limiter).
 
 -spec call_cold(tuple()) -> term().
 call_cold(Call) -> drive(lfe_native_nif:call_cold(Call), none).
@@ -53,8 +60,9 @@ drive(#done{value = Value}, _) ->
 drive(#send{to = To, message = Message, reply = Reply}, Limiter) ->
     To ! Message,
     drive(Reply, Limiter);
-drive(#steps{} = Reply, Limiter) ->
-    drive(unwrap(Reply, Limiter), Limiter);
+drive(#steps{reply = Reply} = Steps, Limiter) ->
+    lfe_native_meter:account(Steps, Limiter),
+    drive(Reply, Limiter);
 drive(#stress{} = Reply, Limiter) ->
     drive(unwrap(Reply, Limiter), Limiter);
 drive(#raise{class = Class, reason = Reason, stack = Stack, frames = Frames}, _) ->
@@ -65,8 +73,8 @@ drive(Request, Limiter) ->
     drive(step(Request, Limiter), Limiter).
 
 -spec unwrap(reply(), limiter()) -> reply().
-unwrap(#steps{count = Count, reply = Reply}, Limiter) ->
-    lfe_native_limiter:account(Count, Limiter),
+unwrap(#steps{reply = Reply} = Steps, Limiter) ->
+    lfe_native_meter:account(Steps, Limiter),
     unwrap(Reply, Limiter);
 unwrap(#stress{reply = Reply}, _) ->
     erlang:garbage_collect(),
@@ -78,9 +86,13 @@ unwrap(Reply, _) ->
 -spec step(request(), limiter()) -> reply().
 step(#yield{state = State, value = Value}, Limiter) ->
     lfe_native_nif:resume(State, Value, Limiter);
+step(#checkpoint{state = State}, Limiter) ->
+    lfe_native_nif:resume(State, [], Limiter);
+step(#heavy{state = State}, none) ->
+    lfe_native_nif:perform_dirty(#resume{state = State, limiter = none});
 step(#heavy{state = State}, Limiter) ->
-    lfe_native_limiter:leave_trial(Limiter),
-    lfe_native_nif:perform_dirty(#resume{state = State, limiter = Limiter});
+    lfe_native_nif:perform_dirty(#resume{state = State, limiter = Limiter,
+                                         milliseconds = lfe_native_meter:time_left(Limiter)});
 step(#unwind{state = State, class = Class, reason = Reason, trace = Trace}, Limiter) ->
     lfe_native_nif:raise(State, Class, Reason, Trace, Limiter);
 step(#stacktrace{state = State, stack = Stack, frames = Frames}, Limiter) ->
@@ -107,6 +119,7 @@ await(State, Request, Limiter) ->
         Value -> lfe_native_nif:resume(State, Value, Limiter)
     catch
         Class:Reason:Stack ->
+            _ = Limiter =:= none orelse lfe_native_call_out:arrived(Reason, Limiter),
             lfe_native_nif:raise(State, Class, Reason, given_stack(Request, Stack), Limiter)
     end.
 
@@ -116,21 +129,26 @@ given_stack(#call{module = erlang, name = raise}, Stack) -> {Stack};
 given_stack(_, Stack) -> Stack.
 
 -spec perform(request(), limiter()) -> term().
-perform(#call{module = Module, name = Name, args = Args}, Limiter) ->
-    call(Module, Name, Args, Limiter);
+perform(#call{module = Module, name = Name, args = Args}, none) ->
+    dispatch(Module, Name, Args, none);
+perform(#call{state = State, module = Module, name = Name, args = Args}, Limiter) ->
+    limited_call(Module, Name, Args, State =:= [], Limiter);
 perform(#builtin{module = Module, name = Name, args = Args}, none) ->
     apply(Module, Name, Args);
 perform(#builtin{module = Module, name = Name, args = Args}, Limiter) ->
-    lfe_native_limiter:check_builtin(Module, Name, Args, Limiter),
-    apply(Module, Name, Args);
+    lfe_native_call_out:pure(Module, Name, Args, Limiter);
 perform(#call_fun{function = Fun, args = Args}, none) ->
     apply(Fun, Args);
 perform(#call_fun{function = Fun, args = Args}, Limiter) ->
-    lfe_native_limiter:call_fun(Fun, Args, Limiter);
+    lfe_native_call_out:call_fun(Fun, Args, Limiter);
 perform(#'receive'{state = State, timeout = Timeout, filter = Filter}, Limiter) ->
     lfe_native_limiter:check({erlang, 'receive', 0}, Limiter),
     Offer = fun(Message) -> match(lfe_native_nif:offer(State, Message, Limiter), Limiter) end,
-    lfe_native_receive:take(Filter, Offer, Timeout);
+    case Limiter of
+        none -> lfe_native_receive:take(Filter, Offer, Timeout);
+        _ -> lfe_native_meter:unweighed(fun() -> lfe_native_receive:take(Filter, Offer, Timeout) end,
+                                        Limiter)
+    end;
 perform(#compare{operator = Operator, left = Left, right = Right}, _) ->
     lfe_native_rare_ops:compare(Operator, Left, Right);
 perform(#make_closure{arity = Arity, contents = Contents, wants_samples = WantsSamples}, _) ->
@@ -138,27 +156,36 @@ perform(#make_closure{arity = Arity, contents = Contents, wants_samples = WantsS
     lfe_native_fun:new(Arity, Contents);
 perform(#read_bits{bits = Bits, start = Start, size = Size, spec = Spec, is_last = IsLast}, _) ->
     lfe_native_bits:read(Bits, Start, Size, Spec, IsLast);
-perform(#build_bits{parts = Parts}, Limiter) ->
-    _ = Limiter =:= none orelse
-        lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
+perform(#build_bits{parts = Parts}, none) ->
     lfe_native_bits:build(Parts);
-perform(#link{target = Target, definition = Def, shortcut = Shortcut, is_early = true}, Limiter) ->
-    lfe_native_scope:take_shortcut(Shortcut)
-        orelse lfe_native_scope:link_early(Target, Def, Limiter);
-perform(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
-    lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
+perform(#build_bits{parts = Parts}, Limiter) ->
+    lfe_native_limiter:check_bytes(lfe_native_bits:bytes_in(Parts), Limiter),
+    lfe_native_call_out:arrived(lfe_native_bits:build(Parts), Limiter);
 perform(#compile_plan{plan = Plan}, _) ->
     learn_closures(),
     ask_for_hot_code(Plan);
 perform(#hot{module = Module, call = Call}, _) ->
     lfe_native_hot_run:call(Module, Call);
-perform(#revive{contents = Contents, args = Args}, _) ->
+perform(Request, none) ->
+    evaluate(Request, none);
+perform(Request, Limiter) ->
+    lfe_native_meter:inside(fun() -> evaluate(Request, Limiter) end, Limiter).
+
+%% The requests that begin another evaluation.
+-spec evaluate(request(), limiter()) -> term().
+evaluate(#link{target = Target, definition = Def, shortcut = Shortcut, is_early = true}, Limiter) ->
+    lfe_native_scope:take_shortcut(Shortcut)
+        orelse lfe_native_scope:link_early(Target, Def, Limiter);
+evaluate(#link{target = Target, definition = Def, shortcut = Shortcut}, Limiter) ->
+    lfe_native_scope:take_shortcut(Shortcut) orelse lfe_native_scope:link(Target, Def, Limiter);
+evaluate(#revive{contents = Contents, args = Args}, _) ->
     lfe_native_scope:revive(Contents, Args);
-perform(#call_in_scope{context = Context, scope = Scope, name = Name, args = Args}, Limiter) ->
+evaluate(#call_in_scope{context = Context, scope = Scope, name = Name, args = Args}, Limiter) ->
     lfe_native_scope:call(Name, Args, lfe_native_scope:env(Context, Scope), Limiter);
-perform(#apply_in_scope{context = Context, scope = Scope, function = Form, args = Args}, Limiter) ->
+evaluate(#apply_in_scope{context = Context, scope = Scope, function = Form, args = Args},
+         Limiter) ->
     lfe_native_eval:apply_form(Form, Args, lfe_native_scope:env(Context, Scope), Limiter);
-perform(#eval_in_scope{context = Context, scope = Scope, form = Form}, Limiter) ->
+evaluate(#eval_in_scope{context = Context, scope = Scope, form = Form}, Limiter) ->
     lfe_native_eval:expr(Form, lfe_native_scope:env(Context, Scope), Limiter).
 
 %% Only the settings for tests make the program wait. With the folder gone, it stays in the VM.
@@ -198,14 +225,27 @@ match(Reply, Limiter) ->
         Accepted -> Accepted
     end.
 
-%% @doc A remote call by the program.
+%% @doc Where a process begins that a run under limits has started with a function's name.
 -spec call(term(), term(), [term()], limiter()) -> term().
-call(Module, Name, Args, none) ->
-    dispatch(Module, Name, Args, none);
-call(Module, Name, Args, Limiter) ->
+call(Module, Name, Args, Limiter) -> limited_call(Module, Name, Args, true, Limiter).
+
+-spec limited_call(term(), term(), [term()], IsTail :: boolean(), limiter()) -> term().
+limited_call(Module, Name, Args, IsTail, Limiter) ->
     case lfe_native_limiter:admit(Module, Name, Args, Limiter) of
-        {call, M, F, A} -> dispatch(M, F, A, Limiter);
-        {spawn, M, F, A} -> lfe_native_limiter:start_process(M, F, A, {?MODULE, call}, Limiter);
+        {pure, M, F, A} ->
+            lfe_native_call_out:pure(M, F, A, Limiter);
+        {call, M, F, A} when ?IS_OF_LFE(M) ->
+            lfe_native_meter:inside(fun() -> dispatch(M, F, A, Limiter) end, Limiter);
+        {call, M, F, A} when IsTail ->
+            dispatch(M, F, A, Limiter);
+        {call, M, F, A} ->
+            lfe_native_call_out:arrived(dispatch(M, F, A, Limiter), Limiter);
+        {call_fun, Fun, A} ->
+            lfe_native_call_out:call_fun(Fun, A, Limiter);
+        {print, A} ->
+            lfe_native_call_out:print(A, Limiter);
+        {spawn, M, F, A} ->
+            lfe_native_limiter:start_process(M, F, A, {?MODULE, call}, Limiter);
         {refer, M, F, Arity} ->
             lfe_native_eval:expr(['fun', M, F, Arity], lfe_native_env:new(), Limiter)
     end.

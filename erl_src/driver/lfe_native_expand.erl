@@ -53,14 +53,15 @@ expand(Form, Env, Options, Limiter) ->
 drive(#expanded{} = Expanded, _, _, _) ->
     Expanded;
 drive(#macro_call{state = State} = Call, Missing, Options, Limiter) ->
-    {Expansion, NowMissing} = ask(Call, Missing, Options, Limiter),
+    Ask = fun() -> ask(Call, Missing, Options, Limiter) end,
+    {Expansion, NowMissing} = lfe_native_limiter:expand_macro(Ask, State, Limiter),
     Answer = #answer{state = State, expansion = Expansion, limiter = Limiter},
     drive(lfe_native_nif:task(Answer), NowMissing, Options, Limiter);
 drive(#need_atoms{state = State, names = Names}, Missing, Options, Limiter) ->
     lfe_native_atoms:make_for_macro(Names, Limiter),
     drive(#paused{state = State}, Missing, Options, Limiter);
 drive(#paused{state = State}, Missing, Options, Limiter) ->
-    lfe_native_limiter:account(0, Limiter),
+    lfe_native_limiter:pause(State, Limiter),
     drive(lfe_native_nif:task(#continue{state = State, limiter = Limiter}), Missing,
           Options, Limiter);
 drive(#stress{reply = Reply}, Missing, Options, Limiter) ->

@@ -1,8 +1,8 @@
 %% @doc What a call would allocate, beyond a small multiple of its arguments' own size.
 %%
 %% More than `Max' refuses the call. `Max' itself is the answer for a call that cannot be sized,
-%% but can only grow on the heap, a little at a time: it is too much for a trial, and passes in a
-%% worker, where the heap has a limit and the watchdog keeps the time.
+%% but can only grow on the heap, a little at a time: it is made in another process,
+%% where the heap has a limit and the watchdog keeps the time.
 -module(lfe_native_cost).
 
 -export([bytes/4, guarded/4]).
@@ -54,6 +54,12 @@ estimate(unicode, Name, Args, Max) -> lfe_native_text_cost:unicode(Name, Args, M
 estimate(base64, Name, Args, Max) -> lfe_native_text_cost:base64(Name, Args, Max);
 estimate(io_lib, format, [Format, Args | Options], Max) ->
     lfe_native_text_cost:format(Format, Args, Options =/= [] andalso Options =/= [[]], Max);
+estimate(scm, _, Args, Max) -> copied_bytes(Args, Max);
+estimate(array, Name, _, _) when Name =:= get; Name =:= size; Name =:= default; Name =:= is_array;
+                                 Name =:= is_fix; Name =:= fix; Name =:= relax ->
+    0;
+estimate(array, set, [Index, _, Array], Max) when Index < 1 bsl 32 ->
+    case has_sound_header(Array) of true -> 0; false -> Max end;
 estimate(array, to_list, [Array], Max) -> max(Max, cells(array:size(Array)));
 estimate(array, to_orddict, [Array], Max) -> max(Max, cells(2 * array:size(Array)));
 estimate(array, Name, [Index | _], Max) when is_integer(Index), Name =/= get ->
@@ -71,6 +77,15 @@ estimate(Module, Name, Args, Max)
     lists:max([0 | [forged_bytes(Module, Each, Max) || Each <- Collections]]);
 estimate(_, _, _, _) ->
     0.
+
+%% An array grows by multiplying the size that it states. From OTP 29 that is a number of bits.
+-spec has_sound_header(term()) -> boolean().
+has_sound_header({array, Size, Room, _, Tree}) ->
+    is_count(Size) andalso is_count(Room) andalso (is_tuple(Tree) orelse is_count(Tree - 1));
+has_sound_header({array, Size, Zero, _, _, _, Index, _, Bits}) ->
+    lists:all(fun is_count/1, [Size, Zero, Index, Bits]) andalso Bits < 64;
+has_sound_header(_) ->
+    false.
 
 %% These modules trust the sizes that a collection states.
 -spec forged_bytes(dict | sets | gb_sets | gb_trees, term(), bytes()) -> bytes().

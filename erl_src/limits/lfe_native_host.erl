@@ -1,14 +1,9 @@
 %% @doc The functions that a host gives a rule by name.
 -module(lfe_native_host).
 
--export([bind/2, is_entry/1, is_definition/1, outcome/2, deliver/1, expect/1, call_again/1]).
+-export([bind/2, is_entry/1, is_definition/1]).
 %% Stored programs refer to this by name.
 -export([call/2]).
--export_type([outcome/0]).
-
--type outcome() :: {term()} | {error | exit | throw, term(), list()}.
-
--define(KNOWN, '$lfe_native_host_calls').
 
 %% @doc A rule can make no external fun, so the driver knows these calls by ours.
 -spec bind(lfe_native_options:functions(), lfe_native_env:env()) -> lfe_native_env:env().
@@ -30,23 +25,3 @@ is_entry(Fun) -> Fun =:= fun ?MODULE:call/2.
 -spec is_definition(term()) -> boolean().
 is_definition([lambda, _, [funcall, Entry | _]]) -> is_entry(Entry);
 is_definition(_) -> false.
-
--spec outcome(function(), [term()]) -> outcome().
-outcome(Fun, Args) ->
-    try {apply(Fun, Args)} catch Class:Reason:Stack -> {Class, Reason, Stack} end.
-
--spec deliver(outcome()) -> term().
-deliver({Value}) -> Value;
-deliver({Class, Reason, Stack}) -> erlang:raise(Class, Reason, Stack).
-
-%% @doc This process runs a rule whose first calls a trial has made already.
--spec expect([outcome()]) -> ok.
-expect([]) -> ok;
-expect(Outcomes) -> put(?KNOWN, Outcomes), ok.
-
--spec call_again([term()]) -> term().
-call_again([Fun, Args]) ->
-    case erase(?KNOWN) of
-        undefined -> apply(Fun, Args);
-        [Outcome | Later] -> expect(Later), deliver(Outcome)
-    end.

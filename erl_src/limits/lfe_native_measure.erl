@@ -73,7 +73,7 @@ printed_bits(Other, Left) -> character_bits(Other, Left).
 -spec flattened_cells(term(), bytes()) -> bytes().
 flattened_cells(List, Max) -> measure(fun(_, _) -> ?CELL_BITS end, List, Max).
 
-%% @doc The bytes of text that can only be repeats, since the process holds no more.
+%% @doc The bytes of text that are repeats.
 -spec repeated_bytes(term(), bytes()) -> bytes().
 repeated_bytes(Text, _) when not is_list(Text) ->
     0;
@@ -82,16 +82,9 @@ repeated_bytes(Text, Max) ->
         Bytes when Bytes =< Max ->
             0;
         _ ->
-            Held = held_bytes(),
+            Held = lfe_native_weight:shared_bytes(Text),
             max(0, text_bytes(Text, Max + Held) - Held)
     end.
-
--spec held_bytes() -> bytes().
-held_bytes() ->
-    {_, Info} = process_info(self(), garbage_collection_info),
-    Parts = [heap_size, old_heap_size, mbuf_size, bin_vheap_size, bin_old_vheap_size],
-    lists:sum([Size || {Part, Size} <- Info, lists:member(Part, Parts)])
-        * erlang:system_info(wordsize).
 
 -spec measure(leaf(), term(), bytes()) -> bytes().
 measure(Leaf, Term, Max) -> (8 * Max - spend(Leaf, Term, 8 * Max) + 7) div 8.

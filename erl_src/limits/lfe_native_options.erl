@@ -2,17 +2,19 @@
 -module(lfe_native_options).
 
 -export([parse/2, or_unlimited/1]).
--export_type([options/0, limits/0, functions/0]).
+-export_type([options/0, limits/0, functions/0, extras/0]).
 
 -type limit() :: non_neg_integer() | infinity.
 -type allow() :: all | pure | [module() | mfa() | pure].
 -type functions() :: #{atom() => function()}.
 -type options() :: #{max_steps => limit(), timeout => limit(), max_memory => limit(),
-                     allow => allow(), functions => functions(), output => capture}
+                     allow => allow(), functions => functions(), output => capture,
+                     variables => [atom()]}
                  | [{atom(), term()}].
 -type limits() :: #{max_steps := limit(), timeout := limit(), max_memory := limit(),
-                    allow := lfe_native_policy:policy(), output => capture,
-                    time_used => non_neg_integer()}.
+                    allow := lfe_native_policy:policy(), output => capture}.
+%% The options that are no limits.
+-type extras() :: #{functions := functions(), variables => [atom()]}.
 
 -define(DEFAULTS,
         #{max_steps => infinity, timeout => infinity, max_memory => infinity, allow => all}).
@@ -22,11 +24,11 @@
 
 %% @doc `Options' on top of `Before'. The limits are `none' when none is set at all.
 -spec parse(term(), Before :: limits() | none) ->
-          {ok, limits() | none, functions()} | {error, term()}.
+          {ok, limits() | none, extras()} | {error, term()}.
 parse(Options, Before) when is_map(Options) ->
     parse(maps:to_list(Options), Before);
 parse(Options, Before) when length(Options) >= 0 ->
-    parse(Options, or_unlimited(Before), #{});
+    parse(Options, or_unlimited(Before), #{functions => #{}});
 parse(Other, _) ->
     {error, {bad_options, Other}}.
 
@@ -34,23 +36,24 @@ parse(Other, _) ->
 or_unlimited(none) -> ?DEFAULTS;
 or_unlimited(Limits) -> Limits.
 
--spec parse([term()], limits(), functions()) ->
-          {ok, limits() | none, functions()} | {error, term()}.
-parse([{Name, Value} | Options], Limits, Functions)
-  when is_map_key(Name, Limits); Name =:= output; Name =:= functions ->
+-spec parse([term()], limits(), extras()) ->
+          {ok, limits() | none, extras()} | {error, term()}.
+parse([{Name, Value} | Options], Limits, Extras)
+  when is_map_key(Name, Limits); Name =:= output; Name =:= functions; Name =:= variables ->
     case value(Name, Value) of
-        {ok, Given} when Name =:= functions -> parse(Options, Limits, Given);
-        {ok, Checked} -> parse(Options, Limits#{Name => Checked}, Functions);
+        {ok, Given} when Name =:= functions; Name =:= variables ->
+            parse(Options, Limits, Extras#{Name => Given});
+        {ok, Checked} -> parse(Options, Limits#{Name => Checked}, Extras);
         error -> {error, {bad_option, {Name, Value}}}
     end;
 parse([{Name, _} | _], _, _) ->
     {error, {unknown_option, Name}};
 parse([Other | _], _, _) ->
     {error, {unknown_option, Other}};
-parse([], Limits, Functions) when Limits =:= ?DEFAULTS ->
-    {ok, none, Functions};
-parse([], Limits, Functions) ->
-    {ok, Limits, Functions}.
+parse([], Limits, Extras) when Limits =:= ?DEFAULTS ->
+    {ok, none, Extras};
+parse([], Limits, Extras) ->
+    {ok, Limits, Extras}.
 
 -spec value(atom(), term()) -> {ok, term()} | error.
 value(allow, Allow) -> lfe_native_policy:new(Allow);
@@ -61,7 +64,12 @@ value(functions, Functions) when is_map(Functions) ->
         true -> {ok, Functions};
         false -> error
     end;
-value(Name, _) when Name =:= output; Name =:= functions -> error;
+value(variables, Names) when length(Names) >= 0 ->
+    case lists:all(fun is_atom/1, Names) of
+        true -> {ok, Names};
+        false -> error
+    end;
+value(Name, _) when Name =:= output; Name =:= functions; Name =:= variables -> error;
 value(_, infinity) -> {ok, infinity};
 value(timeout, Ms) when is_integer(Ms), Ms >= 0 -> {ok, min(Ms, ?MAX_TIMEOUT)};
 value(_, Count) when is_integer(Count), Count >= 0 -> {ok, min(Count, ?MAX_COUNT)};

@@ -1,16 +1,12 @@
 %% @doc What a rule prints under `output => capture'.
 -module(lfe_native_output).
 
--export([takes/2, format/2, serve/1]).
+-export([takes/2, serve/1]).
 
-%% @doc Whether capturing allows this function, and does it by `format/2'.
+%% @doc Whether capturing allows this function, and formats its text under the limits.
 -spec takes({term(), term(), arity()}, lfe_native_options:limits()) -> boolean().
 takes({io, format, Arity}, #{output := capture}) -> Arity =:= 1 orelse Arity =:= 2;
 takes(_, _) -> false.
-
-%% @doc `io:format/2' would have the group leader do the work, where no limit holds.
--spec format(io:format(), [term()]) -> ok.
-format(Format, Args) -> io:put_chars(io_lib:format(Format, Args)).
 
 %% @doc The reply to a request of the I/O protocol, and the text that it prints.
 -spec serve(term()) -> {term(), binary()}.

@@ -1,7 +1,7 @@
 %% @doc Which functions the option `allow' lets a program call.
 -module(lfe_native_policy).
 
--export([new/1, allows/2, is_pure/1, is_operator/1]).
+-export([new/1, allows/2, is_all_pure/1, is_pure/1, is_operator/1]).
 -export_type([policy/0]).
 
 -type policy() :: all | #{module() | mfa() | pure => []}.
@@ -35,6 +35,15 @@ allows({Module, Name, _} = Function, Policy) when is_atom(Module), is_atom(Name)
         orelse (is_map_key(pure, Policy) andalso is_misspelt(Function));
 allows(_, _) ->
     false.
+
+%% @doc Whether it allows nothing that could have an effect.
+-spec is_all_pure(#{module() | mfa() | pure => []}) -> boolean().
+is_all_pure(#{pure := _} = Policy) when map_size(Policy) =:= 1 ->
+    true;
+is_all_pure(Policy) ->
+    lists:all(fun({_, _, _} = Function) -> is_pure(Function) orelse is_language(Function);
+                 (Module) -> Module =:= pure orelse lfe_native_pure:is_whole(Module)
+              end, maps:keys(Policy)).
 
 %% Operators, guard functions and the ways to call or evaluate are the language
 %% itself. Whatever they go on to call is checked in its turn.

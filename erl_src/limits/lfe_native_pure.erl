@@ -11,7 +11,7 @@
 %% @doc Whether all that the module exports on those releases is listed.
 -spec is_whole(module()) -> boolean().
 is_whole(Module) ->
-    Module =/= erlang andalso Module =/= io_lib andalso is_map_key(Module, functions()).
+    is_map_key(Module, functions()) andalso not lists:member(Module, [calendar, erlang, io_lib]).
 
 %% @doc The operators and guard functions of `erlang' that have no effect.
 -spec operators() -> arities().
@@ -51,6 +51,18 @@ functions() ->
             longest_common_prefix => [1], longest_common_suffix => [1], match => [2, 3],
             matches => [2, 3], module_info => [0, 1], part => [2, 3], referenced_byte_size => [1],
             replace => [3, 4], split => [2, 3]},
+      calendar =>
+          #{date_to_gregorian_days => [1, 3], datetime_to_gregorian_seconds => [1],
+            day_of_the_week => [1, 3], gregorian_days_to_date => [1],
+            gregorian_seconds_to_datetime => [1], is_leap_year => [1], iso_week_number => [1],
+            last_day_of_the_month => [2], local_time_to_system_time => [1, 2],
+            local_time_to_universal_time => [1, 2], local_time_to_universal_time_dst => [1],
+            now_to_datetime => [1], now_to_local_time => [1], now_to_universal_time => [1],
+            rfc3339_to_system_time => [1, 2], seconds_to_daystime => [1], seconds_to_time => [1],
+            system_time_to_local_time => [2], system_time_to_rfc3339 => [1, 2],
+            system_time_to_universal_time => [2], time_difference => [2], time_to_seconds => [1],
+            universal_time_to_local_time => [1], universal_time_to_system_time => [1, 2],
+            valid_date => [1, 3]},
       dict =>
           #{append => [3], append_list => [3], erase => [2], fetch => [2], fetch_keys => [1],
             filter => [2], find => [2], fold => [3], from_list => [1], is_empty => [1],

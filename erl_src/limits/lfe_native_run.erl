@@ -1,42 +1,55 @@
-%% @doc Runs work under limits: as a trial if that is enough, and else in a process.
+%% @doc Runs work under limits. Where it runs depends on those alone: in the calling process if it
+%% can have no effects, and otherwise in a process of its own.
 -module(lfe_native_run).
 
--export([run/2, run/3, apart/3, afresh/2]).
--export_type([outcome/0]).
+-export([run/2, run_here/2, needs_process/1, afresh/2, details/3]).
+-export_type([result/0, details/0]).
+
+-include("lfe_native_limits.hrl").
 
 -type limits() :: lfe_native_options:limits().
--type work() :: fun((lfe_native_limiter:limiter()) -> term()).
 -type result() :: {ok, term()} | {error, term()}.
--type outcome() :: {result(), Steps :: non_neg_integer(), Output :: binary()}.
+-type details() :: #{steps := non_neg_integer(), output => binary(),
+                     position => {pos_integer(), pos_integer()}}.
 
--spec run(work(), limits() | none) -> outcome().
-run(Work, Limits) -> run(Work, Work, Limits).
+-spec run(#job{}, limits() | none) -> {result(), #usage{}}.
+run(#job{work = Work, input = Input}, none) ->
+    try {{ok, Work(Input, none)}, #usage{}}
+    catch Class:Reason:Stack -> {{error, {exception, Class, Reason, Stack}}, #usage{}}
+    end;
+run(Job, Limits) ->
+    run(Job, Limits, lfe_native_meter:begun(Limits)).
 
-%% @doc `Trial' does as `Work' does, but may have begun already.
--spec run(work(), work(), limits() | none) -> outcome().
-run(Trial, _, none) ->
-    {caught(Trial, none), 0, <<>>};
-run(Trial, Work, Limits) ->
-    case lfe_native_trial:run(fun() -> caught(Trial, lfe_native_limiter:for_trial(Limits)) end,
-                              Limits) of
-        {done, Result, Steps} ->
-            {Result, Steps, <<>>};
-        {needs_process, HostCalls, Milliseconds} ->
-            Again = fun(Limiter) -> lfe_native_host:expect(HostCalls), Work(Limiter) end,
-            apart(Again, Limits#{time_used => Milliseconds}, 0)
+-spec run(#job{}, limits(), #usage{}) -> {result(), #usage{}}.
+run(Job, Limits, Usage) ->
+    case needs_process(Limits) of
+        true -> lfe_native_watchdog:run(Job#job{likely = none}, Limits, Usage);
+        false -> lfe_native_meter:run(Job, lfe_native_limiter:new(Limits), Usage)
     end.
 
-%% @doc With no trial. `Allowance' is in bytes: see `lfe_native_watchdog'.
--spec apart(work(), limits() | none, non_neg_integer()) -> outcome().
-apart(Work, none, _) -> run(Work, none);
-apart(Work, Limits, Allowance) ->
-    lfe_native_watchdog:run(fun(Limiter) -> caught(Work, Limiter) end, Limits, Allowance).
+%% @doc For work that has begun under `Limiter', and needs no process.
+-spec run_here(#job{}, lfe_native_limiter:limiter()) -> {result(), #usage{}}.
+run_here(Job, none) -> run(Job, none);
+run_here(Job, Limiter) ->
+    lfe_native_meter:run(Job, Limiter, lfe_native_meter:begun(lfe_native_limiter:limits(Limiter))).
+
+-spec needs_process(limits() | none) -> boolean().
+needs_process(none) -> false;
+needs_process(#{allow := all} = Limits) -> Limits =/= lfe_native_options:or_unlimited(none);
+needs_process(#{allow := Policy}) -> not lfe_native_policy:is_all_pure(Policy).
 
 %% @doc For a closure that its host calls, where a failure can only be raised, and output
-%% only be printed.
--spec afresh(work(), limits()) -> term().
-afresh(Work, Limits) ->
-    {Result, _, Output} = run(Work, Limits),
+%% only be printed. If a rule calls it, it gets no more time than that rule has.
+-spec afresh(#job{}, limits()) -> term().
+afresh(Job, Limits) ->
+    #usage{deadline = Own} = New = lfe_native_meter:begun(Limits),
+    Begun = case lfe_native_meter:limiter() of
+                none -> New;
+                Outer ->
+                    #usage{deadline = Deadline, depth = Depth} = lfe_native_meter:usage(Outer),
+                    New#usage{deadline = min(Own, Deadline), depth = Depth}
+            end,
+    {Result, #usage{output = Output}} = run(Job, Limits, Begun),
     _ = Output =:= <<>> orelse io:put_chars(Output),
     case Result of
         {ok, Value} -> Value;
@@ -44,8 +57,11 @@ afresh(Work, Limits) ->
         {error, Violation} -> error(Violation)
     end.
 
--spec caught(work(), lfe_native_limiter:limiter()) -> result().
-caught(Work, Limiter) ->
-    try {ok, Work(Limiter)}
-    catch Class:Reason:Stack -> {error, {exception, Class, Reason, Stack}}
-    end.
+%% @doc The map that a host gets beside a result.
+-spec details(term(), #usage{}, limits()) -> details().
+details(Result, #usage{steps = Steps, output = Output, position = At}, Limits) ->
+    Position = if At =:= 0 -> {1, 1}; true -> {At bsr 24, At band 16#FFFFFF} end,
+    maps:from_list([{steps, Steps}]
+                   ++ [{output, Output} || is_map_key(output, Limits)]
+                   ++ [{position, Position} || {error, {Kind, _}} <- [Result],
+                                               Kind =:= limit orelse Kind =:= not_allowed]).

@@ -1,73 +1,124 @@
 %% @doc Runs work under limits, in a process of its own.
 %%
-%% A second process, the watchdog, keeps the time. When the work ends, a limit is
-%% hit or the caller dies, it kills the worker and all that the program spawned.
-%% Since a limit is a kill, the program cannot catch it. The limiter tells it
-%% `{adopt, Pid}' and `{finished, Result}'. It is their group leader if output is captured.
+%% A second process, the watchdog, keeps the time. When the work ends, a limit is hit or the
+%% caller dies, it kills the worker and all that the program spawned. Since a limit is a kill, the
+%% program cannot catch it. The watchdog is their group leader if output is captured. It also
+%% passes on their calls of the host's functions, so that none reaches the caller after the end.
 -module(lfe_native_watchdog).
 
--export([run/3]).
+-export([run/3, ask_caller/3, may_copy/2]).
+
+-include("lfe_native_limits.hrl").
 
 -type result() :: {ok, term()} | {error, term()}.
--type work() :: fun((lfe_native_limiter:limiter()) -> result()).
+-type limit() :: non_neg_integer() | infinity.
 
-%% The limiter measures live data. This is only the backstop for inside OTP's own
-%% functions, and a collection needs room for the heap's garbage and its copy.
--define(HEAP_FACTOR, 4).
--define(HEAP_SLACK_WORDS, 100000).
-
--record(run, {caller :: pid(), worker :: pid(), running :: #{pid() => []},
-              max_memory :: non_neg_integer() | infinity,
+-record(run, {caller :: pid(), tag :: reference(), worker :: pid(), running :: #{pid() => []},
+              max_memory :: limit(),
               output = <<>> :: binary()}).
 
 %% The watchdog's exit reason is its answer.
 -dialyzer({no_return, run/3}).
 
-%% @doc The work is not charged for what `Work' holds, nor for `Allowance' bytes more.
--spec run(work(), lfe_native_options:limits(), non_neg_integer()) ->
-          {result(), Steps :: non_neg_integer(), Output :: binary()}.
-run(Work, Limits, Allowance) ->
+%% @doc Meanwhile the caller runs the host's functions for it.
+-spec run(#job{}, lfe_native_options:limits(), #usage{}) -> {result(), #usage{}}.
+run(Job, Limits, Usage) ->
     Caller = self(),
-    {_, Monitor} = spawn_monitor(fun() -> watch(Caller, Work, Limits, Allowance) end),
+    {Watchdog, Monitor} =
+        spawn_monitor(fun() ->
+                              receive {tag, Tag} -> watch(Caller, Tag, Job, Limits, Usage) end
+                      end),
+    Watchdog ! {tag, Monitor},
+    serve(Monitor, Watchdog, map_get(max_memory, Limits), Usage).
+
+%% Each message has the monitor in it, so those that were in the mailbox before are not looked at.
+-spec serve(reference(), pid(), limit(), #usage{}) -> {result(), #usage{}}.
+serve(Monitor, Watchdog, MaxMemory, Usage) ->
     receive
-        {'DOWN', Monitor, process, _, {?MODULE, Outcome}} -> Outcome;
-        {'DOWN', Monitor, process, _, Reason} -> {{error, {exception, exit, Reason, []}}, 0, <<>>}
+        {Monitor, ReplyTo, Fun, Args} ->
+            Outcome = try {lfe_native_meter:sheltered(Fun, Args)}
+                      catch Class:Reason:Stack -> {Class, Reason, Stack}
+                      end,
+            _ = case may_copy(Outcome, MaxMemory) of
+                    true -> ReplyTo ! {ReplyTo, Outcome};
+                    false -> Watchdog ! {finished, {error, {limit, max_memory}}}
+                end,
+            serve(Monitor, Watchdog, MaxMemory, Usage);
+        {'DOWN', Monitor, process, _, {?MODULE, Outcome}} ->
+            Outcome;
+        {'DOWN', Monitor, process, _, Reason} ->
+            {{error, {exception, exit, Reason, []}}, Usage}
     end.
 
--spec watch(pid(), work(), lfe_native_options:limits(), non_neg_integer()) -> no_return().
-watch(Caller, Work, #{timeout := Timeout, max_memory := MaxMemory} = Limits, Allowance) ->
-    Watchdog = self(),
-    Limiter = lfe_native_limiter:for_process(maps:remove(time_used, Limits), Watchdog),
-    Finish = fun() ->
-                     _ = is_map_key(output, Limits) andalso group_leader(Watchdog, self()),
-                     limit_heap(MaxMemory, lfe_native_limiter:begin_work(Allowance, Limiter)),
-                     Result = Work(Limiter),
-                     lfe_native_limiter:check_result(Result, Limiter),
-                     Watchdog ! {finished, Result}
-             end,
-    _ = monitor(process, Caller),
-    _ = Timeout =:= infinity
-        orelse erlang:send_after(max(0, Timeout - maps:get(time_used, Limits, 0)), Watchdog,
-                                 {finished, {error, {limit, timeout}}}),
-    {Worker, _} = spawn_monitor(Finish),
-    {Result, Run} = wait(#run{caller = Caller, worker = Worker, running = #{Worker => []},
-                              max_memory = MaxMemory}),
-    kill(maps:keys(Run#run.running)),
-    exit({?MODULE, {Result, lfe_native_limiter:finish(Limiter), Run#run.output}}).
+%% @doc Has the run's caller call one of the host's functions.
+-spec ask_caller(function(), [term()], #guard{}) -> term().
+ask_caller(Fun, Args, #guard{watchdog = Watchdog}) ->
+    Alias = monitor(process, Watchdog, [{alias, reply_demonitor}]),
+    Watchdog ! {host, Alias, Fun, Args},
+    receive
+        {Alias, {Value}} -> Value;
+        {Alias, {Class, Reason, Stack}} -> erlang:raise(Class, Reason, Stack);
+        {'DOWN', Alias, process, _, _} -> exit(run_has_ended)
+    end.
 
--spec limit_heap(non_neg_integer() | infinity, non_neg_integer()) -> ok.
-limit_heap(infinity, _) ->
-    ok;
-limit_heap(Bytes, Free) ->
-    Words = ?HEAP_FACTOR * (Bytes + Free) div erlang:system_info(wordsize) + ?HEAP_SLACK_WORDS,
-    _ = process_flag(max_heap_size, #{size => Words, kill => true, error_logger => false}),
-    ok.
+%% @doc Whether sending `Term', which undoes its sharing, keeps in proportion to it or the limit.
+-spec may_copy(term(), limit()) -> boolean().
+may_copy(_, infinity) -> true;
+may_copy(Term, Max) -> not lfe_native_weight:is_inflated(Term, 2 * Max).
+
+-spec watch(pid(), reference(), #job{}, lfe_native_options:limits(), #usage{}) -> no_return().
+watch(Caller, Tag, Job, #{max_memory := MaxMemory} = Limits, #usage{deadline = Deadline} = Usage) ->
+    Watchdog = self(),
+    Leader = if is_map_key(output, Limits) -> Watchdog; true -> group_leader() end,
+    %% An application that stops kills its processes, which it knows by their group leader.
+    group_leader(Watchdog, Watchdog),
+    #guard{counters = Counters} = Guard = lfe_native_limiter:for_process(Limits, Caller, Usage),
+    _ = monitor(process, Caller),
+    _ = Deadline =:= infinity
+        orelse erlang:send_after(milliseconds_until(Deadline), Watchdog,
+                                 {finished, {error, {limit, timeout}}}),
+    {Worker, _} = spawn_monitor(fun() ->
+                                        group_leader(Leader, self()),
+                                        Watchdog ! {finished, work(Job, Guard, Usage)}
+                                end),
+    {Result, Run} = wait(#run{caller = Caller, tag = Tag, worker = Worker,
+                              running = #{Worker => []}, max_memory = MaxMemory}),
+    kill(maps:keys(Run#run.running)),
+    atomics:put(Counters, ?HAS_ENDED, 1),
+    [Steps, Text, Macro, Position] =
+        [atomics:get(Counters, Each) || Each <- [?STEPS, ?TEXT_ATOMS, ?MACRO_ATOMS, ?POSITION]],
+    exit({?MODULE, {Result, Usage#usage{steps = Steps, atoms = {Text, Macro}, position = Position,
+                                        output = Run#run.output}}}).
+
+-spec milliseconds_until(integer()) -> non_neg_integer().
+milliseconds_until(Deadline) ->
+    Left = erlang:convert_time_unit(Deadline - os:perf_counter(), perf_counter, millisecond),
+    min(max(0, Left + 1), 16#FFFFFFFF).
+
+-spec work(#job{}, #guard{}, #usage{}) -> result().
+work(#job{allowance = Allowance} = Job, #guard{limits = #{max_memory := Max}} = Guard, Usage) ->
+    _ = Max =:= infinity orelse limit_heap(Max + Allowance),
+    {Result, _} = lfe_native_meter:run(Job, Guard, Usage),
+    case Max =:= infinity orelse may_copy(Result, Max + Allowance) of
+        true -> Result;
+        false -> {error, {limit, max_memory}}
+    end.
+
+%% The meter weighs live data. This is the backstop for inside OTP's own functions.
+-spec limit_heap(non_neg_integer()) -> term().
+limit_heap(Max) ->
+    Bytes = lfe_native_memory:most_in_process(Max, lfe_native_memory:bytes_in_process()),
+    process_flag(max_heap_size, #{size => Bytes div erlang:system_info(wordsize), kill => true,
+                                  error_logger => false}).
 
 -spec wait(#run{}) -> {result(), #run{}}.
 wait(#run{caller = Caller, worker = Worker, running = Running, max_memory = MaxMemory} = Run) ->
     receive
         {finished, Result} ->
             {Result, Run};
+        {host, ReplyTo, Fun, Args} ->
+            Caller ! {Run#run.tag, ReplyTo, Fun, Args},
+            wait(Run);
         {adopt, Pid} ->
             _ = monitor(process, Pid),
             wait(Run#run{running = Running#{Pid => []}});

@@ -30,7 +30,9 @@
 %%% Replies that wrap another.
 
 -record(send, {to :: pid(), message :: term(), reply :: lfe_native_nif:reply()}).
--record(steps, {count :: non_neg_integer(), reply :: lfe_native_nif:reply()}).
+%% `words' is how much more the run may now hold. `position' is `Line bsl 24 + Column', or 0.
+-record(steps, {count :: non_neg_integer(), words :: integer(), position :: non_neg_integer(),
+                reply :: lfe_native_nif:reply()}).
 -record(stress, {reply :: lfe_native_nif:reply() | lfe_native_nif:expansion_reply()}).
 -record(matching, {reply :: lfe_native_nif:reply()}).
 %% What it wraps holds only if none of the modules exports macros. It has had no effect.
@@ -41,8 +43,12 @@
 
 %% The state of the tree walker, which waits for the result of `call'.
 -record(walk, {forms :: [term()], call :: term(), env :: term()}).
+%% The state of a run under limits, with the fuel that is left until its next checkpoint.
+-record(metered, {fuel :: integer(), frames :: tuple()}).
 
 -record(yield, {state :: lfe_native_nif:state(), value :: term()}).
+%% A yield that comes at the same point of a program in every run, so it may be weighed there.
+-record(checkpoint, {state :: lfe_native_nif:state()}).
 -record(heavy, {state :: lfe_native_nif:state()}).
 -record(unwind, {state :: lfe_native_nif:state(), class :: error | exit | throw, reason :: term(),
                  trace :: tuple()}).
@@ -86,7 +92,9 @@
 
 -record(start, {kind :: lfe_native_nif:kind(), form :: term(), args :: [term()], env :: term(),
                 limiter :: lfe_native_nif:limiter()}).
--record(resume, {state :: lfe_native_nif:state(), limiter :: lfe_native_nif:limiter()}).
+%% An operation that would take longer than `milliseconds' is not begun.
+-record(resume, {state :: lfe_native_nif:state(), limiter :: lfe_native_nif:limiter(),
+                 milliseconds = infinity :: timeout()}).
 
 %% The reply for a number of more digits is `too_large'.
 -record(read, {text :: binary(), values :: #{non_neg_integer() => term()},
@@ -134,9 +142,18 @@
 %% Its value is a `lfe_native_toplevel:definition()'.
 -record(defines, {form :: term()}).
 
--record(weigh, {term :: term(), words :: non_neg_integer(), opens_funs = true :: boolean()}).
+-record(weigh, {term :: term(), words :: non_neg_integer(), milliseconds = infinity :: timeout()}).
 %% `opaque' has the parts that only Erlang can look into.
 -record(weight, {words :: non_neg_integer(), opaque :: [term()]}).
+%% `beam/holding.rs' says what the fields of these two are.
+-record(held, {roots :: term(), given = [] :: [term()], cursors = [] :: [list()],
+               cells = 0 :: non_neg_integer(),
+               opened = [] :: [{Opaque :: term(), Words :: non_neg_integer(), Parts :: [term()]}],
+               is_flat = false :: boolean(), must_be_exact = false :: boolean(),
+               bytes :: non_neg_integer()}).
+-record(holding, {bytes :: non_neg_integer(), slices :: [{bitstring(), non_neg_integer()}],
+                  cursors :: [list()], opaque :: [term()], reached :: [term()],
+                  is_exact :: boolean()}).
 
 -record(render, {report :: map()}).
 

@@ -40,19 +40,19 @@
 -type request() :: #yield{} | #heavy{} | #unwind{} | #stacktrace{} | #call{} | #builtin{}
                  | #call_fun{} | #'receive'{} | #compare{} | #make_closure{} | #read_bits{}
                  | #build_bits{} | #link{} | #revive{} | #call_in_scope{} | #apply_in_scope{}
-                 | #eval_in_scope{} | #compile_plan{} | #hot{}.
+                 | #eval_in_scope{} | #compile_plan{} | #hot{} | #checkpoint{}.
 %% Only a message that was offered is `rejected', or still `#matching{}'.
 -type reply() :: #done{} | #raise{} | #send{} | #steps{} | #stress{} | #matching{} | rejected
                | request().
 -type task() :: #start{} | #resume{} | #read{} | #expand{} | #continue{} | #answer{} | #install{}
               | #recall{} | #give_up{} | #attach{} | #detach{} | #analyse{} | #defines{}
               | #weigh{} | #render{} | #nearest{} | #describe{} | #frames{} | #print{}
-              | #plan_all{} | #constructs{}.
+              | #plan_all{} | #constructs{} | #held{}.
 -type expansion_reply() :: #expanded{} | #macro_call{} | #need_atoms{} | #paused{} | #failed{}
                          | #stress{}.
 -type task_reply() :: reply() | expand | no | expansion_reply() | #need_values{} | #bad_text{}
                     | #assuming{} | #detached{} | #analysis{} | #weight{} | #need_texts{}
-                    | too_large.
+                    | #holding{} | too_large.
 
 %% @doc Compile `Form' and run it. Instead, `expand' says that its macros need the driver
 %% first, and `no' that it is no function of these arguments.

@@ -9,7 +9,9 @@
 
 -type fun_sample() :: {function(), Variables :: [term()]}.
 -type bits_sample() :: {bitstring(), Bits :: non_neg_integer(), IsAligned :: boolean()} | {term()}.
--type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()]}.
+-type layouts() :: {Family :: 25 | 27, [fun_sample()], [bits_sample()],
+                    {Whole :: binary(), Slice :: binary(), Other :: binary()},
+                    [{map(), Words :: pos_integer()}]}.
 -type closures() :: [{fun_sample(), fun_sample()}].
 
 %% The releases whose source was read, each with the first one that has its layouts.
@@ -47,7 +49,9 @@ layouts() ->
     IsWanted = os:getenv("LFE_NATIVE_LAYOUTS") =/= "off",
     case maps:find(erlang:system_info(otp_release), ?FAMILIES) of
         {ok, Family} when CopiesPlainly, IsWanted ->
-            {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings()};
+            {Family, funs(self(), node(), erlang:system_info(wordsize)), bitstrings(), slices(),
+             [{Map, erts_debug:flat_size(Map)}
+              || Size <- [3, 33, 200], Map <- [maps:from_keys(lists:seq(1, Size), [])]]};
         _ ->
             none
     end.
@@ -68,6 +72,11 @@ funs(A, B, C) ->
 sample(Fun) ->
     {env, Variables} = erlang:fun_info(Fun, env),
     {Fun, Variables}.
+
+-spec slices() -> {binary(), binary(), binary()}.
+slices() ->
+    Whole = binary:copy(<<7>>, 300),
+    {Whole, binary_part(Whole, 9, 100), binary:copy(Whole)}.
 
 -spec bitstrings() -> [bits_sample()].
 bitstrings() ->

@@ -4,7 +4,7 @@
 %% free in one piece is missing only if some way into that piece leaves it unbound.
 -module(lfe_native_call_graph).
 
--export([program/2, needs/4, binds/2]).
+-export([program/2, functions/2, needs/4, binds/2]).
 -export_type([graph/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -26,17 +26,22 @@
 -define(START, {1, 1}).
 
 %% @doc Each piece of a program, without the names that its callers always bind.
--spec program(lfe_native_rule_text:parts(), limiter()) -> [#analysis{}].
+-spec program(lfe_native_parts:parts(), limiter()) -> [#analysis{}].
 program(#{body := Body, env := Env, sets := Sets}, Limiter) ->
-    Functions = [{Key, analyse_piece(Key, ?START, Env, Limiter)}
-                 || Name <- lfe_native_env:names(Env),
-                    Def <- lfe_native_env:dynamic_definitions(Name, Env),
-                    Key <- [{Name, lfe_native_scope:arity(Def)}]],
-    Pieces = [{body, analyse(Body, ?START, Env)} | Functions],
-    Graph = with_callees(Pieces, maps:from_list(Pieces), Env, Limiter),
+    Own = analyse(Body, ?START, Env),
+    Graph = with_callees([{body, Own}], (functions(Env, Limiter))#{body => Own}, Env, Limiter),
     Wanted = wanted(Graph),
     AfterSets = among(Wanted, [Name || [Pattern | _] <- Sets, Name <- binds(Pattern, Env)]),
     unbound(Graph, bound(edges(Graph, Wanted), AfterSets)).
+
+%% @doc Of every function in `Env'. Prepared programs store this.
+-spec functions(env(), limiter()) -> graph().
+functions(Env, Limiter) ->
+    Pieces = [{Key, analyse_piece(Key, ?START, Env, Limiter)}
+              || Name <- lfe_native_env:names(Env),
+                 Def <- lfe_native_env:dynamic_definitions(Name, Env),
+                 Key <- [{Name, lfe_native_scope:arity(Def)}]],
+    with_callees(Pieces, maps:from_list(Pieces), Env, Limiter).
 
 %% @doc The variables that an expanded form needs, itself or through what it calls. The list is
 %% `partial' if a macro failed, as one does that reads its caller's variables. `Known' has the

@@ -4,40 +4,46 @@
 -export([parts/2]).
 -export_type([report/0]).
 
+-include("../limits/lfe_native_limits.hrl").
 -include("../nif/lfe_native_boundary.hrl").
 
+%% `suggestions' is there if the option `variables' was given.
 -type report() :: #{variables := [atom()], calls := [mfa()],
-                    problems := [{lfe_native_nif:position(), term()}]}.
+                    problems := [{lfe_native_nif:position(), term()}],
+                    suggestions => #{Unbound :: atom() => Meant :: atom()}}.
 -type limiter() :: lfe_native_limiter:limiter().
 
-%% What a word of the program may take once it is expanded again and analysed.
--define(BYTES_PER_WORD, 128).
-
--spec parts(lfe_native_rule_text:parts(), lfe_native_options:limits() | none) ->
+-spec parts(lfe_native_parts:parts(), lfe_native_options:limits() | none) ->
           report() | {error, term()}.
 parts(Parts, Limits) ->
-    Trial = lfe_native_limiter:for_trial(Limits),
-    Work = fun(Limiter) -> report(lfe_native_call_graph:program(Parts, Limiter), Trial) end,
-    case lfe_native_run:apart(Work, Limits, allowance(Parts, Limits)) of
-        {{ok, Report}, _, _} -> Report;
-        {Error, _, _} -> Error
+    Job = #job{work = fun report/2, input = Parts, allowance = lfe_native_rule_text:allowance(Parts)},
+    case lfe_native_run:run(Job, Limits) of
+        {{ok, Report}, _} -> Report;
+        {Error, _} -> Error
     end.
 
--spec allowance(lfe_native_rule_text:parts(), lfe_native_options:limits() | none) ->
-          non_neg_integer().
-allowance(_, none) -> 0;
-allowance(Parts, _) -> ?BYTES_PER_WORD * erts_debug:flat_size(Parts).
-
--spec report([#analysis{}], limiter()) -> report().
-report(Pieces, Limiter) ->
+-spec report(lfe_native_parts:parts(), limiter()) -> report().
+report(Parts, Limiter) ->
+    Pieces = lfe_native_call_graph:program(Parts, Limiter),
     Calls = lists:append([Piece#analysis.calls || Piece <- Pieces]),
     Called = lists:usort([Function || {_, Function} <- Calls]),
     Verdicts = maps:from_list([{Function, faults(Function, Limiter)} || Function <- Called]),
     Refused = [{At, Why} || {At, Function} <- Calls, Why <- map_get(Function, Verdicts)],
     Problems = [Piece#analysis.problems || Piece <- Pieces],
-    #{variables => lists:usort([Name || Piece <- Pieces, {_, Name} <- Piece#analysis.variables]),
-      calls => [Function || Function <- Called, not is_syntax(Function)],
-      problems => lists:usort(lists:append([Refused | Problems]))}.
+    Uses = lists:append([Piece#analysis.variables || Piece <- Pieces]),
+    with_inputs(Parts, Uses, #{variables => lists:usort([Name || {_, Name} <- Uses]),
+                               calls => [Function || Function <- Called, not is_syntax(Function)],
+                               problems => lists:usort(lists:append([Refused | Problems]))}).
+
+-spec with_inputs(lfe_native_parts:parts(), lfe_native_nif:found(atom()), report()) -> report().
+with_inputs(#{variables := Inputs}, Uses, #{variables := Free, problems := Problems} = Report) ->
+    Unbound = [{At, {unbound_symbol, Name}} || {At, Name} <- Uses, not lists:member(Name, Inputs)],
+    Report#{problems := lists:usort(Unbound ++ Problems),
+            suggestions => maps:from_list([{Name, Near}
+                                           || Name <- Free -- Inputs,
+                                              Near <- lfe_native_near_name:among(Name, Inputs)])};
+with_inputs(_, _, Report) ->
+    Report.
 
 -spec faults({term(), atom(), non_neg_integer()}, limiter()) -> [term()].
 faults(Function, Limiter) ->

@@ -3,15 +3,23 @@
 
 -export([of_error/1]).
 
--define(OPTIONS, [allow, functions, max_memory, max_steps, output, timeout]).
+-define(OPTIONS, [allow, functions, max_memory, max_steps, output, timeout, variables]).
 -define(MAX_CHARACTERS, 1000).
 -define(ROOM, 30).
 
 -spec of_error(term()) -> unicode:chardata().
+of_error(#{problems := Problems, variables := _} = Report) when length(Problems) >= 0 ->
+    lists:join($\n, [[of_reason(Problem), suggestion(Problem, Report)] || Problem <- Problems]);
 of_error({error, Reason}) ->
     of_reason(Reason);
 of_error(Reason) ->
     of_reason(Reason).
+
+-spec suggestion(term(), map()) -> unicode:chardata().
+suggestion({_, {unbound_symbol, Name}}, #{suggestions := Meant}) when is_map_key(Name, Meant) ->
+    ["; did you mean ", name(map_get(Name, Meant)), "?"];
+suggestion(_, _) ->
+    [].
 
 %% A program can raise any term, also one that only looks like a reason that has words.
 -spec of_reason(term()) -> string().

@@ -1,7 +1,9 @@
 %% @doc Calls one function of a prepared program, after the `set's that it may need.
 -module(lfe_native_rule_call).
 
--export([call/4]).
+-export([job/4]).
+
+-include("../limits/lfe_native_limits.hrl").
 
 -type env() :: lfe_native_env:env().
 -type limiter() :: lfe_native_limiter:limiter().
@@ -9,28 +11,35 @@
 %% The binding of a `let'. Lists of them have the last `set' first.
 -type set() :: [term()].
 
--spec call(lfe_native_rule_text:parts(), term(), [term()], lfe_native_options:limits() | none) ->
-          {ok, term()} | {error, term()}.
-call(#{env := Env, sets := Sets}, Name, Args, Limits) ->
-    case is_atom(Name) andalso lfe_native_env:function(Name, length(Args), Env) of
-        {_, _} ->
-            Call = ['-named-call-', Name | [[quote, Arg] || Arg <- Args]],
-            Work = fun(Limiter) ->
-                           Form = with_sets(Sets, Call, Env, Limiter),
-                           lfe_native_eval:core(body, [[prog1, Form]], Env, Limiter)
-                   end,
-            element(1, lfe_native_run:run(Work, Limits));
+-spec job(lfe_native_parts:parts(), term(), term(), lfe_native_options:functions()) ->
+          #job{} | {error, term()}.
+job(#{env := Own} = Parts, Name, Args, Functions) when length(Args) >= 0 ->
+    Env = lfe_native_host:bind(Functions, Own),
+    Call = ['-named-call-', Name | [[quote, Arg] || Arg <- Args]],
+    case is_atom(Name) andalso {Parts, lfe_native_env:function(Name, length(Args), Env)} of
+        {#{in_turn := {Forms, Start}}, _} ->
+            #job{work = fun in_turn/2, allowance = lfe_native_rule_text:allowance(Forms),
+                 input = {Forms, lfe_native_host:bind(Functions, Start), Call, Env}};
+        {#{sets := Sets}, {_, _}} ->
+            %% A function of the host's needs nothing, so one that replaces another changes the graph.
+            Graph = if map_size(Functions) =:= 0 -> maps:get(graph, Parts, none); true -> none end,
+            #job{work = fun after_sets/2, input = {Sets, Graph, Call, Env}};
         _ ->
             {error, {undefined_function, {Name, length(Args)}}}
-    end.
+    end;
+job(_, _, Args, _) ->
+    {error, {bad_arguments, Args}}.
+
+-spec evaluate(term(), env(), limiter()) -> term().
+evaluate(Form, Env, Limiter) -> lfe_native_eval:core(body, [[prog1, Form]], Env, Limiter).
 
 %% The other `set's may need bindings, which a call has none of.
--spec with_sets([set()], [term()], env(), limiter()) -> term().
-with_sets([], Call, _, _) ->
-    Call;
-with_sets(Sets, [Head, Name | Args] = Call, Env, Limiter) ->
-    WithoutData = [Head, Name | [[] || _ <- Args]],
-    wrap(Sets, Call, needs(WithoutData, Sets, none, Env, Limiter), Env, Limiter).
+-spec after_sets({[set()], graph(), [term()], env()}, limiter()) -> term().
+after_sets({[], _, Call, Env}, Limiter) ->
+    evaluate(Call, Env, Limiter);
+after_sets({Sets, Graph, [Head, Name | Args] = Call, Env}, Limiter) ->
+    Needed = needs([Head, Name | [[] || _ <- Args]], Sets, Graph, Env, Limiter),
+    evaluate(wrap(Sets, Call, Needed, Env, Limiter), Env, Limiter).
 
 -spec wrap([set()], term(), {[atom()], graph()}, env(), limiter()) -> term().
 wrap([[Pattern | _] = Set | Earlier], Form, {[_ | _] = Needed, Known}, Env, Limiter) ->
@@ -68,3 +77,50 @@ available(Sets, Start, Env, Limiter) ->
                   end
           end,
     lists:foldr(Add, {[], Start}, Sets).
+
+%%% A program whose forms are run in turn.
+
+%% What a `set' there needs is known only once it runs. So each is tried that may matter, and one
+%% that needs a binding is left out. No other expression is run.
+-spec in_turn({[lfe_native_reader:top_form()], env(), [term()], env()}, limiter()) -> term().
+in_turn({Forms, Start, [_, Name | _] = Call, Final}, Limiter) ->
+    Wanted = wanted(Forms, Name, Final),
+    Second = fun({Form, _} = Item, Env) ->
+                     try is_needed(Form, Wanted) andalso lfe_native_toplevel:run_item(Item, Env, Limiter) of
+                         false -> {[], Env};
+                         Outcome -> Outcome
+                     catch
+                         error:{unbound_symbol, _} -> {[], Env}
+                     end
+             end,
+    evaluate(Call,
+             lists:foldl(fun(Form, Env) ->
+                                 lfe_native_limiter:keep(Env, Limiter),
+                                 Item = lfe_native_toplevel:item(Form, none),
+                                 element(2, lfe_native_toplevel:run_with(Item, Env, Second, Limiter))
+                         end, Start, Forms),
+             Limiter).
+
+%% The names in any definition, and in the `set's that give those their values. `all' if forms
+%% that are not in the text may be run.
+-spec wanted([lfe_native_reader:top_form()], atom(), env()) -> lfe_native_mentions:mentions() | all.
+wanted(Forms, Name, Final) ->
+    Add = fun({Form, _, _}, Known) ->
+                  case is_needed(Form, Known) of
+                      true -> lfe_native_mentions:add(Form, Final, Known);
+                      false -> Known
+                  end
+          end,
+    {Sets, Others} = lists:partition(fun({[set | _], _, _}) -> true; (_) -> false end, Forms),
+    Wanted = lists:foldr(Add, lfe_native_mentions:add(Name, Final, #{}), Sets ++ Others),
+    case lfe_native_mentions:may_evaluate(Wanted) of
+        true -> all;
+        false -> Wanted
+    end.
+
+-spec is_needed(term(), lfe_native_mentions:mentions() | all) -> boolean().
+is_needed([set, Pattern | _], #{} = Wanted) ->
+    Binds = lfe_native_mentions:add(Pattern, lfe_native_env:new(), #{}),
+    map_size(maps:intersect(Binds, Wanted)) > 0;
+is_needed(Form, _) ->
+    lfe_native_toplevel:is_definition(Form).

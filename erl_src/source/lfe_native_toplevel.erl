@@ -4,8 +4,8 @@
 %% `progn's and includes, and defines macros. The second runs the resulting items.
 -module(lfe_native_toplevel).
 
--export([items/3, run/2, run/3, run_limited/3, run_item/3, run_forms/3, function/3]).
--export([run_listing/2, item/2, defines/1, is_definition/1, imports/1]).
+-export([items/3, run/2, run/3, run_limited/3, run_with/4, run_item/3, run_forms/3]).
+-export([function/3, run_listing/2, item/2, defines/1, is_definition/1, imports/1]).
 -export_type([item/0, definition/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -45,14 +45,16 @@ run(Item, Env) -> run_limited(Item, Env, none).
 
 -spec run_limited(item(), env(), limiter()) -> {term(), env()}.
 run_limited(Item, Env, Limiter) ->
-    {Value, Final, _} =
-        both_passes(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, Limiter) end, Limiter),
-    {Value, Final}.
+    run_with(Item, Env, fun(Next, Acc) -> run_item(Next, Acc, Limiter) end, Limiter).
 
 %% @doc As `run/2', with a second pass of the caller's.
 -spec run(item(), env(), fun((item(), env()) -> {term(), env()})) -> {term(), env()}.
-run(Item, Env, RunItem) ->
-    {Value, Final, _} = both_passes(Item, Env, RunItem, none),
+run(Item, Env, RunItem) -> run_with(Item, Env, RunItem, none).
+
+-spec run_with(item(), env(), fun((item(), env()) -> {term(), env()}), limiter()) ->
+          {term(), env()}.
+run_with(Item, Env, RunItem, Limiter) ->
+    {Value, Final, _} = both_passes(Item, Env, RunItem, Limiter),
     {Value, Final}.
 
 %% @doc As `run/2', and also gives the items that the form was made of.

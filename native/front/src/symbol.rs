@@ -140,6 +140,7 @@ symbols! {
     Okay "ok", Yes "yes", No "no", Nothing "none", Done "done", Builtin "builtin",
     CallFun "call_fun", Yield "yield", Raise "raise", Unwind "unwind", Rejected "rejected",
     Matching "matching", Stress "stress", Steps "steps", Heavy "heavy",
+    Metered "metered", Checkpoint "checkpoint", Held "held", Holding "holding",
     Exported "exported", Library "library", Top "top", Once "once", Expr "expr", Literal "literal",
     Gexpr "gexpr", Guard "guard", Match "match", Toplevel "toplevel", Interpreted "interpreted",
     Frame "frame", Target "target", Failed "failed", NeedAtoms "need_atoms", Hole "hole",

@@ -46,14 +46,16 @@ records! {
 
     // Replies that wrap another.
     Send { to, message, reply }
-    Steps { count, reply }
+    Steps { count, words, position, reply }
     Stress { reply }
     Matching { reply }
     Assuming { modules, reply }
 
     // Requests.
     Walk { forms, call, env }
+    Metered { fuel, frames }
     Yield { state, value }
+    Checkpoint { state }
     Heavy { state }
     Unwind { state, class, reason, trace }
     Stacktrace { state, stack, frames }
@@ -77,7 +79,7 @@ records! {
     // Tasks and their replies.
     Failed { reason }
     Start { kind, form, args, env, limiter }
-    Resume { state, limiter }
+    Resume { state, limiter, milliseconds }
     Read { text, values, with_marks, max_digits }
     NeedAtoms { state, names }
     Hole { index, form, at }
@@ -98,8 +100,10 @@ records! {
     Analyse { kind, form, env, nearby }
     Analysis { variables, binds, calls, dynamic, problems }
     Defines { form }
-    Weigh { term, words, opens_funs }
+    Weigh { term, words, milliseconds }
     Weight { words, opaque }
+    Held { roots, given, cursors, cells, opened, is_flat, must_be_exact, bytes }
+    Holding { bytes, slices, cursors, opaque, reached, is_exact }
     Render { report }
     Describe { plan }
     Node { outline, library, shown_as, uses_hot_context }

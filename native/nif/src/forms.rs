@@ -7,7 +7,7 @@ use crate::boundary::{
     Expanded,
 };
 use crate::boundary::{Failed, GiveUp, Hole, Install, MacroCall, NeedAtoms, NeedValues, Paused};
-use crate::boundary::{Read, Recall, Record, Stress, Target, Weigh, Weight};
+use crate::boundary::{Read, Recall, Record, Stress, Target};
 use crate::ops::charged;
 use crate::stress::is_stressed;
 use crate::translate::{self, Definition, Failure};
@@ -246,24 +246,4 @@ pub fn defines(Defines { form }: Defines, is_dirty: bool) -> Option<Term> {
         Term::tuple(&[kind.term(), definition.name.unwrap_or(Term::nil()), arity])
     });
     Some(charged(Done { value }.term(), 2 * (before - budget.left()), is_dirty))
-}
-
-/// How many words a copy of `term` would take, with nothing shared, unless more than `words`.
-pub fn weigh(Weigh { term, words, opens_funs }: Weigh, is_dirty: bool) -> Option<Term> {
-    let words = usize::try_from(words.as_int()?).ok()?;
-    let limit = if is_dirty { words } else { words.min(crate::ops::MAX_WORDS) };
-    let mut opaque = Term::nil();
-    let weight = term.weight_around(limit, opens_funs.is(Sym::True), &mut |part| {
-        opaque = Term::cons(part, opaque);
-        Some(())
-    });
-    match weight {
-        Some(weight) => Some(charged(
-            Weight { words: Term::count(weight), opaque }.term(),
-            weight / 4,
-            is_dirty,
-        )),
-        None if limit < words => heavy(),
-        None => Some(Sym::TooLarge.term()),
-    }
 }

@@ -15,6 +15,7 @@ mod stress;
 mod translate;
 mod vm;
 mod walker;
+mod weigh;
 
 use beam::{Resource, Term};
 use boundary::{Describe, Done, Frames, Nearest, Record, Render, Resume, Start, Walk};
@@ -32,7 +33,7 @@ nifs! {
     enter(closure, args) on Normal => Machine::call_closure(closure, args);
     resume(state, value, limiter) on Normal => match Walk::from_term(state) {
         Some(walk) => start::walk_on(walk, value),
-        None => Machine::resume(state, value, limiter, false),
+        None => Machine::resume(state, value, limiter),
     };
     offer(state, message, limiter) on Normal => Machine::offer(state, message, limiter);
     raise(state, class, reason, stack, limiter) on Normal => match Walk::from_term(state) {
@@ -60,8 +61,7 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
     match task.element(0)?.symbol()? {
         Sym::Start => Some(start::start(Record::from_term(task)?, is_dirty)),
         // Inside a `receive`, this is done on a normal scheduler too.
-        Sym::Resume => Record::from_term(task)
-            .map(|Resume { state, limiter }| Machine::resume(state, Term::nil(), limiter, true)),
+        Sym::Resume => Resume::from_term(task).map(Machine::resume_heavy),
         Sym::Read => forms::read(Record::from_term(task)?, is_dirty),
         Sym::Expand => forms::expand(Record::from_term(task)?, is_dirty),
         Sym::Continue => forms::go_on(Record::from_term(task)?, is_dirty),
@@ -81,7 +81,8 @@ fn dispatch(task: Term, is_dirty: bool) -> Option<Term> {
             let value = Describe::from_term(task)?.plan.owned::<Plan>()?.describe()?;
             Some(Done { value }.term())
         }
-        Sym::Weigh => forms::weigh(Record::from_term(task)?, is_dirty),
+        Sym::Weigh => weigh::flat(Record::from_term(task)?, is_dirty),
+        Sym::Held => weigh::held(Record::from_term(task)?, is_dirty),
         Sym::Render | Sym::Nearest if !is_dirty => Some(Sym::Heavy.term()),
         Sym::Render => {
             let report: report::Report = Render::from_term(task)?.report.deserialize()?;

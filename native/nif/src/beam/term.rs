@@ -140,7 +140,7 @@ impl Term {
     pub fn deserialize<V: serde::de::DeserializeOwned>(self) -> Option<V> {
         // rustler asks for each part's type, which is fatal for one that we cannot look into.
         let is_known = &mut |part: Term| part.is_binary().then_some(());
-        self.weight_around(MAX_DESERIALIZED_WORDS, true, is_known)?;
+        self.weight_around(MAX_DESERIALIZED_WORDS, None, is_known)?;
         self.lend(|term| rustler::serde::from_term(term).ok())
     }
 

@@ -75,7 +75,11 @@ fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Order
                 }
             }
         } else {
-            words += leaf_words(x, y);
+            let cost = leaf_words(x, y);
+            if cost > super::MAX_WORDS && !meter.has_time_for(x) {
+                return Err(Miss::Dirty);
+            }
+            words += cost;
             if words <= limit {
                 ordering = whole(x, y);
             }
@@ -83,7 +87,7 @@ fn walk<const EXACT: bool>(a: Term, b: Term, meter: &mut Meter) -> Outcome<Order
         // Terms with shared parts can take for ever, which a killed process must not.
         if words > next_look {
             next_look = words.saturating_add(super::MAX_WORDS);
-            if !meter.is_dirty || !crate::beam::caller_is_alive() {
+            if !meter.is_dirty || meter.is_late() || !crate::beam::caller_is_alive() {
                 return Err(Miss::Dirty);
             }
         }

@@ -2,6 +2,8 @@
 
 use super::{Miss, Outcome};
 use crate::beam::{self, Term};
+use lfe_front::Term as _;
+use std::time::{Duration, Instant};
 
 /// The fuel for one stay in the NIF, which counts as one whole time slice.
 pub const SLICE: i64 = 8000;
@@ -23,6 +25,11 @@ pub fn charged(reply: Term, fuel: usize, is_dirty: bool) -> Term {
     reply
 }
 
+/// When so many milliseconds will have passed. `None` for `infinity`.
+pub fn deadline(milliseconds: Term) -> Option<Instant> {
+    Instant::now().checked_add(Duration::from_millis(milliseconds.as_u32()?.into()))
+}
+
 /// Counts down to the next yield, by time taken and by memory allocated.
 ///
 /// A unit of fuel is about the time of one call. A word allocated takes less than
@@ -35,8 +42,14 @@ pub struct Meter {
     allocated: i64,
     /// Fuel whose spending depends on when the VM happened to pause.
     overhead: i64,
+    /// Fuel that was held back, to pause early. It counts as overhead, but took no time.
+    reserve: i64,
+    /// Words that a run holds without having paid fuel for them: saved frames, and buffers.
+    pub kept_words: i64,
     /// On a dirty scheduler, where one operation may take long.
     pub is_dirty: bool,
+    /// But not longer than this.
+    pub deadline: Option<Instant>,
 }
 
 const FUEL_PER_WORD: i64 = 6;
@@ -69,7 +82,8 @@ impl Meter {
     /// The time taken since there was `fuel`, in units of fuel.
     #[inline]
     pub fn time_since(&self, fuel: i64) -> i64 {
-        fuel - self.fuel - FUEL_PER_WORD * self.allocated + self.allocated / WORDS_PER_CALL_TIME
+        let spent = fuel - self.fuel - self.reserve;
+        spent - FUEL_PER_WORD * self.allocated + self.allocated / WORDS_PER_CALL_TIME
     }
 
     /// The work of the program itself since there was `fuel`, however it was sliced.
@@ -84,6 +98,39 @@ impl Meter {
         self.overhead += units as i64;
     }
 
+    /// The fuel as it would be with no overhead. It falls alike in every run of a program.
+    #[inline]
+    pub fn own_fuel(&self) -> i64 {
+        self.fuel + self.overhead
+    }
+
+    /// Has the fuel run out within so many units.
+    #[inline]
+    pub fn pause_within(&mut self, units: i64) {
+        self.reserve = (self.fuel - units.max(0)).max(0);
+        self.spend_overhead(self.reserve as usize);
+    }
+
+    /// Whether the stay has had all its time, and not only reached a pause.
+    #[inline(always)]
+    pub fn is_spent(&self) -> bool {
+        self.fuel + self.reserve < 0
+    }
+
+    pub fn words(&self) -> i64 {
+        self.allocated + self.kept_words
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// Whether the runtime, which cannot be interrupted, may be set to go through `term`.
+    #[cold]
+    pub fn has_time_for(&self, term: Term) -> bool {
+        self.is_dirty && self.deadline.is_none_or(|deadline| term.is_read_by(deadline))
+    }
+
     pub fn word_limit(&self) -> usize {
         if self.is_dirty { usize::MAX } else { MAX_WORDS }
     }
@@ -93,7 +140,7 @@ impl Meter {
     pub fn weigh(&mut self, term: Term) -> Outcome<Term> {
         match term.weight(MAX_WORDS) {
             Some(words) => self.spend_words(words),
-            None if self.is_dirty => self.spend_words(MAX_WORDS),
+            None if self.has_time_for(term) => self.spend_words(MAX_WORDS),
             None => return Err(Miss::Dirty),
         }
         Ok(term)
@@ -114,5 +161,14 @@ mod tests {
         paused.spend_overhead(100);
         assert_eq!([plain.steps_since(SLICE), paused.steps_since(SLICE)], [19, 19]);
         assert_eq!([plain.time_since(SLICE), paused.time_since(SLICE)], [13, 113]);
+    }
+
+    #[test]
+    fn an_early_pause_costs_neither_steps_nor_time() {
+        let mut meter = Meter::new(SLICE, false);
+        meter.pause_within(10);
+        meter.spend_words(40);
+        assert!(meter.fuel < 0 && !meter.is_spent());
+        assert_eq!([meter.steps_since(SLICE), meter.time_since(SLICE)], [11, 11]);
     }
 }

@@ -10,7 +10,7 @@ mod lists;
 mod meter;
 mod text;
 
-pub use meter::{MAX_ELEMENTS, MAX_WORDS, Meter, SLICE, charged, report_fuel};
+pub use meter::{MAX_ELEMENTS, MAX_WORDS, Meter, SLICE, charged, deadline, report_fuel};
 
 use crate::beam::Term;
 use lfe_front::builtin::Builtin;

@@ -176,6 +176,7 @@ impl Machine {
             return Err(Miss::Dirty);
         }
         self.meter.spend_overhead(20 + size / 32);
+        self.meter.kept_words += size as i64 / 8;
         self.appender.start(head, tail).map(Bytes::term).or_erlang()
     }
 

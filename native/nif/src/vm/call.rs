@@ -90,7 +90,7 @@ impl Machine {
         call.at.set(call.base.unwrap_or(CONTEXT), value);
         match call.base {
             Some(_) => Ok(call.at),
-            None => self.stack.leave(call.at).map_or_else(|| self.return_below(value), Ok),
+            None => self.stack.leave(call.at).map_or_else(|| self.return_below(call.at, value), Ok),
         }
     }
 
@@ -107,7 +107,12 @@ impl Machine {
     #[inline]
     fn leave_for(&mut self, call: Call) -> Term {
         self.meter.fuel -= 1;
-        if self.is_last(call) { Term::nil() } else { self.save_waiting(call.at) }
+        self.meter.kept_words += super::metering::CALL_WORDS;
+        if !self.is_last(call) {
+            return self.save_waiting(call.at);
+        }
+        self.note_position(call.at);
+        Term::nil()
     }
 
     fn is_last(&self, call: Call) -> bool {

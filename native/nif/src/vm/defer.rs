@@ -28,6 +28,7 @@ impl Machine {
     pub(super) fn defer_builtin(&mut self, at: Cursor, op: Builtin, args: &[Term]) -> Term {
         let (module, name) = op.function();
         self.meter.fuel -= 1;
+        self.meter.kept_words += super::metering::CALL_WORDS;
         let (module, name, args) = (module.term(), name.term(), Term::list(args));
         boundary::Builtin { state: self.save_waiting(at), module, name, args }.term()
     }

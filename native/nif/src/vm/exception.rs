@@ -63,6 +63,7 @@ impl Machine {
 
     fn unwind(&mut self, mut at: Cursor, exception: [Term; 3]) -> Flow {
         let [class, reason, trace] = exception;
+        self.note_position(at);
         loop {
             let handler = handler(&at);
             if handler.is_none_or(|handler| handler.caught.is_some()) {
@@ -79,8 +80,10 @@ impl Machine {
                     let [stack, frames] = spell_out(trace);
                     return Err(Raise { class, reason, stack, frames }.term());
                 }
-                None if self.meter.fuel < 0 => {
-                    return Err(Unwind { state: self.below, class, reason, trace }.term());
+                None if self.meter.is_spent() => {
+                    return Err(
+                        Unwind { state: self.with_fuel(self.below), class, reason, trace }.term()
+                    );
                 }
                 None => self.restore(self.below)?.0,
             };
@@ -97,7 +100,8 @@ impl Machine {
     /// was on its way out when the fuel ran out.
     pub fn throw(state: Term, [class, reason, stack]: [Term; 3], limiter: Term) -> Term {
         Self::stay(limiter, false, 0, |machine| {
-            let (at, _) = machine.restore(state)?;
+            let frames = machine.take_fuel(state);
+            let (at, _) = machine.restore(frames)?;
             match stack.as_tuple() {
                 Some(_) => machine.unwind(at, [class, reason, stack]),
                 None => machine.raise_after(at, class, reason, stack),

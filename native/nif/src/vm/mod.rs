@@ -12,6 +12,7 @@ mod exception;
 mod hot;
 mod link;
 mod memo;
+mod metering;
 mod run;
 mod stack;
 mod suspend;
@@ -20,12 +21,13 @@ pub use exception::frames_of;
 pub use hot::context as hot_context;
 
 use crate::beam::{Appender, Bytes, Term};
-use crate::boundary::{Matching, Record, Send, Steps, Stress, raised};
+use crate::boundary::{Matching, Record, Send, Stress, raised};
 use crate::code::FunctionRef;
 use crate::ops::{Meter, SLICE, report_fuel};
 use crate::stress::is_stressed;
 use lfe_front::{Sym, Term as _};
 use memo::Memo;
+use metering::Metering;
 use stack::{Cursor, Stack};
 use std::cell::Cell;
 use std::convert::Infallible;
@@ -50,6 +52,7 @@ pub struct Machine {
     meter: Meter,
     /// The run's limits, which only the driver reads, or `none`.
     limiter: Term,
+    metering: Metering,
     /// Between being offered a message and accepting or rejecting it.
     is_matching: bool,
     /// A message and its receiver. Sending to a pid cannot fail, so it can wait to go
@@ -92,6 +95,7 @@ impl Machine {
             .unwrap_or_else(Self::new);
         let fuel = if is_dirty || is_stressed() { 0 } else { SLICE };
         machine.meter = Meter::new(fuel, is_dirty);
+        machine.metering = Metering::new(fuel);
         machine.meter.spend_overhead(spent);
         (machine.below, machine.limiter, machine.is_matching, machine.viewed) =
             (Term::nil(), limiter, false, None);
@@ -111,7 +115,7 @@ impl Machine {
             reply = Stress { reply }.term();
         }
         if machine.is_limited() {
-            reply = Steps { count: Term::int(machine.meter.steps_since(fuel)), reply }.term();
+            reply = machine.with_steps(reply, fuel);
         }
         if !is_dirty {
             let time = machine.meter.time_since(fuel);
@@ -133,6 +137,7 @@ impl Machine {
             below: Term::nil(),
             meter: Meter::default(),
             limiter: Term::nil(),
+            metering: Metering::default(),
             is_matching: false,
             unsent: None,
             memo: Memo::new(),

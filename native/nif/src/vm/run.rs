@@ -232,7 +232,7 @@ impl Machine {
                     at.set(CONTEXT, value);
                     at = match self.stack.leave(at) {
                         Some(caller) => caller,
-                        None => self.return_below(value)?,
+                        None => self.return_below(at.lent(), value)?,
                     };
                 }
                 Instr::Tick {} => {

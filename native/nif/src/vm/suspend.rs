@@ -8,13 +8,15 @@
 use super::memo::Key;
 use super::{Cursor, Flow, Machine, corrupt};
 use crate::beam::{Resource, Term};
-use crate::boundary::{Done, Record, SavedFrame, Yield};
+use crate::boundary::{Checkpoint, Done, Record, Resume, SavedFrame, Yield};
 use crate::code::{FunctionRef, Unit};
 use lfe_front::Term as _;
 use lfe_front::bytecode::Instr;
 
 /// The fuel for saving or restoring one frame, besides that for its registers.
 const FRAME_COST: usize = 2;
+/// A saved frame without its registers.
+const FRAME_WORDS: usize = 4;
 
 /// Where in its unit a frame stands.
 #[derive(Clone, Copy)]
@@ -57,8 +59,10 @@ impl Machine {
 
     /// Saves every frame. Of the innermost, at `point`, `live` registers are kept.
     fn save(&mut self, at: Cursor, point: CodePoint, live: usize) -> Term {
-        let (mut state, mut start) = (self.below, 0);
+        self.note_position(at);
+        let (mut state, mut start, mut words) = (self.below, 0, 0);
         let mut frame = |below: Term, point: CodePoint, registers: &[Term]| {
+            words += FRAME_WORDS + registers.len();
             let unit = Self::handle_of(&mut self.memo, point.function);
             SavedFrame { below, unit, point: point.term(), registers }.term()
         };
@@ -71,7 +75,10 @@ impl Machine {
             start += count;
         }
         self.meter.spend_overhead((start + live) / 4);
-        frame(state, CodePoint { is_matching: self.is_matching, ..point }, at.window(0, live))
+        let point = CodePoint { is_matching: self.is_matching, ..point };
+        let frames = frame(state, point, at.window(0, live));
+        self.meter.kept_words += words as i64;
+        self.with_fuel(frames)
     }
 
     /// A state that waits for the result of the current instruction.
@@ -98,7 +105,13 @@ impl Machine {
     #[cold]
     #[inline(never)]
     pub(super) fn yield_before(&mut self, at: Cursor) -> Term {
-        Yield { state: self.save_before(at, at.index_of_next()), value: Term::nil() }.term()
+        let is_checkpoint = self.passes_checkpoint();
+        let state = self.save_before(at, at.index_of_next());
+        if is_checkpoint {
+            Checkpoint { state }.term()
+        } else {
+            Yield { state, value: Term::nil() }.term()
+        }
     }
 
     /// Makes a saved frame the only one on the stack, just after the fetch of its instruction.
@@ -109,6 +122,7 @@ impl Machine {
         let point = CodePoint::from_terms(&unit, point).ok_or_else(corrupt)?;
         self.memo.keep(Key::handle(point.function.unit()), unit);
         self.meter.spend_overhead(FRAME_COST + point.function.code.frame_size as usize / 8);
+        self.meter.kept_words -= (FRAME_WORDS + registers.len()) as i64;
         (self.below, self.is_matching) = (below, point.is_matching);
         let mut at = self
             .stack
@@ -121,7 +135,8 @@ impl Machine {
 
     /// Returns `value` from the last frame on the stack.
     #[inline(never)]
-    pub(super) fn return_below(&mut self, value: Term) -> Flow {
+    pub(super) fn return_below(&mut self, at: Cursor, value: Term) -> Flow {
+        self.note_position(at);
         self.resume_with(self.below, value)
     }
 
@@ -132,8 +147,8 @@ impl Machine {
                 return Err(Done { value }.term());
             }
             // Returning through a deep recursion makes no calls, yet must yield.
-            if self.meter.fuel < 0 {
-                return Err(Yield { state, value }.term());
+            if self.meter.is_spent() {
+                return Err(Yield { state: self.with_fuel(state), value }.term());
             }
             let (at, point) = self.restore(state)?;
             match at.instruction() {
@@ -145,14 +160,29 @@ impl Machine {
     }
 
     /// Goes on from `state`, with the result that it waits for.
-    pub fn resume(state: Term, value: Term, limiter: Term, is_dirty: bool) -> Term {
-        Self::stay(limiter, is_dirty, 0, |machine| machine.resume_with(state, value)).0
+    pub fn resume(state: Term, value: Term, limiter: Term) -> Term {
+        Self::stay(limiter, false, 0, |machine| {
+            let frames = machine.take_fuel(state);
+            machine.resume_with(frames, value)
+        })
+        .0
+    }
+
+    /// Does the one large operation at which `state` stands.
+    pub fn resume_heavy(Resume { state, limiter, milliseconds }: Resume) -> Term {
+        Self::stay(limiter, true, 0, |machine| {
+            machine.meter.deadline = crate::ops::deadline(milliseconds);
+            let frames = machine.take_fuel(state);
+            machine.resume_with(frames, Term::nil())
+        })
+        .0
     }
 
     /// Tries the clauses of the `receive` at which `state` waits.
     pub fn offer(state: Term, offered: Term, limiter: Term) -> Term {
         Self::stay(limiter, false, 0, |machine| {
-            let (at, _) = machine.restore(state)?;
+            let frames = machine.take_fuel(state);
+            let (at, _) = machine.restore(frames)?;
             let Instr::Receive { message, .. } = at.instruction() else { return Err(corrupt()) };
             at.set(message, offered);
             machine.is_matching = true;

@@ -1,4 +1,4 @@
-//! The size and alignment of a bitstring, read with no effect on it.
+//! The size, alignment and owner of a bitstring, read with no effect on it.
 
 use super::{ARITY_SHIFT, Family, LAYOUTS, SUBTAG_MASK};
 use crate::beam::{Term, tagged};
@@ -14,6 +14,11 @@ const SUB_BINARY: usize = 0x28;
 const HEAP_BITS: usize = 0x20;
 /// Words 2 and 3 have the first bit, and the one after the last.
 const SUB_BITS: usize = 0x24;
+
+/// On OTP 25, this word of a slice is the binary that it was cut from,
+const CUT_FROM: usize = 4;
+/// and this word of a counted binary leads to its bytes. From 27 a slice has that in word 1.
+const COUNTED_BYTES: usize = 3;
 
 #[derive(PartialEq)]
 pub struct Shape {
@@ -70,4 +75,31 @@ fn read(family: Family, term: Term) -> Option<Shape> {
         }
     };
     Some(Shape { bits, is_aligned: start.is_multiple_of(8) })
+}
+
+/// `samples` has a large binary, a slice of it, and another large binary.
+pub fn confirm_owners(family: Family, samples: Term) -> Option<()> {
+    let [whole, slice, other] = samples.fields()?.map(|sample| read_owner(family, sample));
+    (whole? == slice? && whole? != other?).then_some(())
+}
+
+/// The address of the bytes that a bitstring shares with others, the same in every process.
+#[inline]
+pub fn owner(term: Term) -> Option<usize> {
+    read_owner(LAYOUTS.get()?.family, term)
+}
+
+fn read_owner(family: Family, term: Term) -> Option<usize> {
+    let (header, object) = tagged::header(term)?;
+    // SAFETY: objects of these subtags have these words, on the releases whose layouts are used.
+    unsafe {
+        match (family, header & SUBTAG_MASK) {
+            (Family::Otp25, COUNTED_BINARY) => Some(*object.add(COUNTED_BYTES)),
+            (Family::Otp25, SUB_BINARY) => {
+                read_owner(family, Term::from_word(*object.add(CUT_FROM)))
+            }
+            (Family::Otp27, SUB_BITS) => Some(*object.add(1) & !7),
+            _ => None,
+        }
+    }
 }

@@ -1,5 +1,5 @@
 //! What the NIF API cannot tell or do: what a fun holds, how long a bitstring is and
-//! whether it is aligned, and making a fun.
+//! whether it is aligned, what maps and binaries share, and making a fun.
 //!
 //! These layouts change between releases. They are used only where the Erlang side
 //! names a family that they were read from, and only if sample terms bear out every
@@ -7,9 +7,11 @@
 
 mod bits;
 mod funs;
+mod maps;
 
-pub use bits::shape;
+pub use bits::{owner, shape};
 pub use funs::{learn_closures, wants_closures};
+pub(super) use maps::node as map_node;
 
 use super::{Loading, PerLoad, Term};
 use lfe_front::Term as _;
@@ -28,6 +30,7 @@ enum Family {
 struct Layouts {
     family: Family,
     funs: funs::Funs,
+    maps: maps::Maps,
 }
 
 static LAYOUTS: PerLoad<Layouts> = PerLoad::new();
@@ -40,13 +43,15 @@ pub fn knows_layouts() -> bool {
 pub fn learn_layouts(loading: &Loading, samples: Term) -> Option<()> {
     LAYOUTS.clear(loading);
     funs::CLOSURES.clear(loading);
-    let [family, funs, bitstrings] = samples.fields()?;
+    let [family, funs, bitstrings, slices, maps] = samples.fields()?;
     let family = match family.as_int()? {
         25 => Family::Otp25,
         27 => Family::Otp27,
         _ => return None,
     };
     bits::confirm(family, bitstrings)?;
-    LAYOUTS.set(Layouts { family, funs: funs::Funs::learn(family, funs)? });
+    bits::confirm_owners(family, slices)?;
+    let (funs, maps) = (funs::Funs::learn(family, funs)?, maps::Maps::learn(maps)?);
+    LAYOUTS.set(Layouts { family, funs, maps });
     Some(())
 }
