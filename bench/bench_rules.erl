@@ -96,7 +96,8 @@ report() ->
 %% Rules over `items', each of which has `cents', `count' and `country'.
 list_rules() ->
     [#{name => total,
-       lfe => "(lists:sum (lists:map (lambda (i) (* (maps:get 'cents i) (maps:get 'count i))) input))",
+       lfe => "(lists:sum (lists:map (lambda (i) (* (maps:get 'cents i) (maps:get 'count i)))"
+              "                      input))",
        lua => "local total = 0 "
               "for _, item in ipairs(input) do total = total + item.cents * item.count end "
               "return total"},
@@ -106,9 +107,10 @@ list_rules() ->
               "for _, item in ipairs(input) do if ships_to(item.country) then n = n + 1 end end "
               "return n"},
      #{name => extremes,
-       lfe => "(let (((tuple low high) (lists:foldl (match-lambda (((map 'cents c) (tuple low high))"
-              "                                       (tuple (min low c) (max high c))))"
-              "                                     #(99999 0) input)))"
+       lfe => "(let (((tuple low high)"
+              "       (lists:foldl (match-lambda (((map 'cents c) (tuple low high))"
+              "                                   (tuple (min low c) (max high c))))"
+              "                    #(99999 0) input)))"
               "  (- high low))",
        lua => "local low, high = 99999, 0 "
               "for _, item in ipairs(input) do "
@@ -126,8 +128,8 @@ by_size(HasLuerl) ->
     %% Kept off the heap, so that collecting the host's own data is not what is timed.
     persistent_term:put(?MODULE, lists:seq(1, 1000000)),
     [begin
-         Limits = ?LIMITS#{max_steps => 100000000, timeout => 60000,
-                           max_memory => maps:get(max_memory, Rule, max(1000000, 100 * Size))},
+         Limits = #{allow => pure, max_steps => 100000000, timeout => 60000,
+                    max_memory => maps:get(max_memory, Rule, max(1000000, 100 * Size))},
          Ways = [prepared(Rule, #{}), prepared(Rule, Limits),
                  prepared(Rule, Limits, #{unread => persistent_term:get(?MODULE)})]
              ++ [in_luerl(Rule) || HasLuerl],

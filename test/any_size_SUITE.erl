@@ -40,7 +40,8 @@ host_functions_run_in_the_caller_once_each_and_in_order(_) ->
               fun(Xs, Options) -> lfe_native:call(program(Text, Options), f, [Xs]) end,
               fun(Xs, Options) ->
                       {{ok, Value, _}, _} =
-                          lfe_native:run([Text, "(f xs)"], lfe_native:new_env(), #{xs => Xs}, Options),
+                          lfe_native:run([Text, "(f xs)"], lfe_native:new_env(), #{xs => Xs},
+                                         Options),
                       {ok, Value}
               end,
               fun(Xs, Options) ->
@@ -72,7 +73,8 @@ the_options_alone_say_where_it_runs(_) ->
 
 a_long_rule_yields(_) ->
     Program = program(?SPIN, ?PURE),
-    {Pid, Monitor} = spawn_monitor(fun() -> receive go -> exit(lfe_native:eval(Program, #{})) end end),
+    {Pid, Monitor} =
+        spawn_monitor(fun() -> receive go -> exit(lfe_native:eval(Program, #{})) end end),
     erlang:trace(Pid, true, [running]),
     Pid ! go,
     receive {'DOWN', Monitor, _, _, Why} -> ?assertEqual({error, {limit, max_steps}}, Why) end,
@@ -98,7 +100,8 @@ a_run_ends_with_the_application_of_its_caller(_) ->
     spawn(fun() -> group_leader(Master, self()), lfe_native:eval(Program, #{test => Test}) end),
     Monitor = receive Worker when is_pid(Worker) -> monitor(process, Worker) end,
     %% As an application's master does when it stops.
-    [exit(Pid, kill) || Pid <- processes(), process_info(Pid, group_leader) =:= {group_leader, Master}],
+    [exit(Pid, kill) || Pid <- processes(),
+                        process_info(Pid, group_leader) =:= {group_leader, Master}],
     exit(Master, kill),
     ?assertEqual(killed, receive {'DOWN', Monitor, _, _, Why} -> Why after 20000 -> runs_on end).
 
@@ -128,7 +131,8 @@ what_it_keeps_is_counted(_) ->
                  "(length (lc ((<- x xs)) (binary:part (binary:copy #\"a\" 400000) 0 100)))",
                  "(let ((b (h 0.1))) (length (lc ((<- x xs)) (binary (b binary) 1))))",
                  "(map_size (maps:map (lambda (_ _) (h 0.01)) (maps:from_keys xs 0)))",
-                 "(let ((l (lists:seq 1 4000))) (length (apply 'lists 'flatmap (list (lambda (_) l) l))))",
+                 "(let ((l (lists:seq 1 4000)))"
+                 "  (length (apply 'lists 'flatmap (list (lambda (_) l) l))))",
                  ?THROUGH_EVAL,
                  "(defun f () (maps:map (lambda (_ _) (f)) #M(a 1))) (f)",
                  "(defun f (q) (f (queue:in q q))) (f (queue:new))"]].
@@ -164,8 +168,8 @@ an_unread_binding_is_not_copied(_) ->
 the_verdict_is_the_same_every_time(_) ->
     [begin
          Eval = fun(Program, Max, Pad) ->
-                        {Result, _} = lfe_native:eval(Program, #{xs => lists:seq(1, 3000), pad => Pad},
-                                                      #{max_memory => Max}),
+                        Bindings = #{xs => lists:seq(1, 3000), pad => Pad},
+                        {Result, _} = lfe_native:eval(Program, Bindings, #{max_memory => Max}),
                         Result =/= ?TOO_MUCH
                 end,
          Warm = program(Text, ?PURE),
@@ -175,7 +179,8 @@ the_verdict_is_the_same_every_time(_) ->
           || Pad <- [[], lists:seq(1, 100000)], P <- [Warm, program(Text, ?PURE)]]
      end || Text <- ["(length (lc ((<- x xs)) (tuple x x x)))",
                      "(defun f ((()) 0) (((cons x r)) (+ (size (tuple x)) (f r)))) (f xs)",
-                     "(map_size (lists:foldl (lambda (x m) (maps:put x (lists:seq 1 9) m)) #M() xs))"]].
+                     "(map_size (lists:foldl (lambda (x m) (maps:put x (lists:seq 1 9) m))"
+                     "                       #M() xs))"]].
 
 %% As docs/embedding.md states it.
 a_caller_lives_within_the_stated_margin(_) ->
@@ -199,7 +204,8 @@ a_session_is_bounded(_) ->
          Run = fun(Text, Env) -> lfe_native:run(Text, Env, Limits) end,
          Full = lists:foldl(fun(_, Env) -> {ok, ok, Next} = Run(Grow, Env), Next end, Start, "123"),
          ?assertEqual(?TOO_MUCH, Run(Grow, Full)),
-         ?assertEqual(?TOO_MUCH, Run("(set $SESSION ()) (set b (binary:copy #\"x\" 300000)) 1", Full)),
+         ?assertEqual(?TOO_MUCH,
+                      Run("(set $SESSION ()) (set b (binary:copy #\"x\" 300000)) 1", Full)),
          {ok, 200000, Emptied} = Run("(set acc ()) (length given)", Full),
          ?assertMatch({ok, ok, _}, Run(Grow, Emptied))
      end || Limits <- [?PURE, ?EFFECTS]].

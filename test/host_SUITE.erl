@@ -184,7 +184,8 @@ a_call_and_a_text_give_their_details(_) ->
     ?assertEqual({{error, {undefined_function, {g, 0}}}, #{steps => 0}},
                  lfe_native:call(program(Text, #{}), g, [], #{})),
     {{ok, 8, Env}, #{output := <<"4">>}} =
-        lfe_native:run([Text, "(f n)"], lfe_native:new_env(), #{n => 4}, maps:merge(?LIMITS, Capture)),
+        lfe_native:run([Text, "(f n)"], lfe_native:new_env(), #{n => 4},
+                       maps:merge(?LIMITS, Capture)),
     ?assertMatch({{ok, 5, _}, #{steps := _}}, lfe_native:run("(+ n 1)", Env, #{}, #{})),
     ?assertEqual({{error, {bad_bindings, []}}, #{steps => 0}}, lfe_native:run("1", Env, [], #{})).
 
@@ -203,4 +204,5 @@ a_limit_or_a_refusal_has_a_position(_) ->
                 ++ [{"1\n (list (timer:sleep 9999))", #{timeout => 200}, {limit, timeout}, 8}
                     || Allow =/= pure],
             More <- [Limits#{allow => Allow}]],
-    ?assertEqual([steps], maps:keys(element(2, lfe_native:eval(program("(car 1)", #{}), #{}, #{})))).
+    {{error, _}, Details} = lfe_native:eval(program("(car 1)", #{}), #{}, #{}),
+    ?assertEqual([steps], maps:keys(Details)).

@@ -178,6 +178,20 @@ calls_that_fit_pass(_) ->
              {"(array:sparse_to_list (array:set 1000000 'a (array:new)))", [a]},
              {"(string:lexemes #\"a, b\" \", \")", [<<"a">>, <<"b">>]}]].
 
+%% Such calls are not sized, so sizing them must refuse none under the least limit that skips it.
+tiny_calls_need_no_sizing(_) ->
+    Longest = list_to_atom(lists:duplicate(255, $a)),
+    Choices = fun(Arity) -> [binary:copy(Byte, 256 div Arity) || Byte <- [<<"a">>, <<"9">>]]
+                                ++ [Longest, all, utf32] end,
+    Lists = fun Lists(0, _) -> [[]];
+                Lists(Count, From) -> [[Arg | Args] || Arg <- From, Args <- Lists(Count - 1, From)]
+            end,
+    Calls = [{Module, Name, Args} || {Module, Name, Arity} <- existing(),
+                                     Args <- Lists(Arity, Choices(max(1, Arity)))],
+    ?assert(lists:all(fun({_, _, Args}) -> lfe_native_call_out:is_tiny(Args) end, Calls)),
+    ?assertEqual([], [Call || {Module, Name, Args} = Call <- Calls,
+                              lfe_native_cost:bytes(Module, Name, Args, 65537) > 65537]).
+
 every_function_keeps_near_the_limit(_) ->
     Test = fun(Call, Functions) ->
                    Peaks = Call(peaks, [Functions, support:property_tests(?CALLS_OF_EACH),

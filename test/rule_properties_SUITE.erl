@@ -9,10 +9,11 @@
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 30}}].
 
-all() -> [order_matters_as_in_a_run, the_ways_to_run_a_text_agree, the_generator_finds_a_wrong_order,
-          padding_changes_nothing].
+all() -> [order_matters_as_in_a_run, the_ways_to_run_a_text_agree,
+          the_generator_finds_a_wrong_order, padding_changes_nothing].
 
-seeds(Count) -> [setelement(2, support:property_seed(1), N) || N <- lists:seq(1, support:property_tests(Count))].
+seeds(Count) ->
+    [setelement(2, support:property_seed(1), N) || N <- lists:seq(1, support:property_tests(Count))].
 
 as_run(Text) ->
     try {ok, lfe_native:run(Text)} catch Class:Reason -> {Class, Reason} end.
@@ -36,7 +37,8 @@ order_matters_as_in_a_run(_) ->
             [{"(set a (max 1 2)) (defun max (x y) 'mine) a", 2},
              {"(defrecord r (a 1)) (set x (make-r)) (defrecord r b (a 2)) (list x (make-r))",
               [{r, 1}, {r, undefined, 2}]},
-             {"(defmacro m () 1) (defun f () (m)) (set a (f)) (defmacro m () 2) (list a (f))", [1, 2]},
+             {"(defmacro m () 1) (defun f () (m)) (set a (f)) (defmacro m () 2) (list a (f))",
+              [1, 2]},
              {"(set k 1) (defmacro m () k) (m)", 1},
              {"(set k 1) (defmacro m () (catch k)) (m)", 1},
              {"(eval-when-compile (set k 3)) k", 3}]].
@@ -83,7 +85,8 @@ padding_changes_nothing(_) ->
                                 functions => #{h => fun(#{n := N}) -> N end}},
              {ok, Program} = lfe_native:prepare(Text, Options),
              Expected = lfe_native:eval(Program, Plain),
-             [?assertEqual({Text, Options, Expected}, {Text, Options, lfe_native:eval(Program, Each)})
+             [?assertEqual({Text, Options, Expected},
+                           {Text, Options, lfe_native:eval(Program, Each)})
               || Each <- Padded],
              element(1, Expected)
          end || Seed <- seeds(60)],

@@ -8,7 +8,8 @@ program(Seed) ->
     _ = rand:seed(exsplus, Seed),
     Start = [Form || Form <- ["(set a 1)", "(set b 2)", "(defrecord r (x 3))", "(defun f (v) v)",
                               "(defmacro m (e) e)", "(defun g (v) (list v))"], not one_in(8)],
-    Start ++ [form() || _ <- lists:seq(1, rand:uniform(5))] ++ [["(defun main () ", expr(2, g), ")"]].
+    Start ++ [form() || _ <- lists:seq(1, rand:uniform(5))]
+        ++ [["(defun main () ", expr(2, g), ")"]].
 
 form() ->
     one_of([fun() -> ["(set ", variable(), " ", expr(2, g), ")"] end,
@@ -20,7 +21,7 @@ form() ->
             fun() -> ["(defmacro m (e) `(list ", number(), " ,e))"] end,
             fun() -> ["(defmacro m (e) `(list ',", variable(), " ,e))"] end,
             fun() -> ["(defmacro n () ", one_of_these([number(), "'b"]), ")"] end,
-            fun() -> ["(defrecord r (y ", number(), ") (x ", one_of_these([number(), variable()]), "))"] end,
+            fun() -> ["(defrecord r (y ", number(), ") (x ", expr(0, none), "))"] end,
             fun() -> ["(eval-when-compile (set b ", number(), "))"] end]).
 
 %% `Callee' is the last of the functions that it may call.
@@ -46,12 +47,14 @@ reader(Seed) ->
     Stage = fun(_, List) ->
                     Size = integer_to_list(rand:uniform(40)),
                     one_of_these(
-                      [["(lists:filter (lambda (i) (> (rem (mref i 'n) 41) ", Size, ")) ", List, ")"],
+                      [["(lists:filter (lambda (i) (> (rem (mref i 'n) 41) ", Size, ")) ",
+                        List, ")"],
                        ["(lists:map (lambda (i) (mset i 'w (lists:seq 1 ", Size, "))) ", List, ")"],
                        ["(lc ((<- i ", List, ")) (progn (lists:duplicate ", Size, " i) i))"],
                        ["(lists:reverse ", List, ")"], ["(lists:nthtail 0 ", List, ")"],
                        ["(lists:sort (lambda (a b) (> (mref a 'n) (mref b 'n))) ", List, ")"],
-                       ["(maps:values (maps:from_list (lc ((<- i ", List, ")) (tuple (mref i 'n) i))))"],
+                       ["(maps:values (maps:from_list (lc ((<- i ", List,
+                        ")) (tuple (mref i 'n) i))))"],
                        ["(lists:sublist ", List, " ", Size, "0)"]])
             end,
     ["(lists:foldl (lambda (i sum) (+ sum (h i))) 0 ",

@@ -60,12 +60,14 @@ dynamic_definitions(Name, #env{funs = Funs}) ->
 %% @doc The source of whatever has this name: its functions, its macro and its record.
 -spec definitions(atom(), env()) -> [term()].
 definitions(Name, #env{records = Records} = Env) ->
-    dynamic_definitions(Name, Env) ++ [Def || {ok, Def} <- [macro(Name, Env), maps:find(Name, Records)]].
+    dynamic_definitions(Name, Env)
+        ++ [Def || {ok, Def} <- [macro(Name, Env), maps:find(Name, Records)]].
 
 %% @doc What `After' defines under these names, and `Before' does not or does otherwise.
 -spec changes([atom()] | all, env(), env()) -> [{term(), function | macro | record | replaced}].
 changes(Names, #env{funs = Funs, records = Records}, #env{funs = NewFuns, records = NewRecords}) ->
-    [{Name, change(maps:get(Name, Funs, none), New)} || {Name, New} <- changed(Names, Funs, NewFuns)]
+    [{Name, change(maps:get(Name, Funs, none), New)}
+     || {Name, New} <- changed(Names, Funs, NewFuns)]
         ++ [{Name, if is_map_key(Name, Records) -> replaced; true -> record end}
             || {Name, _} <- changed(Names, Records, NewRecords)].
 

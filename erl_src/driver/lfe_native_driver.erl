@@ -145,9 +145,11 @@ perform(#'receive'{state = State, timeout = Timeout, filter = Filter}, Limiter) 
     lfe_native_limiter:check({erlang, 'receive', 0}, Limiter),
     Offer = fun(Message) -> match(lfe_native_nif:offer(State, Message, Limiter), Limiter) end,
     case Limiter of
-        none -> lfe_native_receive:take(Filter, Offer, Timeout);
-        _ -> lfe_native_meter:unweighed(fun() -> lfe_native_receive:take(Filter, Offer, Timeout) end,
-                                        Limiter)
+        none ->
+            lfe_native_receive:take(Filter, Offer, Timeout);
+        _ ->
+            Take = fun() -> lfe_native_receive:take(Filter, Offer, Timeout) end,
+            lfe_native_meter:unweighed(Take, Limiter)
     end;
 perform(#compare{operator = Operator, left = Left, right = Right}, _) ->
     lfe_native_rare_ops:compare(Operator, Left, Right);
@@ -169,6 +171,7 @@ perform(#hot{module = Module, call = Call}, _) ->
 perform(Request, none) ->
     evaluate(Request, none);
 perform(Request, Limiter) ->
+    lfe_native_meter:check_time(Limiter),
     lfe_native_meter:inside(fun() -> evaluate(Request, Limiter) end, Limiter).
 
 %% The requests that begin another evaluation.

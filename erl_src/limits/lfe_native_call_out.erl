@@ -4,7 +4,7 @@
 %% be bounded beforehand goes to a helper process, with only its own arguments.
 -module(lfe_native_call_out).
 
--export([pure/4, call_fun/3, print/2, arrived/2]).
+-export([pure/4, is_tiny/1, call_fun/3, print/2, arrived/2]).
 
 -include("lfe_native_limits.hrl").
 
@@ -13,6 +13,9 @@
 
 %% Any pure function is soon done with arguments of this size.
 -define(SMALL_BYTES, 4096).
+%% With no more than this of binaries and atoms, none takes more memory than `?TINY_COST'.
+-define(TINY_BYTES, 256).
+-define(TINY_COST, 65536).
 %% The VM has counted this much for each call.
 -define(COUNTED_BYTES, 256).
 %% What calls are sized against where there is no `max_memory'.
@@ -24,8 +27,24 @@
 pure(Module, Name, Args, Limiter) ->
     case lfe_native_limiter:limits(Limiter) of
         #{timeout := infinity, max_memory := infinity} -> apply(Module, Name, Args);
-        #{max_memory := Max} -> pure(Module, Name, Args, Max, Limiter)
+        #{max_memory := Max} ->
+            case Max > ?TINY_COST andalso Name =/= compile_pattern andalso is_tiny(Args) of
+                true -> made_by(apply(Module, Name, Args), Max, Limiter);
+                false -> in_time(pure(Module, Name, Args, Max, Limiter), Limiter)
+            end
     end.
+
+%% @doc Most calls on text are of this kind, and need no sizing.
+-spec is_tiny([term()]) -> boolean().
+is_tiny(Args) -> is_tiny(Args, ?TINY_BYTES).
+
+-spec is_tiny([term()], integer()) -> boolean().
+is_tiny([Binary | Args], Left) when is_binary(Binary) -> is_tiny(Args, Left - byte_size(Binary));
+is_tiny([Atom | Args], Left) when is_atom(Atom) -> is_tiny(Args, Left);
+is_tiny(Args, Left) -> Args =:= [] andalso Left >= 0.
+
+-spec in_time(Value, limiter()) -> Value.
+in_time(Value, Limiter) -> lfe_native_meter:check_time(Limiter), Value.
 
 -spec pure(module(), atom(), [term()], limit(), limiter()) -> term().
 pure(Module, Name, Args, Max, Limiter) ->
@@ -107,10 +126,11 @@ count(_, compile_pattern, _, Cost, {_, Ref} = Value, _, Limiter) when is_referen
     made(Cost, Value, Limiter);
 count(_, _, _, _, Value, _, _) when is_atom(Value) ->
     Value;
-count(Kind, _, _, _, Value, _, _) when not is_integer(Value), Kind =:= reads orelse Kind =:= lookup ->
+count(Kind, _, _, _, Value, _, _)
+  when not is_integer(Value), Kind =:= reads orelse Kind =:= lookup ->
     Value;
 count(Kind, _, _, _, Value, Max, Limiter) when Kind =:= unfolds; Kind =:= search; Kind =:= text ->
-    made(lfe_native_weight:bytes(Value, Max), Value, Limiter);
+    made_by(Value, Max, Limiter);
 %% These change a few entries of a large map, and share the rest.
 count(_, merge, [#{} = A, #{} = B], _, Value, _, Limiter) ->
     made(?COUNTED_BYTES * min(map_size(A), map_size(B)), Value, Limiter);
@@ -147,15 +167,15 @@ cells(_, Count) -> Count.
 made(Bytes, Value, _) when Bytes =< ?COUNTED_BYTES -> Value;
 made(Bytes, Value, Limiter) -> lfe_native_meter:made(Bytes, Value, Limiter), Value.
 
-%% @doc Counts a term that came from code of which nothing is known.
+-spec made_by(Value, limit(), limiter()) -> Value.
+made_by(Value, Max, _) when is_atom(Value); Max =:= infinity -> Value;
+made_by(Value, Max, Limiter) -> made(lfe_native_weight:bytes(Value, Max), Value, Limiter).
+
+%% @doc Counts a term that came from code of which nothing is known, and the time that it took.
 -spec arrived(Value, limiter()) -> Value.
-arrived(Value, _) when is_atom(Value) ->
-    Value;
 arrived(Value, Limiter) ->
-    case lfe_native_limiter:limits(Limiter) of
-        #{max_memory := infinity} -> Value;
-        #{max_memory := Max} -> made(lfe_native_weight:bytes(Value, Max), Value, Limiter)
-    end.
+    lfe_native_meter:check_time(Limiter),
+    made_by(Value, map_get(max_memory, element(#guard.limits, Limiter)), Limiter).
 
 %%% Other calls.
 

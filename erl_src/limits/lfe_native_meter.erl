@@ -5,7 +5,7 @@
 -module(lfe_native_meter).
 
 -export([run/3, within/3, limiter/0, begun/1, usage/1, add/2, sheltered/2]).
--export([account/2, time_left/1, add_atoms/4, print/2, stop/2]).
+-export([account/2, check_time/1, time_left/1, add_atoms/4, print/2, stop/2]).
 -export([made/3, hold/3, memory/1, with_memory/2, inside/2, unweighed/2, keeping/2]).
 
 -include("../nif/lfe_native_boundary.hrl").
@@ -33,6 +33,7 @@
 %% For the frames of Erlang that wait while one evaluation runs inside another.
 -define(NESTING_BYTES, 256).
 -define(MAX_DEPTH, 64).
+-define(STEPS_PER_LOOK, 64).
 
 %%% A run's beginning and end.
 
@@ -53,15 +54,10 @@ run(#job{work = Work, input = Input} = Job, Limiter, Usage) ->
     {checked(Result, Meter), usage_of(Meter)}.
 
 -spec checked(result(), #meter{}) -> result().
-checked({_, Term} = Result, #meter{stop = none, run = #run{memory = Memory} = Run}) ->
+checked({_, Term} = Result, #meter{stop = none, run = #run{memory = Memory}}) ->
     case lfe_native_memory:may_leave(Term, Memory) of
-        true ->
-            case is_late(Run) of
-                true -> {error, {limit, timeout}};
-                false -> Result
-            end;
-        false ->
-            {error, {limit, max_memory}}
+        true -> Result;
+        false -> {error, {limit, max_memory}}
     end;
 checked(_, #meter{stop = Violation}) ->
     {error, Violation}.
@@ -148,7 +144,9 @@ account(#steps{count = Count, words = Words, position = At, reply = Reply}, Limi
     put(?KEY, Meter),
     Steps =< MaxSteps orelse stop({limit, max_steps}, Limiter),
     _ = Made >= Due andalso comes_in_every_run(Reply) andalso weigh([], Meter),
-    is_late(Run) andalso stop({limit, timeout}, Limiter),
+    %% Whatever may take long without steps is followed by `check_time/1'.
+    (Count =:= 0 orelse Steps div ?STEPS_PER_LOOK =/= Before div ?STEPS_PER_LOOK)
+        andalso is_late(Run) andalso stop({limit, timeout}, Limiter),
     ok.
 
 %% The others depend on what was linked or cached before, or on how the time was sliced.
@@ -162,6 +160,11 @@ comes_in_every_run(Reply) ->
 -spec is_late(#run{}) -> boolean().
 is_late(#run{usage = #usage{deadline = Deadline}}) ->
     Deadline =/= infinity andalso os:perf_counter() > Deadline.
+
+-spec check_time(limiter()) -> ok.
+check_time(Limiter) ->
+    is_late((current(Limiter))#meter.run) andalso stop({limit, timeout}, Limiter),
+    ok.
 
 %% @doc In milliseconds, rounded up. Stops the run if there is none.
 -spec time_left(limiter()) -> timeout().
@@ -228,7 +231,7 @@ hold(Bytes, Root, Limiter) ->
     #meter{stop = Stop} = Meter = current(Limiter),
     Stop =:= none orelse error(Stop),
     put(?KEY, Meter#meter{root = Root}),
-    _ = time_left(Limiter),
+    check_time(Limiter),
     made(Bytes, [], Limiter).
 
 -spec weigh(term(), #meter{}) -> ok.
@@ -267,7 +270,9 @@ inside(Work, Limiter) ->
                     come_back(Next, Bytes, Limiter),
                     Value
             catch
-                Class:Reason:Stack -> come_back(Root, 0, Limiter), erlang:raise(Class, Reason, Stack)
+                Class:Reason:Stack ->
+                    come_back(Root, 0, Limiter),
+                    erlang:raise(Class, Reason, Stack)
             end
     end.
 

@@ -46,6 +46,7 @@ afresh(Job, Limits) ->
     Begun = case lfe_native_meter:limiter() of
                 none -> New;
                 Outer ->
+                    lfe_native_meter:check_time(Outer),
                     #usage{deadline = Deadline, depth = Depth} = lfe_native_meter:usage(Outer),
                     New#usage{deadline = min(Own, Deadline), depth = Depth}
             end,

@@ -16,7 +16,8 @@
 -spec parts(lfe_native_parts:parts(), lfe_native_options:limits() | none) ->
           report() | {error, term()}.
 parts(Parts, Limits) ->
-    Job = #job{work = fun report/2, input = Parts, allowance = lfe_native_rule_text:allowance(Parts)},
+    Job = #job{work = fun report/2, input = Parts,
+               allowance = lfe_native_rule_text:allowance(Parts)},
     case lfe_native_run:run(Job, Limits) of
         {{ok, Report}, _} -> Report;
         {Error, _} -> Error

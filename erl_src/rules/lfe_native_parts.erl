@@ -34,7 +34,8 @@
 -spec make([top_form()], env(), limiter()) -> parts().
 make(Forms, Start, Limiter) ->
     #so_far{env = Env, steps = Steps, written = Written, depends_on_order = DependsOnOrder} =
-        lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end, #so_far{env = Start}, Forms),
+        lists:foldl(fun(Form, Acc) -> add_form(Form, Acc, Limiter) end, #so_far{env = Start},
+                    Forms),
     Marks = lists:append([Marks || {_, {_, Marks}} <- Steps]),
     Lambda = [lambda, [] | lists:foldl(fun in_front/2, [], [Step || {Step, _} <- Steps])],
     #done{value = Body} =
@@ -68,7 +69,8 @@ add_form(Form, #so_far{env = Before} = SoFar, Limiter) ->
     end.
 
 -spec add_item(item(), #so_far{}, limiter()) -> #so_far{}.
-add_item({['define-function', Name, _, Source], _} = Item, #so_far{env = Before} = SoFar, Limiter) ->
+add_item({['define-function', Name, _, Source], _} = Item, #so_far{env = Before} = SoFar,
+         Limiter) ->
     Written = mention(Source, SoFar),
     case expanded(fun(Env) -> lfe_native_toplevel:function(Item, Env, Limiter) end, Written) of
         {{ok, {_, Arity, Def}}, Next} ->
@@ -141,9 +143,10 @@ lacks_name(_) -> false.
 %% A function is looked up when it is called, but a macro or a record when its user is expanded.
 -spec defined(env(), [atom()] | all, #so_far{}) -> #so_far{}.
 defined(After, Names, #so_far{env = Before, used = Used, written = Written} = SoFar) ->
+    MayUseAny = lfe_native_mentions:may_evaluate(Used),
     Matters = fun({_, replaced}) -> true;
-                 ({Name, function}) -> is_map_key(Name, Used) orelse lfe_native_mentions:may_evaluate(Used);
-                 ({Name, _}) -> is_map_key(Name, Written) orelse lfe_native_mentions:may_evaluate(Used)
+                 ({Name, function}) -> MayUseAny orelse is_map_key(Name, Used);
+                 ({Name, _}) -> MayUseAny orelse is_map_key(Name, Written)
               end,
     SoFar#so_far{env = After,
                  depends_on_order = SoFar#so_far.depends_on_order

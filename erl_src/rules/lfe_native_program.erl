@@ -148,11 +148,11 @@ with_options(Program, Options, Plan) ->
 
 -spec job(program(), map(), limits() | none, functions()) -> #job{}.
 job(#lfe_native_program{parts = #{in_turn := {Forms, Start}}}, Bindings, _, Functions) ->
-    Work = fun({Own, Env}, Limiter) -> element(1, lfe_native_session:run_forms(Own, Env, Limiter)) end,
-    #job{work = Work, allowance = lfe_native_rule_text:allowance(Forms),
-         input = {Forms, lfe_native_env:with_vars(Bindings, lfe_native_host:bind(Functions, Start))}};
-job(#lfe_native_program{closure = Closure, limits = Own, parts = #{body := Body, env := Env} = Parts},
-    All, Limits, Functions) ->
+    Env = lfe_native_env:with_vars(Bindings, lfe_native_host:bind(Functions, Start)),
+    #job{work = fun run_in_turn/2, input = {Forms, Env},
+         allowance = lfe_native_rule_text:allowance(Forms)};
+job(#lfe_native_program{closure = Closure, limits = Own, parts = Parts}, All, Limits, Functions) ->
+    #{body := Body, env := Env} = Parts,
     Bindings = case lfe_native_run:needs_process(Limits) of
                    true -> reachable(All, Parts);
                    false -> All
@@ -168,6 +168,9 @@ job(#lfe_native_program{closure = Closure, limits = Own, parts = #{body := Body,
             Whole = lfe_native_env:with_vars(Bindings, lfe_native_host:bind(Functions, Env)),
             #job{work = fun compile_and_enter/2, likely = Likely, input = {detached(Body), Whole}}
     end.
+
+-spec run_in_turn({[lfe_native_reader:top_form()], lfe_native_env:env()}, limiter()) -> term().
+run_in_turn({Forms, Env}, Limiter) -> element(1, lfe_native_session:run_forms(Forms, Env, Limiter)).
 
 -spec enter(lfe_native_closure:contents(), limiter()) -> term().
 enter(Closure, Limiter) ->

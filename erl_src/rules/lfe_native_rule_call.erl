@@ -21,7 +21,7 @@ job(#{env := Own} = Parts, Name, Args, Functions) when length(Args) >= 0 ->
             #job{work = fun in_turn/2, allowance = lfe_native_rule_text:allowance(Forms),
                  input = {Forms, lfe_native_host:bind(Functions, Start), Call, Env}};
         {#{sets := Sets}, {_, _}} ->
-            %% A function of the host's needs nothing, so one that replaces another changes the graph.
+            %% A function of the host's may replace one that the stored graph has.
             Graph = if map_size(Functions) =:= 0 -> maps:get(graph, Parts, none); true -> none end,
             #job{work = fun after_sets/2, input = {Sets, Graph, Call, Env}};
         _ ->
@@ -86,20 +86,20 @@ available(Sets, Start, Env, Limiter) ->
 in_turn({Forms, Start, [_, Name | _] = Call, Final}, Limiter) ->
     Wanted = wanted(Forms, Name, Final),
     Second = fun({Form, _} = Item, Env) ->
-                     try is_needed(Form, Wanted) andalso lfe_native_toplevel:run_item(Item, Env, Limiter) of
+                     try is_needed(Form, Wanted)
+                             andalso lfe_native_toplevel:run_item(Item, Env, Limiter) of
                          false -> {[], Env};
                          Outcome -> Outcome
                      catch
                          error:{unbound_symbol, _} -> {[], Env}
                      end
              end,
-    evaluate(Call,
-             lists:foldl(fun(Form, Env) ->
-                                 lfe_native_limiter:keep(Env, Limiter),
-                                 Item = lfe_native_toplevel:item(Form, none),
-                                 element(2, lfe_native_toplevel:run_with(Item, Env, Second, Limiter))
-                         end, Start, Forms),
-             Limiter).
+    Run = fun(Form, Env) ->
+                  lfe_native_limiter:keep(Env, Limiter),
+                  Item = lfe_native_toplevel:item(Form, none),
+                  element(2, lfe_native_toplevel:run_with(Item, Env, Second, Limiter))
+          end,
+    evaluate(Call, lists:foldl(Run, Start, Forms), Limiter).
 
 %% The names in any definition, and in the `set's that give those their values. `all' if forms
 %% that are not in the text may be run.

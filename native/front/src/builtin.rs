@@ -103,8 +103,13 @@ impl Builtin {
         }))
     }
 
-    /// A pure library function that makes little. Under limits the others are left to
-    /// Erlang, where their work takes no steps.
+    /// A pure library function whose work on a list takes no steps, as when it is left to Erlang.
+    pub fn takes_no_steps(self) -> bool {
+        matches!(self, Self::Sum | Self::Last | Self::Reverse | Self::ReverseOnto | Self::Seq)
+    }
+
+    /// A pure library function that makes little. Under limits the VM does only these and those
+    /// above, and leaves the others to Erlang.
     #[rustfmt::skip]
     pub fn is_small(self) -> bool {
         use Builtin::*;

@@ -156,9 +156,10 @@ impl<'a, T: Term> Lowerer<'a, T> {
             }
             _ => {}
         }
+        let is_pure = self.settings.restricted == Restricted::Effects;
         let is_free = |builtin: &Builtin| match builtin {
             _ if is_unlimited => true,
-            _ if self.settings.restricted == Restricted::Effects && builtin.is_small() => true,
+            _ if is_pure && (builtin.is_small() || builtin.takes_no_steps()) => true,
             Builtin::SelfPid => false,
             Builtin::Append => true,
             _ => module.is(Sym::Erlang) && name.is_guard_function(args.len()),

@@ -98,6 +98,12 @@ impl Meter {
         self.overhead += units as i64;
     }
 
+    /// Counts as overhead the steps taken since `steps_since(0)` was `before`.
+    #[inline]
+    pub fn take_back_steps(&mut self, before: i64) {
+        self.overhead += self.steps_since(0) - before;
+    }
+
     /// The fuel as it would be with no overhead. It falls alike in every run of a program.
     #[inline]
     pub fn own_fuel(&self) -> i64 {

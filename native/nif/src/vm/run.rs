@@ -286,7 +286,12 @@ impl Machine {
     fn builtin(&mut self, at: Cursor, op: Builtin, first: Row) -> Flow<Term> {
         let mut args = [at.get(CONTEXT); 3];
         args.iter_mut().zip(operands(&at, first, op.arity())).for_each(|(arg, value)| *arg = value);
-        ops::call(op, args, &mut self.meter).map_err(|miss| match miss {
+        let before = self.meter.steps_since(0);
+        let outcome = ops::call(op, args, &mut self.meter);
+        if op.takes_no_steps() {
+            self.meter.take_back_steps(before);
+        }
+        outcome.map_err(|miss| match miss {
             Miss::Erlang => self.defer_builtin(at, op, &args[..op.arity()]),
             Miss::Dirty => self.defer_heavy(at),
         })
