@@ -5,9 +5,11 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
--define(PURE, #{allow => pure, max_steps => 10000000, timeout => 120000, max_memory => 1000000}).
+-define(LIMITS(Allow, Bytes),
+        #{allow => Allow, max_steps => 10000000, timeout => 120000, max_memory => Bytes}).
+-define(PURE, ?LIMITS(pure, 1000000)).
 %% These may have effects, so the rule gets a process.
--define(EFFECTS, ?PURE#{allow => all}).
+-define(EFFECTS, ?LIMITS(all, 1000000)).
 -define(TOO_MUCH, {error, {limit, max_memory}}).
 -define(SPIN, "(fletrec ((spin () (spin))) (spin))").
 -define(THROUGH_EVAL, "(let ((f (lambda (f) (+ 1 (eval `(funcall ',f ',f)))))) (funcall f f))").
@@ -154,7 +156,7 @@ what_it_was_given_is_free(_) ->
             ++ ["(let ((more (maps:put 0 0 table))) (churn) (map_size more))"
                 || element(2, lfe_native_nif:build())]],
     ?assertEqual({ok, [45150]}, eval("(lists:map (lambda (x) (lists:sum xs)) '(1))", Bindings,
-                                     ?PURE#{max_memory => 300000})),
+                                     ?LIMITS(pure, 300000))),
     Held = lists:seq(1, 70000),
     [?assertEqual({ok, 70000}, eval("(h)", #{}, with_h(fun() -> length(Held) end, Limits)))
      || Limits <- [?PURE, ?EFFECTS]].

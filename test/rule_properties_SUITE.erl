@@ -13,7 +13,8 @@ all() -> [order_matters_as_in_a_run, the_ways_to_run_a_text_agree,
           the_generator_finds_a_wrong_order, padding_changes_nothing].
 
 seeds(Count) ->
-    [setelement(2, support:property_seed(1), N) || N <- lists:seq(1, support:property_tests(Count))].
+    [setelement(2, support:property_seed(1), N)
+     || N <- lists:seq(1, support:property_tests(Count))].
 
 as_run(Text) ->
     try {ok, lfe_native:run(Text)} catch Class:Reason -> {Class, Reason} end.
@@ -81,8 +82,8 @@ padding_changes_nothing(_) ->
     Verdicts =
         [begin
              Text = iolist_to_binary(rule_texts:reader(Seed)),
-             Options = ?LIMITS#{max_memory => 20000 + rand:uniform(400000),
-                                functions => #{h => fun(#{n := N}) -> N end}},
+             Options = maps:merge(?LIMITS, #{max_memory => 20000 + rand:uniform(400000),
+                                             functions => #{h => fun(#{n := N}) -> N end}}),
              {ok, Program} = lfe_native:prepare(Text, Options),
              Expected = lfe_native:eval(Program, Plain),
              [?assertEqual({Text, Options, Expected},

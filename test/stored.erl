@@ -31,7 +31,9 @@ samples() ->
                          #{max_steps => 10000, timeout => 60000}),
       with_host => Prepare("(set k 2) (defun f (x) (* k (negate x))) (f y)",
                            #{allow => pure, functions => #{negate => fun erlang:'-'/1}}),
+      in_turn => Prepare("(set k 1) (defmacro m () k) (defun f () (m)) (+ x (f))",
+                         #{allow => pure, variables => [x]}),
       limited_closures =>
-          [element(2, lfe_native:eval(Prepare([Before, "(lambda (m) (call m 'abs -2))"],
-                                              #{allow => pure}), #{}))
-           || Before <- ["", "(lists:sum (lists:seq 1 500000))"]]}.
+          [element(2, lfe_native:eval(Prepare("(lambda (m) (call m 'abs -2))",
+                                              #{allow => Allow}), #{}))
+           || Allow <- [pure, [pure, timer]]]}.

@@ -8,7 +8,7 @@
 suite() -> [{ct_hooks, [failures]}].
 
 all() -> [first_release_on_otp_25, first_release_on_otp_27, first_release_on_otp_29,
-          second_release, stored_here,
+          second_release, third_release, stored_here,
           other_terms_are_not_copied, untouched_parts_are_shared, long_and_deep_terms,
           native_records].
 
@@ -50,8 +50,19 @@ second_release(_) ->
      || Release <- ["25", "27", "29"],
         Samples <- openings("format_2_otp_" ++ Release ++ ".etf", Release)].
 
+third_release(_) ->
+    [check_newest_samples(Samples)
+     || Release <- ["25", "27", "29"],
+        Samples <- openings("format_3_otp_" ++ Release ++ ".etf", Release)].
+
 stored_here(_) ->
-    check_all_samples(lfe_native:restore(binary_to_term(term_to_binary(stored:samples())))).
+    check_newest_samples(lfe_native:restore(binary_to_term(term_to_binary(stored:samples())))).
+
+check_newest_samples(#{in_turn := Program} = Samples) ->
+    check_all_samples(Samples),
+    ?assertEqual({{ok, 3}, {ok, 1}},
+                 {lfe_native:eval(Program, #{x => 2}), lfe_native:call(Program, f, [])}),
+    ?assertMatch(#{suggestions := #{}}, lfe_native:check(Program)).
 
 check_all_samples(#{with_host := Program, limited_closures := [_, _] = Closures} = Samples) ->
     check_samples(Samples),

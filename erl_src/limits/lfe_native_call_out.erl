@@ -16,7 +16,7 @@
 %% With no more than this of binaries and atoms, none takes more memory than `?TINY_COST'.
 -define(TINY_BYTES, 256).
 -define(TINY_COST, 65536).
-%% The VM has counted this much for each call.
+%% The VM has counted this much for each call by name.
 -define(COUNTED_BYTES, 256).
 %% What calls are sized against where there is no `max_memory'.
 -define(NOMINAL_MAX, 64000000).
@@ -175,7 +175,12 @@ made_by(Value, Max, Limiter) -> made(lfe_native_weight:bytes(Value, Max), Value,
 -spec arrived(Value, limiter()) -> Value.
 arrived(Value, Limiter) ->
     lfe_native_meter:check_time(Limiter),
-    made_by(Value, map_get(max_memory, element(#guard.limits, Limiter)), Limiter).
+    case element(#guard.limits, Limiter) of
+        #{max_memory := Max} when is_atom(Value); Max =:= infinity -> ok;
+        #{max_memory := Max} ->
+            lfe_native_meter:made(lfe_native_weight:bytes(Value, Max), Value, Limiter)
+    end,
+    Value.
 
 %%% Other calls.
 

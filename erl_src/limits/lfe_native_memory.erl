@@ -66,7 +66,7 @@ check(Roots, Made, Steps, #memory{max = Max, last = {Held, MadeThen, _}} = Memor
 weigh(Roots, Made, Steps, #memory{max = Max, last = {_, _, StepsThen}, hidden = Hidden} = Memory) ->
     Task = #held{roots = [Roots, Memory#memory.waiting, Memory#memory.kept | own_data(Memory)],
                  given = given(Memory), cursors = Memory#memory.cursors,
-                 cells = max(0, Steps - StepsThen), opened = Hidden, bytes = Max},
+                 cells = min(max(0, Steps - StepsThen), Max div ?CELL_BYTES), opened = Hidden, bytes = Max},
     #holding{bytes = Held, cursors = Cursors, reached = Reached} = lfe_native_weight:held(Task),
     case Held =< Max andalso process_fits(Memory) of
         true ->

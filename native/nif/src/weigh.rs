@@ -35,7 +35,7 @@ pub fn held(task: Held, is_dirty: bool) -> Option<Term> {
         let [term, words, parts] = entry.fields()?;
         Some((term.identity(), (words.as_u32()? as usize, parts)))
     });
-    let budget = if is_dirty { usize::MAX } else { MAX_WORDS };
+    let budget = if is_dirty { usize::MAX } else { 2 * MAX_WORDS };
     let mut scales = Scales {
         given,
         cursors,

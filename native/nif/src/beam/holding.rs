@@ -11,12 +11,12 @@ use std::collections::VecDeque;
 const WORD_BYTES: usize = 8;
 /// No pid, port, reference or handle on a binary is much larger.
 const FIXED_WORDS: usize = 6;
-/// How many of the outermost given terms every try knows.
-const OUTERMOST: usize = 256;
+/// How many of the outermost terms of each tier every try knows.
+const OUTERMOST: usize = 128;
 const MAX_CURSORS: usize = 8;
 
 pub struct Scales {
-    /// A list of given terms, those that are most likely to be reached first.
+    /// A list of tiers of given terms, those that are most likely to be reached first.
     pub given: Term,
     /// Given lists that an earlier weighing reached, and how far a loop may have gone along one.
     pub cursors: Term,
@@ -71,20 +71,31 @@ impl Scales {
         }
     }
 
+    /// The first few terms of each tier, and the cells that a loop may have reached by now.
     fn outermost(&mut self) -> Option<Marks> {
-        let (mut marks, mut queue) = (Marks::default(), VecDeque::from_iter(self.given.iter()));
-        let mut left = OUTERMOST.saturating_sub(queue.len());
-        while let Some(term) = queue.pop_front() {
-            marks.insert(term.identity());
-            let room = self.open(term, |part| {
-                queue.extend((left > 0).then_some(part));
-                left = left.saturating_sub(1);
-            });
-            if let Room::Slice { owner, .. } = room {
-                marks.insert(owner);
+        let (mut marks, mut lists) = (Marks::default(), Vec::new());
+        for (index, tier) in self.given.iter().enumerate() {
+            let (mut queue, mut left) = (VecDeque::from([tier]), OUTERMOST);
+            while let Some(term) = queue.pop_front().filter(|term| !term.is_immediate()) {
+                marks.insert(term.identity());
+                let room = self.open(term, |part| {
+                    if left > 0 {
+                        left -= 1;
+                        queue.push_back(part);
+                        lists.extend(
+                            (index == 0 && part.is_cons() && !term.is_cons()).then_some(part),
+                        );
+                    }
+                });
+                if let Room::Slice { owner, .. } = room {
+                    marks.insert(owner);
+                }
             }
         }
-        for mut cell in self.cursors.iter().take(MAX_CURSORS) {
+        if self.cursors.is_cons() {
+            lists = self.cursors.iter().take(MAX_CURSORS).collect();
+        }
+        for mut cell in lists {
             for _ in 0..self.cells {
                 let Some((_, tail)) = cell.as_cons() else { break };
                 self.budget = self.budget.checked_sub(1)?;

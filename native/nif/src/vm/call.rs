@@ -107,7 +107,6 @@ impl Machine {
     #[inline]
     fn leave_for(&mut self, call: Call) -> Term {
         self.meter.fuel -= 1;
-        self.meter.kept_words += super::metering::CALL_WORDS;
         if !self.is_last(call) {
             return self.save_waiting(call.at);
         }
@@ -121,6 +120,7 @@ impl Machine {
 
     #[inline]
     fn call_remote(&mut self, call: Call, module: Term, name: Term, args: Term) -> Term {
+        self.meter.kept_words += super::metering::CALL_WORDS;
         let mut state = self.leave_for(call);
         if state.is_nil() && !name.is(Sym::Apply) && is_otp_library(module) {
             state = self.save_waiting(call.at);
