@@ -15,7 +15,7 @@
 %% Under `pure' the VM makes small pure calls itself.
 -type level() :: pure | strict.
 
-%% For a run in its caller. Stored programs and closures hold this, or the same with another tag.
+%% For a run in its caller. Stored programs and closures hold this, or the same tagged `trial'.
 -record(limiter, {limits :: limits(), level :: level()}).
 
 -type limited() :: #guard{} | #limiter{} | {trial, limits(), level()}.
