@@ -131,6 +131,10 @@ dispatch(["--compare" | [_ | _] = Arguments]) ->
         {[], _} -> dispatch(["--compare"]);
         {Paths, Rest} -> lfe_native_compare:report(Paths, Rest -- ["--"])
     end;
+dispatch(["--test" | Arguments]) ->
+    lfe_native_test:main(Arguments);
+dispatch(["--check" | Arguments]) ->
+    lfe_native_lint:main(Arguments);
 dispatch(["--dump", Name, File]) ->
     case [Stage || Stage <- lfe_native_dump:stages(), atom_to_list(Stage) =:= Name] of
         [Stage] ->
