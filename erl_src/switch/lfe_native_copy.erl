@@ -11,9 +11,10 @@
 -spec mention_others() -> ok.
 mention_others() ->
     Own = lfe_native_loader:ebin(),
-    Otp = code:lib_dir() ++ "/",
+    Roots = [Root ++ "/" || Root <- [code:lib_dir() | rebar3_roots()]],
     case [Dir || not persistent_term:get({?MODULE, mentioned}, false), Dir <- code:get_path(),
-                 not is_of_otp(Dir, Otp), is_rival(Dir, Own)] of
+                 not lists:any(fun(Root) -> is_foreign(Dir, Root) end, Roots),
+                 is_rival(Dir, Own)] of
         [] ->
             ok;
         [Other | _] ->
@@ -22,9 +23,16 @@ mention_others() ->
                       [Own, Other])
     end.
 
-%% Most of the path is OTP's own applications, and a look into each would take milliseconds.
--spec is_of_otp(file:filename(), file:filename()) -> boolean().
-is_of_otp(Dir, Otp) -> lists:prefix(Otp, Dir) andalso not lists:prefix(Otp ++ "lfe_native", Dir).
+%% Most of the path is the applications of OTP and rebar3, and a look into each would take
+%% milliseconds.
+-spec is_foreign(file:filename(), file:filename()) -> boolean().
+is_foreign(Dir, Root) ->
+    lists:prefix(Root, Dir) andalso not lists:prefix(Root ++ "lfe_native", Dir).
+
+-spec rebar3_roots() -> [file:filename()].
+rebar3_roots() ->
+    [filename:dirname(filename:dirname(filename:dirname(Beam)))
+     || {file, [_ | _] = Beam} <- [code:is_loaded(rebar_state)]].
 
 %% A project that has us as a plugin and as a dependency has two builds, rightly.
 -spec is_rival(file:filename(), file:filename()) -> boolean().

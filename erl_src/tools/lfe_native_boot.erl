@@ -4,27 +4,35 @@
 
 -export([from_env/1, complete/0, switch/0]).
 
-%% What lfescript, and so lfec, loads one at a time before it runs any script.
--define(OF_LFESCRIPT, [io, io_lib, lfe_env, lfe_internal, lfe_lib, lfe_lint, lfe_macro, lfe_parse,
-                       lfe_scan, lfescript, string]).
+%% What lfescript, and so lfec, loads one at a time for nearly any script.
+-define(OF_LFESCRIPT, [io, io_lib, io_lib_format, lfe_internal, lfe_lib, lfe_lint, lfe_macro,
+                       lfe_parse, lfe_scan, lfescript, string]).
 
 %% @doc Called by the flags that `lfe-native --env' prints, which put `Ebin' on the code path.
 %% Most such nodes never evaluate LFE, so all that can wait is left to `complete/0'.
 -spec from_env(file:filename()) -> ok.
 from_env(Ebin) ->
-    case attempt(fun() -> defer_or_enable(lfe_native_loader:ebin()) end) of
-        ok -> speed_up_lfescript();
+    Outcome = case is_lfescript() of
+                  true -> switch_beside_loading(?OF_LFESCRIPT);
+                  false -> attempt(fun() -> defer_or_enable(lfe_native_loader:ebin()) end)
+              end,
+    case Outcome of
+        ok -> ok;
         error -> withdraw(Ebin)
     end.
 
-%% Loading these in parallel saves about the time that loading ours takes. A node that a script
-%% starts inherits the variable, but not the flag.
--spec speed_up_lfescript() -> ok.
-speed_up_lfescript() ->
-    _ = os:getenv("LFE_PROGNAME") =:= "lfescript"
-        andalso init:get_argument(boot) =:= {ok, [["start_clean"]]}
-        andalso code:ensure_modules_loaded(?OF_LFESCRIPT),
-    ok.
+%% A node that a script starts inherits the variable, but not the flag.
+-spec is_lfescript() -> boolean().
+is_lfescript() ->
+    os:getenv("LFE_PROGNAME") =:= "lfescript"
+        andalso init:get_argument(boot) =:= {ok, [["start_clean"]]}.
+
+%% Most of the switch runs on one core, so the script's modules are loaded on the others meanwhile.
+-spec switch_beside_loading([module()]) -> ok | error.
+switch_beside_loading(Modules) ->
+    {_, Monitor} = spawn_monitor(code, ensure_modules_loaded, [Modules]),
+    Outcome = switch(),
+    receive {'DOWN', Monitor, process, _, _} -> Outcome end.
 
 %% What looks wrong is found out now. And the shell of `lfe' may have begun to evaluate already.
 -spec defer_or_enable(file:filename()) -> ok | {error, lfe_native_switch:reason()}.
