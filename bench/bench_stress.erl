@@ -279,12 +279,17 @@ compiling_share() ->
                        [io_lib:format("(~b (+ sum (* n ~b)))", [-K, N]) || K <- lists:seq(1, 150)],
                        "(_ sum))))) (f 3000000 0)"]
               end,
+    %% The NIF comes first, since loading it ends the server.
+    1 = lfe_native:run("1"),
     _ = lfe_native_hot_server:set_limits(#{}),
-    erlang:trace(whereis(lfe_native_hot_server), true,
-                 [running, set_on_spawn, monotonic_timestamp]),
+    Server = whereis(lfe_native_hot_server),
+    erlang:trace(Server, true, [running, set_on_spawn, monotonic_timestamp]),
     Busy = spawn(fun() -> count(fun(N) -> lfe_native:run(Program(N)) end, 1, -1) end),
     receive after ?SHARE_MS -> exit(Busy, kill) end,
     erlang:trace(all, false, [all]),
+    Server = whereis(lfe_native_hot_server),
+    Delivered = erlang:trace_delivered(all),
+    receive {trace_delivered, _, Delivered} -> ok end,
     [hot_code(compiled), running_time(#{}) / 1.0e9, 2 + ?SHARE_MS / 4000].
 
 running_time(Since) ->
