@@ -54,16 +54,33 @@ a_stage_calls_nothing_later_unawares(Config) ->
                                      lists:member(To, lfe_native_loader:modules(all, Ebin) -- In)]
             end,
     %% The driver asks before it joins a closure's limits, and before it asks for hot code.
-    ?assertEqual([{lfe_native_driver, lfe_native_run}], lists:usort(Later(hot))),
+    OfLimits = [{lfe_native_driver, To}
+                || To <- [lfe_native_call_out, lfe_native_meter, lfe_native_run]],
+    ?assertEqual(OfLimits, lists:usort(Later(hot))),
     ?assertEqual([{lfe_native_driver, lfe_native_hot_run},
                   {lfe_native_driver, lfe_native_hot_server},
                   {lfe_native_driver, lfe_native_hot_trace},
-                  {lfe_native_driver, lfe_native_run},
                   %% These only know a name, or read a trace that came from hot code.
                   {lfe_native_nif, lfe_native_hot_server},
                   {lfe_native_trace, lfe_native_hot_pool},
                   {lfe_native_trace, lfe_native_hot_run}],
-                 lists:usort(Later(core))).
+                 lists:usort(Later(core)) -- OfLimits).
+
+no_limits_need_no_later_stage(Config) ->
+    on_node(Config,
+            fun(Ebin) ->
+                    forget(Ebin),
+                    1 = lfe_eval:expr(1),
+                    Calls = [{new, [none], none}, {level, [none], none},
+                             {allows, [{os, cmd, 1}, none], true},
+                             {check, [{os, cmd, 1}, none], ok}, {add_atoms, [text, 1, none], ok},
+                             {keep, [[], none], ok}, {pause, [[], none], ok},
+                             {expand_macro, [fun() -> 1 end, [], none], 1}],
+                    Before = loaded(),
+                    [?assertEqual({Name, Wanted}, {Name, apply(lfe_native_limiter, Name, Args)})
+                     || {Name, Args, Wanted} <- Calls],
+                    ?assertEqual(Before, loaded())
+            end).
 
 atoms(Module) ->
     {ok, {_, [{atoms, Numbered}]}} = beam_lib:chunks(code:which(Module), [atoms]),

@@ -57,7 +57,8 @@ growth(Times) ->
                     garbage_collect(),
                     1024 * list_to_integer(string:trim(os:cmd("ps -o rss= -p " ++ os:getpid())))
             end,
-    Early = Loads(10),
+    %% The allocators take some dozens of loads to reach the size that they keep.
+    Early = Loads(40),
     io:format("~b", [Loads(Times) - Early]),
     halt().
 
