@@ -209,5 +209,10 @@ a_session_is_bounded(_) ->
          ?assertEqual(?TOO_MUCH,
                       Run("(set $SESSION ()) (set b (binary:copy #\"x\" 300000)) 1", Full)),
          {ok, 200000, Emptied} = Run("(set acc ()) (length given)", Full),
-         ?assertMatch({ok, ok, _}, Run(Grow, Emptied))
+         ?assertMatch({ok, ok, _}, Run(Grow, Emptied)),
+         Define = fun(Name, {ok, _, Env}) ->
+                          Run(["(defun ", Name, " () #.(binary:copy #\"x\" 300000))"], Env)
+                  end,
+         ?assertMatch({ok, _, _}, lists:foldl(Define, {ok, 0, Start}, "abccc")),
+         ?assertEqual(?TOO_MUCH, lists:foldl(Define, {ok, 0, Start}, "abcd"))
      end || Limits <- [?PURE, ?EFFECTS]].

@@ -4,7 +4,7 @@
 
 -export([new/0, is_env/1, vars/1, with_vars/2, add_vars/2, function/3, macro/2, names/1]).
 -export([add_dynamic/4, add_lexical/2, add_recursive/2, add_import/5, add_macro/3, add_record/3]).
--export([merge/2, changes/3, definitions/2, dynamic_definitions/2, parameters/1]).
+-export([merge/2, without/2, changes/3, definitions/2, dynamic_definitions/2, parameters/1]).
 -export_type([env/0, function_def/0]).
 
 %% While a macro is expanded once for all callers, its variables are sealed.
@@ -62,6 +62,11 @@ dynamic_definitions(Name, #env{funs = Funs}) ->
 definitions(Name, #env{records = Records} = Env) ->
     dynamic_definitions(Name, Env)
         ++ [Def || {ok, Def} <- [macro(Name, Env), maps:find(Name, Records)]].
+
+%% @doc Without the functions, macros and records of these names.
+-spec without([atom()], env()) -> env().
+without(Names, #env{funs = Funs, records = Records} = Env) ->
+    Env#env{funs = maps:without(Names, Funs), records = maps:without(Names, Records)}.
 
 %% @doc What `After' defines under these names, and `Before' does not or does otherwise.
 -spec changes([atom()] | all, env(), env()) -> [{term(), function | macro | record | replaced}].

@@ -5,7 +5,7 @@
 %% on the program alone, and neither on the process's heap nor on how much it was given.
 -module(lfe_native_memory).
 
--export([new/3, due/1, check/4, may_leave/2, keep/2, add_hidden/3, assume_full/1]).
+-export([new/3, due/1, check/4, may_leave/2, allowance/1, keep/2, add_hidden/3, assume_full/1]).
 -export([push/2, pop/1, is_tail_call/1, collector/2, collected/2]).
 -export([most_in_process/2, bytes_in_process/0]).
 -export_type([memory/0, keeping/0]).
@@ -66,7 +66,8 @@ check(Roots, Made, Steps, #memory{max = Max, last = {Held, MadeThen, _}} = Memor
 weigh(Roots, Made, Steps, #memory{max = Max, last = {_, _, StepsThen}, hidden = Hidden} = Memory) ->
     Task = #held{roots = [Roots, Memory#memory.waiting, Memory#memory.kept | own_data(Memory)],
                  given = given(Memory), cursors = Memory#memory.cursors,
-                 cells = min(max(0, Steps - StepsThen), Max div ?CELL_BYTES), opened = Hidden, bytes = Max},
+                 cells = min(max(0, Steps - StepsThen), Max div ?CELL_BYTES),
+                 opened = Hidden, bytes = Max},
     #holding{bytes = Held, cursors = Cursors, reached = Reached} = lfe_native_weight:held(Task),
     case Held =< Max andalso process_fits(Memory) of
         true ->
@@ -118,6 +119,9 @@ may_leave(Term, #memory{max = Max} = Memory) ->
                    Task = #held{roots = Term, given = given(Memory), is_flat = true, bytes = Max},
                    (lfe_native_weight:held(Task))#holding.bytes =< Max
                end.
+
+-spec allowance(memory()) -> non_neg_integer().
+allowance(#memory{job = #job{allowance = Bytes}}) -> Bytes.
 
 %% @doc What Erlang holds for the run between its evaluations.
 -spec keep(term(), memory()) -> memory().

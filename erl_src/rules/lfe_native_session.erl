@@ -1,7 +1,8 @@
 %% @doc Runs text under limits in an environment, which the host keeps for the next text.
 %%
-%% The variables that rules have set count toward `max_memory' in every later run. The others are
-%% the host's. A variable of our own in the environment tells the two apart.
+%% The variables that rules have set count toward `max_memory' in every later run, and so do
+%% definitions that are far larger than their text. All else is the host's. A variable of our own
+%% in the environment lists the first kind as `Name', and the second as `{Name}'.
 -module(lfe_native_session).
 
 -export([run/3, run/4, run_forms/3]).
@@ -91,10 +92,25 @@ bounded(Hosts, Final, Max, Limiter) ->
     Own = [{Name, Value} || {Name, Value} <- maps:to_list(Vars),
                             not (is_map_key(Name, Given)
                                  andalso erts_debug:same(Value, map_get(Name, Given)))],
-    %% A closure keeps the definitions, which are text.
-    Task = #held{roots = Own, given = [lfe_native_env:with_vars(Given, Final)], bytes = Max},
-    lfe_native_limiter:check_bytes((lfe_native_weight:held(Task))#holding.bytes, Limiter),
-    lfe_native_env:with_vars(with_own([Name || {Name, _} <- Own], Vars), Final).
+    Bulky = bulky_definitions(Hosts, Final, Limiter),
+    Roots = [Own | [lfe_native_env:definitions(Name, Final) || Name <- Bulky]],
+    Free = lfe_native_env:without(Bulky, lfe_native_env:with_vars(Given, Final)),
+    lfe_native_limiter:check_bytes(held(Roots, Free, Max), Limiter),
+    Names = [Name || {Name, _} <- Own] ++ [{Name} || Name <- Bulky],
+    lfe_native_env:with_vars(with_own(Names, Vars), Final).
+
+-spec bulky_definitions(env(), env(), limiter()) -> [atom()].
+bulky_definitions(Hosts, Final, Limiter) ->
+    New = [Name || {Name, _} <- lfe_native_env:changes(all, Hosts, Final), is_atom(Name)],
+    Allowance = lfe_native_memory:allowance(lfe_native_meter:memory(Limiter)),
+    Definitions = [lfe_native_env:definitions(Name, Final) || Name <- New],
+    IsBulky = New =/= [] andalso held(Definitions, Hosts, Allowance) > Allowance,
+    Earlier = [Name || {Name} <- own_names(lfe_native_env:vars(Hosts)), is_atom(Name)],
+    lists:usort(Earlier ++ [Name || IsBulky, Name <- New]).
+
+-spec held(term(), Given :: env(), non_neg_integer()) -> non_neg_integer().
+held(Roots, Given, Max) ->
+    (lfe_native_weight:held(#held{roots = Roots, given = [Given], bytes = Max}))#holding.bytes.
 
 %% @doc One after another, as `lfe_native:run/2' does.
 -spec run_forms([lfe_native_reader:top_form()], env(), limiter()) -> {term(), env()}.
