@@ -1,7 +1,8 @@
-%% @doc Loads a module from the code path, or else in the way that the command has set.
+%% @doc Loads a module from the code path, or in the way that the command has set. Through this,
+%% the lower layers reach the command's project.
 -module(lfe_native_code).
 
--export([ensure_loaded/1, ensure_loaded/2, fall_back_on/1]).
+-export([ensure_loaded/1, ensure_loaded/2, project/0, serve_with/2]).
 -export_type([purpose/0]).
 
 %% Whether a function is about to be called, or the module is only asked for.
@@ -12,16 +13,20 @@ ensure_loaded(Module) -> ensure_loaded(Module, ask).
 
 -spec ensure_loaded(module(), purpose()) -> {module, module()} | {error, term()}.
 ensure_loaded(Module, Purpose) ->
-    case {code:ensure_loaded(Module), persistent_term:get(?MODULE, none)} of
-        {{error, nofile}, Load} when Load =/= none ->
-            Load(Module, Purpose),
-            case erlang:module_loaded(Module) of
-                true -> {module, Module};
-                false -> {error, nofile}
-            end;
-        {Outcome, _} ->
-            Outcome
+    case is_atom(Module) andalso not erlang:module_loaded(Module)
+        andalso persistent_term:get(?MODULE, false) of
+        {Load, _} -> Load(Module, Purpose);
+        false -> code:ensure_loaded(Module)
     end.
 
--spec fall_back_on(fun((module(), purpose()) -> term())) -> ok.
-fall_back_on(Load) -> persistent_term:put(?MODULE, Load).
+%% @doc The command's project. Once this returns, its applications are on the code path.
+-spec project() -> lfe_native_project:project() | none.
+project() ->
+    case persistent_term:get(?MODULE, false) of
+        {_, Open} -> Open();
+        false -> none
+    end.
+
+-spec serve_with(fun((module(), purpose()) -> {module, module()} | {error, term()}),
+                 fun(() -> lfe_native_project:project() | none)) -> ok.
+serve_with(Load, Open) -> persistent_term:put(?MODULE, {Load, Open}).

@@ -1,14 +1,16 @@
-%% @doc Finds an installed LFE: on the code path, under `LFE_HOME', or by `lfe' on `PATH'.
+%% @doc Finds an installed LFE: among the project's dependencies, on the code path, under
+%% `LFE_HOME', or by `lfe' on `PATH'.
 -module(lfe_native_installed_lfe).
 
--export([ebin/0, add_to_path/0, ensure_loaded/1, call/3, is_replaced/1, version/0]).
+-export([ebin/0, add_to_path/0, add_to_path_for/1, ensure_loaded/1, call/3]).
+-export([is_replaced/1, version/0]).
 
 %% Any of LFE's modules would do but `lfe_eval', which is also ours.
 -define(LANDMARK, "lfe_env.beam").
--define(MAX_LINKS, 40).
 
 -spec ebin() -> {ok, file:filename()} | error.
 ebin() ->
+    _ = lfe_native_code:project(),
     first([fun() -> [filename:dirname(Beam) || [_ | _] = Beam <- [code:which(lfe_env)]] end,
            fun() -> under(os:getenv("LFE_HOME", "")) end,
            fun() -> beside(os:find_executable("lfe")) end]).
@@ -31,15 +33,7 @@ under(Home) ->
 
 -spec beside(file:filename() | false) -> [file:filename()].
 beside(false) -> [];
-beside(Command) -> under(filename:dirname(filename:dirname(resolve(Command, ?MAX_LINKS)))).
-
--spec resolve(file:filename(), non_neg_integer()) -> file:filename().
-resolve(Path, Hops) ->
-    case file:read_link(Path) of
-        {ok, Target} when Hops > 0 ->
-            resolve(filename:absname(Target, filename:dirname(Path)), Hops - 1);
-        _ -> Path
-    end.
+beside(Command) -> under(filename:dirname(filename:dirname(lfe_native_folders:real(Command)))).
 
 %% @doc Put LFE last on the code path, unless it is there. False if there is none.
 -spec add_to_path() -> boolean().
@@ -55,7 +49,11 @@ ensure_loaded(Module) ->
     Load = fun() -> lfe_native_code:ensure_loaded(Module) =:= {module, Module} end,
     erlang:module_loaded(Module)
         orelse Load()
-        orelse (is_lfe_module(atom_to_list(Module)) andalso add_to_path() andalso Load()).
+        orelse (add_to_path_for(Module) andalso Load()).
+
+%% @doc As `add_to_path/0', but false unless the module may be one of LFE's.
+-spec add_to_path_for(module()) -> boolean().
+add_to_path_for(Module) -> is_lfe_module(atom_to_list(Module)) andalso add_to_path().
 
 -spec is_lfe_module(string()) -> boolean().
 is_lfe_module("lfe_" ++ _) -> true;

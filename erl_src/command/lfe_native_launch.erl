@@ -15,6 +15,7 @@ run(Forms, File, Args, Env) ->
     Names = lfe_native_load:defines(Forms),
     %% A script can use its module too, which is then made of its definitions.
     Claims = lfe_native_autoload:start(Path, maps:from_keys(Names, definitions(Forms, Path, Env))),
+    lfe_native_autoload:open_for(Forms),
     Whole = #{file => Path, prepare => fun() -> prepare(Forms, Path, Env) end,
               attempt => fun(Step) -> Step() end},
     case Names =/= [] andalso expressions(Forms) =:= []
