@@ -7,7 +7,8 @@
 
 suite() -> [{ct_hooks, [failures]}].
 
-all() -> [every_example_is_tested, calculator, closures, counter, macros, processes, protocol].
+all() ->
+    [every_example_is_tested, calculator, closures, counter, macros, processes, protocol, shop].
 
 every_example_is_tested(_) ->
     ?assertEqual([atom_to_list(Name) || Name <- tl(all())],
@@ -42,6 +43,13 @@ protocol(Config) ->
            ["{frame,false,ping}", "{frame,true,{temperature,-12.5}}",
             "{frame,false,{text,<<\"hello\">>}}",
             "{truncated,5}"]).
+
+shop(Config) ->
+    prints(Config, 'shop/src/shop', [],
+           ["tea       9.00", "biscuit   3.24", "VAT       3.06", "total    15.30"]),
+    Test = ["lfe-native --test ", support:quoted(support:path("examples/shop"))],
+    ?assertEqual({0, <<"  All 7 tests passed.\n">>, <<>>},
+                 support:sh(support:scratch(Config, "examples"), Test, support:without_lfe())).
 
 prints(Config, Name, Args, Lines) ->
     Words = [support:path(lists:concat(["examples/", Name, ".lfe"])) | Args],

@@ -1,7 +1,7 @@
 %% @doc Reports a failure on standard error, with its place in the source.
 -module(lfe_native_report).
 
--export([syntax/3, exception/5, plain/1]).
+-export([syntax/3, exception/5, failure/5, plain/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -42,6 +42,14 @@ exception(Class, Reason, Stack, Sources, Names) ->
     Calls = [call(Frame) || {Module, _, _, _} = Frame <- Frames, Module =/= lfe_eval],
     show(lfe_native_error:in_words(Class, Reason, Stack), Place, Text,
          suspect(Reason, Stack, Text, Names), explanations(Reason, Stack) ++ Calls).
+
+%% @doc As `exception/5', for a caller that has the words and the place. `Notes' come first.
+-spec failure(unicode:chardata(), place(), Text :: binary(), {Reason :: term(), [tuple()]},
+              Notes :: [unicode:chardata()]) -> ok.
+failure(Message, Place, Text, {Reason, Stack}, Notes) ->
+    Calls = [call(Frame) || {Module, _, _, _} = Frame <- Stack, Module =/= lfe_eval],
+    show(Message, Place, Text, suspect(Reason, Stack, Text, []),
+         Notes ++ explanations(Reason, Stack) ++ Calls).
 
 %% What the function that raised has to say, by its `error_info'. That names the code to call,
 %% so it is not for the wording of a rule's errors.
