@@ -83,7 +83,8 @@ no_limits_need_no_later_stage(Config) ->
             end).
 
 atoms(Module) ->
-    {ok, {_, [{atoms, Numbered}]}} = beam_lib:chunks(code:which(Module), [atoms]),
+    Beam = filename:join(lfe_native_loader:ebin(), atom_to_list(Module)),
+    {ok, {_, [{atoms, Numbered}]}} = beam_lib:chunks(Beam, [atoms]),
     [Atom || {_, Atom} <- Numbered].
 
 each_stage_waits_until_it_is_needed(Config) ->

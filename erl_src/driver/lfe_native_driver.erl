@@ -228,8 +228,9 @@ match(Reply, Limiter) ->
         Accepted -> Accepted
     end.
 
-%% @doc Where a process begins that a run under limits has started with a function's name.
+%% @doc A remote call by hot code, or the first one of a process that a limited run has started.
 -spec call(term(), term(), [term()], limiter()) -> term().
+call(Module, Name, Args, none) -> dispatch(Module, Name, Args, none);
 call(Module, Name, Args, Limiter) -> limited_call(Module, Name, Args, true, Limiter).
 
 -spec limited_call(term(), term(), [term()], IsTail :: boolean(), limiter()) -> term().

@@ -185,7 +185,20 @@ segment([Pattern, Size | Spec], {_, At} = Head) ->
                            {Copy, {Tests, At#at{vars = Vars#{Var := Copy}}}};
                        _ -> pattern(Pattern, Head)
                    end,
-    {lfe_native_hot_bits:element(Form, Units, Spec), not_negative(Units, Next)}.
+    {Kept, Last} = never_skipped(Form, Units, Spec, not_negative(Units, Next)),
+    {lfe_native_hot_bits:element(Kept, Units, Spec), Last}.
+
+%% To skip a segment, the JIT multiplies its size by its unit and ignores an overflow. It reads
+%% one whose value a guard uses, and then it does check.
+-spec never_skipped(form(), form() | default, list(), head()) -> {form(), head()}.
+never_skipped({var, _, Name} = Var, Units, [Kind, Unit | _], {Tests, At})
+  when Unit > 1, Units =/= default,
+       element(1, Units) =/= integer orelse element(3, Units) >= 1 bsl 32 ->
+    Used = if Name =:= '_' -> fresh(); true -> Var end,
+    Test = if Kind =:= binary -> is_bitstring; true -> is_number end,
+    {Used, {Tests ++ [call(erlang, Test, [Used])], At}};
+never_skipped(Form, _, _, Head) ->
+    {Form, Head}.
 
 %% The compiler adds up the sizes of segments that are skipped, even if one is negative.
 -spec not_negative(form() | default, head()) -> head().

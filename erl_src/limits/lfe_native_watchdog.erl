@@ -25,11 +25,16 @@
 run(Job, Limits, Usage) ->
     Caller = self(),
     {Watchdog, Monitor} =
-        spawn_monitor(fun() ->
-                              receive {tag, Tag} -> watch(Caller, Tag, Job, Limits, Usage) end
-                      end),
+        spawn_monitor(fun() -> receive {tag, Tag} -> watch(Caller, Tag, Limits, Usage) end end),
     Watchdog ! {tag, Monitor},
-    serve(Monitor, Watchdog, map_get(max_memory, Limits), Usage).
+    receive
+        %% The job goes straight to the worker, so it is copied once.
+        {Monitor, Worker} ->
+            Worker ! Job,
+            serve(Monitor, Watchdog, map_get(max_memory, Limits), Usage);
+        {'DOWN', Monitor, process, _, Reason} ->
+            {{error, {exception, exit, Reason, []}}, Usage}
+    end.
 
 %% Each message has the monitor in it, so those that were in the mailbox before are not looked at.
 -spec serve(reference(), pid(), limit(), #usage{}) -> {result(), #usage{}}.
@@ -66,8 +71,8 @@ ask_caller(Fun, Args, #guard{watchdog = Watchdog}) ->
 may_copy(_, infinity) -> true;
 may_copy(Term, Max) -> not lfe_native_weight:is_inflated(Term, 2 * Max).
 
--spec watch(pid(), reference(), #job{}, lfe_native_options:limits(), #usage{}) -> no_return().
-watch(Caller, Tag, Job, #{max_memory := MaxMemory} = Limits, #usage{deadline = Deadline} = Usage) ->
+-spec watch(pid(), reference(), lfe_native_options:limits(), #usage{}) -> no_return().
+watch(Caller, Tag, #{max_memory := MaxMemory} = Limits, #usage{deadline = Deadline} = Usage) ->
     Watchdog = self(),
     Leader = if is_map_key(output, Limits) -> Watchdog; true -> group_leader() end,
     %% An application that stops kills its processes, which it knows by their group leader.
@@ -79,8 +84,10 @@ watch(Caller, Tag, Job, #{max_memory := MaxMemory} = Limits, #usage{deadline = D
                                  {finished, {error, {limit, timeout}}}),
     {Worker, _} = spawn_monitor(fun() ->
                                         group_leader(Leader, self()),
+                                        Job = receive #job{} = Given -> Given end,
                                         Watchdog ! {finished, work(Job, Guard, Usage)}
                                 end),
+    Caller ! {Tag, Worker},
     {Result, Run} = wait(#run{caller = Caller, tag = Tag, worker = Worker,
                               running = #{Worker => []}, max_memory = MaxMemory}),
     kill(maps:keys(Run#run.running)),

@@ -11,7 +11,7 @@
 -define(FLAT_ELEMENTS, 32).
 -define(NO_LIMIT, (1 bsl 56)).
 %% Maps that share their keys, and closures that share their code, come to several times their size.
--define(MAX_INFLATION, 16).
+-define(MAX_INFLATION, 8).
 -define(IS_IMMEDIATE(Term),
         (is_atom(Term) orelse Term =:= []
          orelse is_integer(Term) andalso Term >= -(1 bsl 59) andalso Term < 1 bsl 59)).
