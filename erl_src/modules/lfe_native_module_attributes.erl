@@ -1,8 +1,8 @@
 %% @doc What a module's attributes mean.
 -module(lfe_native_module_attributes).
 
--export([check/1, exports/1, exported_macros/1, imports/1, aliases/1, on_load/1, plain/1]).
--export([implied_functions/1, warnings/1]).
+-export([check/1, sift/1, exports/1, exported_macros/1, imports/1, aliases/1, on_load/1, plain/1]).
+-export([implied_functions/1, warnings/1, behaviours/1]).
 
 -include("lfe_native_module.hrl").
 
@@ -12,17 +12,36 @@
 
 %% @doc Raises for one that is malformed or names no function. The rest here rely on it.
 -spec check(#module{}) -> ok.
-check(#module{attributes = Attributes} = Module) ->
+check(Module) ->
+    case sift(Module) of
+        {_, []} -> ok;
+        {_, [{Place, Reason} | _]} -> lfe_native_module_text:fault(Place, Reason)
+    end.
+
+%% @doc The module with only what is sound of its attributes, and the faults of the rest.
+-spec sift(#module{}) -> {#module{}, [{lfe_native_module_text:place(), term()}]}.
+sift(#module{attributes = Attributes} = Module) ->
     Defined = maps:from_keys(defined(Module), []),
-    lists:foreach(
-      fun({Attribute, Place}) ->
-              Named = try named(Attribute)
-                      catch error:_ ->
-                              lfe_native_module_text:fault(Place, {bad_attribute, Attribute})
-                      end,
-              [lfe_native_module_text:fault(Place, {undefined_function, Key})
-               || Key <- Named, not is_map_key(Key, Defined)]
-      end, Attributes).
+    Judged = [{Place, Part, faults(Part, Defined)}
+              || {Attribute, Place} <- Attributes, Part <- parts(Attribute, Defined)],
+    {Module#module{attributes = [{Part, Place} || {Place, Part, []} <- Judged]},
+     [{Place, Reason} || {Place, _, Reasons} <- Judged, Reason <- Reasons]}.
+
+%% One bad export spoils no other.
+-spec parts(term(), #{key() => []}) -> [term()].
+parts([export | Functions] = Attribute, Defined) when length(Functions) > 1 ->
+    case faults(Attribute, Defined) =:= [] orelse lists:member(all, Functions) of
+        true -> [Attribute];
+        false -> [[export, Function] || Function <- Functions]
+    end;
+parts(Attribute, _) ->
+    [Attribute].
+
+-spec faults(term(), #{key() => []}) -> [term()].
+faults(Attribute, Defined) ->
+    try [{undefined_function, Key} || Key <- named(Attribute), not is_map_key(Key, Defined)]
+    catch error:_ -> [{bad_attribute, Attribute}]
+    end.
 
 %% The functions that must be defined. It fails on a malformed attribute.
 -spec named(term()) -> [key()].
@@ -80,6 +99,12 @@ implied_functions(#module{name = Name} = Module) ->
 -spec warnings(#module{}) -> [{lfe_native_module_text:place(), term()}].
 warnings(#module{place = Place} = Module) ->
     [{Place, Option} || {parse_transform, _} = Option <- options(Module), Option =/= ?EUNIT].
+
+-spec behaviours(#module{}) -> [{lfe_native_module_text:place(), module()}].
+behaviours(#module{attributes = Attributes}) ->
+    [{Place, Name} || {[Tag | Names], Place} <- Attributes,
+                      Tag =:= behaviour orelse Tag =:= behavior,
+                      Name <- lists:flatten(Names), is_atom(Name)].
 
 -spec exported_macros(#module{}) -> [atom()].
 exported_macros(#module{macros = Macros} = Module) ->
