@@ -47,6 +47,13 @@ tests_run_in_the_root_from_any_folder(Config) ->
     fails(filename:join(Dir, "test"), "", ["Failed: 1.  Skipped: 0.  Passed: 1."],
           ["--> a-tests.lfe:3:"]).
 
+a_wrapper_goes_around_the_tests_of_its_module(Config) ->
+    Text = "(defun eunit_wrapper_ (tests)\n"
+           "  (tuple 'setup (lambda () (persistent_term:put 'key 1)) tests))\n"
+           "(defun a_test () (persistent_term:get 'key))",
+    ?assertEqual({0, <<"  Test passed.\n">>, <<>>},
+                 test(project(Config, [tests("test/a-tests", Text)]), "")).
+
 the_test_profile_is_used(Config) ->
     Dir = project(Config, [{"_build/test/lib/aid/src/aid.lfe",
                             "(defmodule aid (export all)) (defun f () 'ok)"},
@@ -114,12 +121,12 @@ an_assertion_in_lfe_is_found_within_its_test(Config) ->
 
 what_cancels_a_test_is_reported_and_other_modules_still_run(Config) ->
     Cases = [{"(defun a_test_ () (tuple 'timeout 0.1 (lambda () (timer:sleep 9000))))",
-              "timed out"},
+              "m1-tests:a_test_: timed out\n --> test/m1-tests.lfe:2:1"},
              {"(defun a_test () (spawn_link (lambda () (exit 'gone))) (timer:sleep 9000))", "gone"},
              {"(defun a_test_ () (error 'no-list))", "a_test_: no-list"},
              {"(defun a_test_ () 42)", "a_test_: this is not a test: 42"},
              {"(defun a_test_ () (tuple 'setup (lambda () (error 'no-db)) (lambda (_) ())))",
-              "(setup): no-db"},
+              "a_test_ (setup): no-db"},
              {"(defun a_test () (erlang:halt 0))", "it tried to halt the node, with status 0"},
              {"(defun a_test () (erlang:raise 'throw 'odd '(#(m f 1 (#(file 7) #(line x))))))",
               "uncaught throw of odd"}],
@@ -134,7 +141,9 @@ a_file_that_does_not_load_is_a_failure(Config) ->
               {tests("test/b-tests", "(include-file \"absent.lfe\")"), "absent.lfe"},
               {{"test/c-tests.lfe", "(defun c_test () 1)"}, "cannot load test/c-tests.lfe"},
               {{"test/d-tests.lfe", "(defmodule d-tests (export (f 0)))"}, "test/d-tests.lfe:1:"},
-              {{"test/e_tests.erl", "-module(e_tests).\nf() -> X."}, "variable 'X' is unbound"},
+              {{"test/e_tests.erl", "-module(e_tests).\nf() -> X."},
+               "variable 'X' is unbound\n --> test/e_tests.erl:2:8"},
+              {tests("test/f-tests", "(defmacro m () (absent:f))\n(m)"), "absent:f/0 undefined"},
               {{"test/twin.lfe", "(defmodule price)"}, "src/price.lfe also defines"}],
     fails(project(Config, [?PRICE, ?PASSING | [File || {File, _} <- Broken]]), "",
           ["Test passed." | [Name ++ " did not load." || {{Name, _}, _} <- Broken]],

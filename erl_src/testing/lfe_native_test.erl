@@ -21,7 +21,9 @@
          lfe_native_module_table, lfe_native_module_text, lfe_native_project,
          lfe_native_project_modules, lfe_native_project_source, lfe_native_project_state,
          lfe_native_test_eunit, lfe_native_test_files, lfe_native_test_place,
-         lfe_native_test_suites]).
+         lfe_native_test_suites, lfe_native_test_failure, lfe_native_test_watch,
+         lfe_native_claim, lfe_native_closure, lfe_native_project_apps, lfe_native_rebar_config,
+         epp, erl_anno, erl_scan, filelib]).
 
 -spec main([string()]) -> status().
 main(Arguments) ->
@@ -104,7 +106,7 @@ test(Loaded, Broken, Paths, Project) ->
     Count = fun(Keys, Counts) -> lists:sum(maps:values(maps:with(Keys, Counts))) end,
     Failures = length(Broken) + Count([fail, skip, cancel], Units) + Count([fail, cancel], Cases),
     _ = [io:format(standard_error, "note: ~ts~n", [Text])
-         || Broken =/= [] orelse lfe_native_test_failure:has_missed_a_module(),
+         || Broken =/= [] orelse lfe_native_test_failure:has_met_undef(),
             Text <- lfe_native_project:shortfalls(Project)],
     io:put_chars([[lfe_native_test_eunit:summary(Units) || Modules =/= []],
                   [lfe_native_test_suites:summary(Cases) || Suites =/= []],

@@ -7,7 +7,11 @@
 
 -type counts() :: #{pass | fail | skip | cancel => non_neg_integer()}.
 -type data() :: [{atom(), term()}].
--type state() :: {Runner :: pid(), module()}.
+%% With the generator whose tests are running, or were last.
+-type state() :: {Runner :: pid(), lfe_native_test_failure:test()}.
+
+%% Begins the title that a generator is given, by which its tests are known.
+-define(GENERATOR, "lfe-native generator ").
 
 -spec has_tests(module()) -> boolean().
 has_tests(Module) -> lists:any(fun is_test/1, Module:module_info(exports)).
@@ -20,22 +24,33 @@ is_test({Name, Arity}) ->
 %% @doc Each module is a run of its own, since a timeout or a death cancels the rest of a run.
 -spec run([module()]) -> counts().
 run(Modules) ->
-    %% EUnit runs `m_tests' as a part of `m'.
-    Names = maps:from_keys([atom_to_list(Module) ++ "_tests" || Module <- Modules], []),
     lists:foldl(fun(Module, Sum) ->
                         maps:merge_with(fun(_, A, B) -> A + B end, Sum, run_module(Module))
-                end, #{}, [M || M <- Modules, not is_map_key(atom_to_list(M), Names)]).
+                end, #{}, Modules).
 
 -spec run_module(module()) -> counts().
 run_module(Module) ->
-    Listener = {?MODULE, [{state, {self(), Module}}]},
-    Outcome = eunit:test({module, Module}, [no_tty, {report, Listener}]),
+    Listener = {?MODULE, [{state, {self(), #{module => Module}}}]},
+    Outcome = eunit:test(tests(Module), [no_tty, {report, Listener}]),
     %% EUnit has waited for its listeners to end.
     receive
         {?MODULE, {ok, Counts}} -> maps:from_list(Counts);
         {?MODULE, {error, Why}} -> broken(Module, Why)
     after 0 ->
             broken(Module, Outcome)
+    end.
+
+%% What EUnit makes of `{module, m}', but without `m_tests', which has a run of its own.
+-spec tests(module()) -> term().
+tests(Module) ->
+    Tests = [case lists:last(Text) of
+                 $_ -> {?GENERATOR ++ Text, {generator, Module, Name}};
+                 _ -> {test, Module, Name}
+             end || {Name, _} = Export <- Module:module_info(exports), is_test(Export),
+                    Text <- [atom_to_list(Name)]],
+    case erlang:function_exported(Module, eunit_wrapper_, 1) of
+        true -> {generator, fun() -> Module:eunit_wrapper_(Tests) end};
+        false -> Tests
     end.
 
 -spec broken(module(), term()) -> counts().
@@ -67,7 +82,11 @@ start(Options) -> eunit_listener:start(?MODULE, Options).
 init(Options) -> proplists:get_value(state, Options).
 
 -spec handle_begin(group | test, data(), state()) -> state().
-handle_begin(_, _, State) -> State.
+handle_begin(_, Data, {Runner, Test} = State) ->
+    case description(Data) of
+        ?GENERATOR ++ Name -> {Runner, Test#{function => Name}};
+        _ -> State
+    end.
 
 -spec handle_end(group | test, data(), state()) -> state().
 handle_end(_, Data, State) ->
@@ -114,20 +133,21 @@ aborted({no_such_function, Function}) -> {said, "no such function", Function};
 aborted(Why) -> {said, "cancelled", Why}.
 
 -spec report(data(), lfe_native_test_failure:cause(), state()) -> state().
-report(Data, Cause, {_, Module} = State) ->
-    Named = case proplists:get_value(source, Data) of
-                %% The name of a closure says nothing.
-                {lfe_native_fun, _, _} -> #{module => Module};
-                {Own, Name, _} -> maps:merge(#{module => Own}, function(atom_to_list(Name)));
-                _ -> #{module => Module}
-            end,
-    Title = [{title, Text} || Text <- [proplists:get_value(desc, Data)], Text =/= undefined,
-                              string:prefix(Text, "module '") =:= nomatch],
+report(Data, Cause, {_, Current} = State) ->
+    %% The name of a closure says nothing, and that of a fun begins with a dash.
+    Named = hd([#{module => Module, function => Text}
+                || {Module, Name, _} <- [proplists:get_value(source, Data)],
+                   Module =/= lfe_native_fun, [First | _] = Text <- [atom_to_list(Name)],
+                   First =/= $-] ++ [Current]),
+    Title = [{title, Text} || [_ | _] = Text <- [description(Data)],
+                              not lists:prefix(?GENERATOR, Text)],
     Others = [Pair || {Key, _} = Pair <- Data, Key =:= line orelse Key =:= output],
     lfe_native_test_failure:report(maps:merge(Named, maps:from_list(Title ++ Others)), Cause),
     State.
 
-%% Erlang's compiler names a fun after the function that holds it, as `-f/0-fun-1-'.
--spec function(string()) -> #{function := string()}.
-function("-" ++ Name) -> #{function => lists:takewhile(fun(C) -> C =/= $/ end, Name)};
-function(Name) -> #{function => Name}.
+-spec description(data()) -> string().
+description(Data) ->
+    case proplists:get_value(desc, Data) of
+        undefined -> "";
+        Given -> hd([Text || Text <- [unicode:characters_to_list(Given)], is_list(Text)] ++ [""])
+    end.

@@ -1,7 +1,7 @@
 %% @doc Words the failure of a test: which test, where, and what it expected and got.
 -module(lfe_native_test_failure).
 
--export([report/2, at/3, has_missed_a_module/0]).
+-export([report/2, at/3, has_met_undef/0]).
 -export_type([test/0, cause/0]).
 
 -type test() :: #{module := module(), function => string(), title => unicode:chardata(),
@@ -25,8 +25,7 @@ report(Test, Cause) ->
     Reason = case Cause of {raised, _, Raised, _} -> Raised; _ -> none end,
     %% The excerpt says all that there is to say of an assertion's own frame.
     Callers = case Assertion of #{line := _} -> []; #{} -> Stack end,
-    _ = [persistent_term:put(?MODULE, true)
-         || Reason =:= undef, [{Module, _, _, _} | _] <- [Stack], not erlang:module_loaded(Module)],
+    _ = [persistent_term:put(?MODULE, true) || has_undef(lfe_native_excerpt:term(Reason))],
     show(Place, [name(Test), ": ", What], {Reason, lists:map(fun shown/1, Callers)},
          Notes ++ output(Test)).
 
@@ -34,9 +33,14 @@ report(Test, Cause) ->
 -spec at(lfe_native_test_place:place(), unicode:chardata(), Reason :: term()) -> ok.
 at(Place, Message, Reason) -> show(Place, Message, {Reason, []}, []).
 
-%% @doc Whether a test has failed for want of a module.
--spec has_missed_a_module() -> boolean().
-has_missed_a_module() -> persistent_term:get(?MODULE, false).
+%% @doc Whether a test has failed for want of a function, which a missing dependency may explain.
+-spec has_met_undef() -> boolean().
+has_met_undef() -> persistent_term:get(?MODULE, false).
+
+%% The code under test may have caught it, and returned `{error, undef}'.
+-spec has_undef(term()) -> boolean().
+has_undef(Reason) when is_tuple(Reason) -> lists:any(fun has_undef/1, tuple_to_list(Reason));
+has_undef(Reason) -> Reason =:= undef.
 
 -spec show(lfe_native_test_place:place(), unicode:chardata(), {term(), [tuple()]},
            [unicode:chardata()]) -> ok.

@@ -118,6 +118,19 @@ report({bad_module, Place, Why}, _) ->
     lfe_native_test_failure:at(Place, lfe_native_error:in_words(Why), none);
 report({exception, error, {bad_include, Included, {syntax, _, _} = Fault}, _}, _) ->
     report(Fault, Included);
+report({exception, error, {expand_macro, _, undef}, [{_, _, _, _} | _] = Stack}, File) ->
+    report({exception, error, undef, Stack}, File);
+report({erlang, Messages} = Why, File) ->
+    case re:run(Messages, "^(/.*):(\\d+):(\\d+): (.*)",
+                [unicode, global, multiline, {capture, all_but_first, list}]) of
+        {match, Faults} ->
+            lists:foreach(fun([In, Line, Column, Message]) ->
+                                  At = {list_to_integer(Line), list_to_integer(Column)},
+                                  report({syntax, At, Message}, In)
+                          end, Faults);
+        nomatch ->
+            report_plainly(Why, File)
+    end;
 report({exception, Class, Reason, Stack}, File) ->
     Words = ["cannot load ", shown(File), ": ", lfe_native_error:in_words(Class, Reason, Stack)],
     Places = [{In, Line, Column}
@@ -127,5 +140,9 @@ report({defined_in, Module, Other}, File) ->
     lfe_native_report:plain(["cannot load ", shown(File), ": ", shown(Other),
                              " also defines the module ", atom_to_list(Module)]);
 report(Why, File) ->
+    report_plainly(Why, File).
+
+-spec report_plainly(term(), string()) -> ok.
+report_plainly(Why, File) ->
     lfe_native_report:plain(["cannot load ", shown(File), ": ",
                              lfe_native_project_source:in_words(Why)]).

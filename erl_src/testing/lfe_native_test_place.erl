@@ -108,7 +108,7 @@ test(#{function := Name}, File) ->
 test(#{}, _) ->
     [].
 
-%% Of a closure that a generator gave, EUnit may know nothing more.
+%% A macro or an include may have defined the test.
 -spec module(string()) -> [position()].
 module(File) ->
     [{N, 0} || {N, Text} <- lists:enumerate(lines(File)),
