@@ -21,7 +21,7 @@ check(Module) ->
 %% @doc The module with only what is sound of its attributes, and the faults of the rest.
 -spec sift(#module{}) -> {#module{}, [{lfe_native_module_text:place(), term()}]}.
 sift(#module{attributes = Attributes} = Module) ->
-    Defined = maps:from_keys(defined(Module), []),
+    Defined = maps:from_keys(defined(Module) ++ provided(Module), []),
     Judged = [{Place, Part, faults(Part, Defined)}
               || {Attribute, Place} <- Attributes, Part <- parts(Attribute, Defined)],
     {Module#module{attributes = [{Part, Place} || {Place, Part, []} <- Judged]},
@@ -47,10 +47,9 @@ faults(Attribute, Defined) ->
 -spec named(term()) -> [key()].
 named([export, all]) -> [];
 named([export | Functions]) -> lists:map(fun key/1, Functions);
-named([on_load, [Name, 0]]) -> [key([Name, 0])];
+named([on_load, [Name, 0]]) when Name =/= module_info, Name =/= '__struct__' -> [key([Name, 0])];
 named([import | Clauses]) -> each(fun import/1, Clauses);
 named(['module-alias' | Pairs]) -> each(fun([M, A]) when is_atom(M), is_atom(A) -> ok end, Pairs);
-named(['export-macro' | Names]) -> each(fun(Name) when is_atom(Name) -> ok end, Names);
 named([Name | Values]) when is_atom(Name), Name =/= on_load, length(Values) >= 0 -> [].
 
 -spec import(term()) -> [].
@@ -70,6 +69,12 @@ key([Name, Arity]) when is_atom(Name), is_integer(Arity), Arity >= 0 -> {Name, A
 -spec defined(#module{}) -> [key()].
 defined(#module{functions = Functions}) -> [{Name, Arity} || {{Name, Arity, _}, _} <- Functions].
 
+%% Those that it has without defining them. It may name them among its exports too.
+-spec provided(#module{}) -> [key()].
+provided(#module{struct = Struct} = Module) ->
+    (?STANDARD_FUNCTIONS ++ [{'__struct__', Arity} || Struct =/= none, Arity <- [0, 1]])
+        -- defined(Module).
+
 -spec values(atom(), #module{}) -> list().
 values(Name, #module{attributes = Attributes}) ->
     [Value || {[Other | Values], _} <- Attributes, Other =:= Name, Value <- Values].
@@ -82,7 +87,7 @@ exports(Module) ->
     lists:usort(case lists:member(all, Values) orelse lists:member(export_all, options(Module)) of
                     true -> defined(Module);
                     false -> Tests ++ lists:map(fun key/1, Values)
-                end).
+                end) -- provided(Module).
 
 -spec options(#module{}) -> list().
 options(Module) -> lists:flatten(values(compile, Module)).
