@@ -99,6 +99,10 @@ records(Config) ->
               ["3:20: error: record pont undefined; did you mean point?"]},
              {accessor, Point ++ "(defun f (p) (point-tpo p))",
               ["3:15: error: function point-tpo/1 undefined; did you mean point-top?"]},
+             {default, "(defrecord r (a none)\n  (b (g)))\n(defun f () (make-r))",
+              ["2:17: error: symbol none is unbound", "3:7: error: function g/0 undefined"]},
+             {structs, "(defstruct a)\n(defstruct b)",
+              ["3:1: error: the module has a struct already"]},
              {twice, Point ++ "(defrecord point a a)",
               ["3:12: error: record point is already defined",
                "3:18: error: field a is already defined in record point"]}], 1).
@@ -115,6 +119,9 @@ definitions(Config) ->
               ["3:8: error: function f/0 is already defined or imported",
                "4:8: error: function f/0 is already defined or imported",
                "4:13: error: symbol x is unbound"]},
+             {macro, "(defmodule macro (export-macro out))\n(defmacro in () x)\n"
+                     "(defmacro out (form) `(list ,from))",
+              ["3:30: error: symbol from is unbound; did you mean form?"]},
              {spec, "(defspec (f 1) (((any)) (any)))", ["2:11: error: function f/1 undefined"]},
              {arity, "(defun f (x) (f x (lenght x)))",
               ["2:15: error: function f/2 undefined; did you mean f/1?",
@@ -158,6 +165,7 @@ what_the_compiler_accepts_has_no_fault(Config) ->
              {guard, "(defrecord r a)\n(defun f ((x) (when (is_record x 'r)) (r-a x)))", []},
              {macros, "(defmodule macros (export-macro bind))\n"
                       "(defmacro bind (v e) `(let ((,v 1)) ,e))", []},
+             {standard, "(defmodule standard (export (module_info 0)))", []},
              {user, "(defun f () (macros:bind x (+ x 1)))", []},
              {wide, "(defun f () (lambda (a b c d e f g h i j k l m n o p q r s t u v) a))", []},
              {with_struct, "(defstruct a)\n(defun f () (struct with_struct a 1))", []}], 0).
@@ -172,7 +180,9 @@ scripts(Config) ->
            {lexical, "(defun main (args) (let ((x 1)) (f)))\n(defun f () x)",
             ["2:13: error: symbol x is unbound"]},
            {own, "(defmodule own (export (f 0)))\n(defun f () 1)\n(own:f)\n(own:g)",
-            ["4:2: error: function own:g/0 undefined"]}], 1).
+            ["4:2: error: function own:g/0 undefined"]},
+           {windows, "#!/usr/bin/env lfe-native\r\n(list 1\r\n\tx)\r\n",
+            ["3:2: error: symbol x is unbound"]}], 1).
 
 erlang_files(Config) ->
     expect(Config,
@@ -238,6 +248,12 @@ a_terminal_gets_excerpts(Config) ->
                        ["error: malformed if form", "s.lfe:1:1", "1 | (if 1)", "^^^^^^",
                         "warning: module gone not found", "2 | (gone:f)"]),
     ?assertEqual(1, terminal:exit_status(Port)).
+
+the_manual_shows_real_output(Config) ->
+    Page = support:path("docs/checking.md"),
+    [Output] = docs_SUITE:found(Page, "```text\n(.*?)```"),
+    expect(Config, [?CONFIG, {"src/cart.lfe", docs_SUITE:found(Page, "```lisp\n(.*?)```")}], "", 1,
+           string:lexemes(Output, "\n")).
 
 the_examples_have_no_fault(_) ->
     ?assertEqual({0, <<>>, <<>>},

@@ -2,7 +2,7 @@
 -module(lfe_native_lint_code).
 
 -export([expand/3, analyse/3, findings/4, failure/2, lost/1, is_lost/2, near_function/2]).
--export_type([lost/0]).
+-export_type([lost/0, context/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_lint.hrl").

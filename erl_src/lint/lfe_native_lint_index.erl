@@ -34,7 +34,7 @@ with(Project, Files, Work) ->
         %% Another project may have modules of the same names.
         _ = [{code:purge(Module), code:delete(Module)}
              || {?MODULE, {loaded, Module}} <- get_keys()],
-        _ = [code:del_path(Folder) || Folder <- code:get_path() -- Path],
+        _ = code:set_path(Path),
         _ = [erase(Key) || {?MODULE, _} = Key <- get_keys()]
     end.
 

@@ -10,6 +10,9 @@
 -type key() :: {atom(), arity()}.
 -type lost() :: lfe_native_lint_code:lost().
 -type note() :: lfe_native_module_text:note().
+-type taken() :: {lfe_native_toplevel:item(), lfe_native_module_text:place()}.
+%% As a survey has it, with `{Item, Env}' for its definition.
+-type unexpanded() :: {lfe_native_env:function_def(), lfe_native_module_text:place()}.
 -type finding() :: #fault{} | #remote_call{} | #behaviour{}.
 
 %% A module with its sound attributes, and what loading makes of it if its functions are empty.
@@ -33,7 +36,8 @@ survey(File, IsCompiled, Options) ->
     Findings =
         fun() when Modules =:= []; Expressions =/= [], not IsCompiled ->
                 [Fault || #frame{faults = Faults} <- Frames,
-                          #fault{reason = {not_defined, _}} = Fault <- unexcused(Faults, Unread)]
+                          #fault{reason = {Tag, _}} = Fault <- unexcused(Faults, Unread),
+                          Tag =:= not_defined orelse Tag =:= bad_attribute]
                     ++ lfe_native_lint_script:findings(Forms, File, Unread, Options);
            () ->
                 failures(Failed, Unread)
@@ -143,35 +147,69 @@ findings(#frame{made = none, faults = Faults}, _, Lost, _) ->
 findings(#frame{module = #module{name = Own} = Module, made = #{env := Env}, faults = Faults},
          Notes, Lost, Given) ->
     Taken = [{Item, Place} || {taken, In, Item, Place} <- Notes, In =:= Own],
-    Imports = lfe_native_module_attributes:imports(Module),
+    Imports = [{F, Arity} || {F, Arity, _, _} <- lfe_native_module_attributes:imports(Module)],
     Context = #{lost => Lost, records => Module#module.records,
-                names => fun() ->
-                                 keys(Module) ++ [{F, Arity} || {F, Arity, _, _} <- Imports]
-                                     ++ Module#module.macros
-                         end},
-    Expanded = [{Name, Arity, {Form, Place},
-                 lfe_native_lint_code:expand({Form, maps:merge(Given, Options)}, Before, Place)}
-                || {{Name, Arity, {{Form, Options}, Before}}, Place} <- Module#module.functions],
-    Resolved = lfe_native_module_names:resolved(
-                 [{{Name, Arity, Def}, {Source, Earlier}}
-                  || {Name, Arity, Source, {Def, Earlier}} <- Expanded], Module),
+                names => fun() -> keys(Module) ++ Imports ++ Module#module.macros end},
+    Check = fun(Functions, Names) -> check(Functions, Module, Names, Given, Context) end,
+    Defaults = Check(defaults(Taken, Module), Env),
+    %% A default is also part of each function that makes its record.
+    Known = lists:map(fun subject/1, Defaults),
     unexcused(Faults ++ declarations(Taken, Module), Lost)
         ++ [#behaviour{place = Place, name = Name, module = Own}
             || {Place, Name} <- lfe_native_module_attributes:behaviours(Module)]
-        ++ [Finding || {{_, _, Def}, {{_, Place} = Source, Earlier}} <- Resolved,
-                       Found <- [lfe_native_lint_code:analyse(Def, Place, Env)],
-                       Finding <- lfe_native_lint_code:findings(Found, Source, Earlier, Context)].
+        ++ Defaults
+        ++ [Finding || Finding <- Check(Module#module.functions, Env),
+                       not lists:member(subject(Finding), Known)]
+        ++ [Finding || [_ | _] = Macros <- [exported_macros(Taken, Module)],
+                       Finding <- Check(Macros, lfe_native_env:merge(Module#module.env, Env))].
+
+-spec subject(#fault{} | #remote_call{}) -> term().
+subject(#fault{reason = Reason}) -> Reason;
+subject(#remote_call{target = Target}) -> Target.
+
+-spec check([unexpanded()], #module{}, env(), lfe_native_expand:options(),
+            lfe_native_lint_code:context()) -> [#fault{} | #remote_call{}].
+check(Functions, Module, Env, Given, Context) ->
+    Expanded = [{{Name, Arity, Def}, {{Form, Place}, Earlier}}
+                || {{Name, Arity, {{Form, Options}, Before}}, Place} <- Functions,
+                   Item <- [{Form, maps:merge(Given, Options)}],
+                   {Def, Earlier} <- [lfe_native_lint_code:expand(Item, Before, Place)]],
+    Resolved = lfe_native_module_names:resolved(Expanded, Module),
+    [Finding || {{_, _, Def}, {{_, Place} = Source, Earlier}} <- Resolved,
+                Analysis <- [lfe_native_lint_code:analyse(Def, Place, Env)],
+                Finding <- lfe_native_lint_code:findings(Analysis, Source, Earlier, Context)].
+
+%% Those of each record, as the body of a function.
+-spec defaults([taken()], #module{}) -> [unexpanded()].
+defaults(Taken, #module{env = Env}) ->
+    [{{lambda, 0, {{['define-function', lambda, [], [lambda, [] | Forms]], Options}, Env}}, Place}
+     || {{['define-record', _, Fields], Options}, Place} <- Taken, is_proper(Fields),
+        [_ | _] = Forms <- [[Default || [_, Default | _] <- Fields]]].
+
+%% As for a compiler, the body of a macro is code of the module only if it is exported.
+-spec exported_macros([taken()], #module{}) -> [unexpanded()].
+exported_macros(Taken, #module{env = Env} = Module) ->
+    Exported = lfe_native_module_attributes:exported_macros(Module),
+    [{{Name, 2, {{['define-function', Name, [], Def], Options}, Env}}, Place}
+     || {{['define-macro', Name, _, Def], Options}, Place} <- Taken,
+        lists:member(Name, Exported), lfe_native_env:macro(Name, Env) =:= {ok, Def}].
+
+-spec is_proper(term()) -> boolean().
+is_proper(List) when length(List) >= 0 -> true;
+is_proper(_) -> false.
 
 %% Loading lets the last definition of a record count, and passes over specs. A compiler does not.
--spec declarations([{lfe_native_toplevel:item(), lfe_native_module_text:place()}], #module{}) ->
-          [#fault{}].
+-spec declarations([taken()], #module{}) -> [#fault{}].
 declarations(Taken, Module) ->
     Records = [{Name, Fields, Place} || {{['define-record', Name, Fields], _}, Place} <- Taken],
     Defined = maps:from_keys(keys(Module), []),
+    Structs = [Place || {{['define-struct', _], _}, Place} <- Taken],
     [#fault{place = Place, reason = {record_twice, Name}}
      || {Name, _, Place} <- Records -- lists:ukeysort(1, Records)]
+        ++ [#fault{place = Place, reason = struct_twice}
+            || [_ | Later] <- [Structs], Place <- Later]
         ++ [#fault{place = Place, reason = {field_twice, Name, Field}}
-            || {Name, Fields, Place} <- Records, is_list(Fields),
+            || {Name, Fields, Place} <- Records, is_proper(Fields),
                Names <- [[case Each of [First | _] -> First; _ -> Each end || Each <- Fields]],
                Field <- lists:usort(Names -- lists:usort(Names))]
         ++ [#fault{place = Place, reason = {not_defined, {Name, Arity}},

@@ -133,6 +133,8 @@ words({missing_callback, Name, Function}, _) ->
     ["the callback ", name(Function), " of the behaviour ", name(Name), " is not exported"];
 words({record_twice, Name}, _) ->
     ["record ", printed(Name), " is already defined"];
+words(struct_twice, _) ->
+    "the module has a struct already";
 words({field_twice, Name, Field}, _) ->
     ["field ", printed(Field), " is already defined in record ", printed(Name)];
 words({bad_form, 'define-function'}, _) ->
