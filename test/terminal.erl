@@ -9,7 +9,7 @@ start(Dir, Command, Env) ->
     Line = ["stty cols 200 rows 50; PATH=", support:quoted(support:path("bin")), ":$PATH; ",
             Command],
     Base = [{"TERM", "xterm"}, {"SHELL", "/bin/sh"}, {"NO_COLOR", false}, {"ERL_FLAGS", false},
-            {"ERL_AFLAGS", false}],
+            {"ERL_AFLAGS", false}, {"XDG_CACHE_HOME", filename:join(Dir, ".cache")}],
     Port = open_port({spawn_executable, os:find_executable("script")},
               [{args, ["-qefc", unicode:characters_to_binary(Line), "/dev/null"]}, {cd, Dir},
                {env, maps:to_list(maps:from_list(Base ++ Env))}, exit_status, binary,

@@ -7,6 +7,7 @@
 
 %% Any of LFE's modules would do but `lfe_eval', which is also ours.
 -define(LANDMARK, "lfe_env.beam").
+-define(MAX_LINKS, 40).
 
 -spec ebin() -> {ok, file:filename()} | error.
 ebin() ->
@@ -33,7 +34,16 @@ under(Home) ->
 
 -spec beside(file:filename() | false) -> [file:filename()].
 beside(false) -> [];
-beside(Command) -> under(filename:dirname(filename:dirname(lfe_native_folders:real(Command)))).
+beside(Command) -> under(filename:dirname(filename:dirname(resolve(Command, ?MAX_LINKS)))).
+
+%% Any evaluation may come here, so this calls no module of a later stage of loading.
+-spec resolve(file:filename(), non_neg_integer()) -> file:filename().
+resolve(Path, Hops) ->
+    case file:read_link(Path) of
+        {ok, Target} when Hops > 0 ->
+            resolve(filename:absname(Target, filename:dirname(Path)), Hops - 1);
+        _ -> Path
+    end.
 
 %% @doc Put LFE last on the code path, unless it is there. False if there is none.
 -spec add_to_path() -> boolean().

@@ -19,7 +19,9 @@
                          resource := string() | none,
                          config := config(),
                          source_dirs := [folder()],
-                         test_dirs := [folder()]}.
+                         test_dirs := [folder()],
+                         %% rebar3 looks deeper in `test' for LFE, but for Erlang only if told to.
+                         erlang_test_dirs := [folder()]}.
 
 -record(project, {root :: string(),
                   is_plain :: boolean(),
@@ -31,7 +33,6 @@
 -opaque project() :: #project{}.
 
 -define(CONFIG, lfe_native_rebar_config).
--define(EXTENSIONS, [".lfe", ".erl"]).
 
 %%% Finding a project.
 
@@ -84,7 +85,8 @@ again(#project{root = Root, is_plain = true} = Project) ->
     Flat = fun(Names) -> [{under(Root, Name), false} || Name <- Names] end,
     {ok, Project#project{applications = [#{name => '', kind => own, dir => Root, resource => none,
                                            config => [], source_dirs => Flat([".", "src"]),
-                                           test_dirs => Flat(["test"])}]}};
+                                           test_dirs => Flat(["test"]),
+                                           erlang_test_dirs => Flat(["test"])}]}};
 again(#project{root = Root, profiles = Profiles} = Project) ->
     case ?CONFIG:read(Root) of
         {ok, Config} ->
@@ -162,10 +164,14 @@ application(Kind, Dir, Config) ->
     Test = filename:join(Dir, "test"),
     IsTest = fun({Folder, _}) -> is_within(Folder, Test) end,
     {Tests, Others} = lists:partition(IsTest, Sources ++ Extra),
+    WithTest = fun(Recursive) ->
+                       [Folder || Kind =:= own,
+                                  Folder <- lists:ukeysort(1, Tests ++ [{Test, Recursive}])]
+               end,
     #{name => list_to_atom(Name), kind => Kind, dir => Dir, config => Config,
       resource => hd(Resources ++ [none]),
       source_dirs => if Kind =:= own -> Others; true -> Sources end,
-      test_dirs => [Folder || Kind =:= own, Folder <- lists:ukeysort(1, Tests ++ [{Test, true}])]}.
+      test_dirs => WithTest(true), erlang_test_dirs => WithTest(false)}.
 
 -spec under(string(), string()) -> string().
 under(Dir, Path) ->
@@ -192,21 +198,27 @@ applications(#project{applications = Applications}) -> Applications.
 
 %% @doc Its own `.lfe' and `.erl' files, but for those of `test_sources/1'.
 -spec sources(project()) -> [string()].
-sources(Project) -> own_files(source_dirs, Project) -- test_sources(Project).
+sources(Project) -> own_files(fun source_files/1, Project) -- test_sources(Project).
 
 %% @doc Those in its `test' folders.
 -spec test_sources(project()) -> [string()].
-test_sources(Project) -> own_files(test_dirs, Project).
+test_sources(Project) -> own_files(fun test_files/1, Project).
 
--spec own_files(source_dirs | test_dirs, project()) -> [string()].
-own_files(Key, #project{applications = Applications}) ->
-    lists:uniq([File || #{kind := own, Key := Folders} <- Applications,
-                        File <- files_in(Folders, ?EXTENSIONS)]).
+-spec own_files(fun((application()) -> [string()]), project()) -> [string()].
+own_files(Files, #project{applications = Applications}) ->
+    lists:uniq([File || #{kind := own} = App <- Applications, File <- Files(App)]).
 
 %% @doc The source files of one application, with its tests in the test profile.
 -spec files(application(), project()) -> [string()].
-files(#{source_dirs := Sources, test_dirs := Tests}, #project{profiles = Profiles}) ->
-    files_in(Sources ++ [Folder || lists:member(test, Profiles), Folder <- Tests], ?EXTENSIONS).
+files(App, #project{profiles = Profiles}) ->
+    source_files(App) ++ [File || lists:member(test, Profiles), File <- test_files(App)].
+
+-spec source_files(application()) -> [string()].
+source_files(#{source_dirs := Folders}) -> files_in(Folders, [".lfe", ".erl"]).
+
+-spec test_files(application()) -> [string()].
+test_files(#{test_dirs := ForLfe, erlang_test_dirs := ForErlang}) ->
+    lists:sort(files_in(ForLfe, [".lfe"]) ++ files_in(ForErlang, [".erl"])).
 
 -spec files_in([folder()], [string()]) -> [string()].
 files_in(Folders, Extensions) ->

@@ -44,12 +44,14 @@ report_death(Reason) ->
             lfe_native_report:exception(error, Why, Trace, #{}, []);
         _ -> lfe_native_report:exception(exit, Reason, [], #{}, [])
     end,
+    lfe_native_shortfalls:explain(Reason, []),
     lfe_native_exit:finish(?FAILURE).
 
 %% @doc The node's `-user' on a terminal: LFE's shell if there is one, else our own.
 -spec start() -> term().
 start() ->
     Shell = {lfe_native_repl, start, [terminal]},
+    lfe_native_repl_history:enable(),
     %% The argument changed with the terminal driver, in OTP 26.
     User = case list_to_integer(erlang:system_info(otp_release)) of
                Release when Release >= 26 -> apply(user_drv, start, [#{initial_shell => Shell}]);
@@ -147,6 +149,8 @@ dispatch(["--dump" | _]) ->
     fail(["usage: lfe-native --dump ", stages(), " FILE"], ?USAGE);
 dispatch(["-e", Expression | Args]) ->
     Run = fun(Forms, File, _, Env) ->
+                  _ = lfe_native_autoload:start(".", #{}),
+                  lfe_native_autoload:open_for(Forms),
                   {Value, _} = lfe_native_toplevel:run_forms(Forms, File, Env),
                   io:put_chars([lfe_native_print:term(Value), $\n])
           end,
@@ -194,6 +198,7 @@ execute({ok, Text}, File, Args, Run) ->
             0;
         Class:Reason:Stack ->
             lfe_native_report:exception(Class, Reason, Stack, #{File => Text}, []),
+            lfe_native_shortfalls:explain(Reason, Stack),
             ?FAILURE
     end.
 

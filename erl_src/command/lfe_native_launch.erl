@@ -105,7 +105,21 @@ start(Made, Path, Args) ->
             lfe_native_eval:core(body, [[prog1, Call]], Env, none);
         [] ->
             _ = [lfe_native_script:refuse_other_main(Env) || #{env := Env} <- Made],
+            lists:foreach(fun(Module) -> refuse_tests(Module, Path) end, Made),
             lists:foreach(fun(Module) -> describe(Module, Path) end, Made)
+    end.
+
+%% To list the exports and succeed would look as if the tests had passed.
+-spec refuse_tests(made(), string()) -> ok.
+refuse_tests(#{name := Module, exports := Exports}, Path) ->
+    IsTest = fun(Name) -> lists:suffix("_test", Name) orelse lists:suffix("_test_", Name) end,
+    case [Name || {Name, 0} <- Exports, IsTest(atom_to_list(Name))] of
+        [] ->
+            ok;
+        _ ->
+            lfe_native_report:plain(["the module ", atom_to_list(Module), " has tests and no main. "
+                                     "To run them:\n  lfe-native --test ", Path]),
+            lfe_native_exit:halt(1)
     end.
 
 -spec describe(made(), string()) -> ok.

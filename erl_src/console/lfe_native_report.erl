@@ -1,7 +1,7 @@
 %% @doc Reports a failure on standard error, with its place in the source.
 -module(lfe_native_report).
 
--export([syntax/3, exception/5, failure/5, plain/1]).
+-export([syntax/3, exception/5, failure/5, plain/1, device/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 
@@ -153,7 +153,7 @@ rendered(Report) ->
     #done{value = Text} = lfe_native_nif:task(#render{report = Report}),
     Text.
 
-%% Under the terminal driver, standard error would race with the next prompt.
+%% @doc Under the terminal driver, standard error would race with the next prompt.
 -spec device() -> standard_io | standard_error.
 device() ->
     case init:get_argument(user) of

@@ -12,6 +12,9 @@
 
 -include("lfe_native_project.hrl").
 
+%% OTP's libraries that know nothing of a program's code. Its tools, such as EUnit, do.
+-define(BASIC, [stdlib, kernel, crypto, public_key, asn1, ssl, ssh, inets, xmerl]).
+
 -type source() :: lfe_native_first_use:source().
 
 %% @doc From now on, the node finds the modules, applications and includes of `Project'.
@@ -86,7 +89,6 @@ keep_table() ->
 
 -spec replace_error_handler() -> ok.
 replace_error_handler() ->
-    true = ets:insert(?TABLE, {basic, [code:lib_dir(App) ++ "/ebin/" || App <- [stdlib, kernel]]}),
     %% The handler cannot load what it needs itself.
     _ = [code:ensure_loaded(Module) || Module <- [lfe_native_code, persistent_term]],
     Stubs = [{Name, Arity, [Name]}
@@ -112,14 +114,11 @@ is_basic("lfe_native_" ++ _) ->
 is_basic(Name) when Name =:= "lfe_native"; Name =:= "lfe_eval" ->
     true;
 is_basic(Name) ->
-    %% The table goes when the node begins to stop.
-    try ets:lookup_element(?TABLE, basic, 2) of
-        Folders ->
-            lists:any(fun(Ebin) -> erl_prim_loader:read_file_info(Ebin ++ Name ++ ".beam") =/= error
-                      end, Folders)
-    catch
-        error:badarg -> true
-    end.
+    Has = fun(Dir) ->
+                  is_list(Dir) andalso
+                      erl_prim_loader:read_file_info(Dir ++ "/ebin/" ++ Name ++ ".beam") =/= error
+          end,
+    lists:any(fun(Application) -> Has(code:lib_dir(Application)) end, ?BASIC).
 
 %% @doc Does the work of each function of `error_handler'.
 -spec handle(atom(), [term()]) -> term().

@@ -1,6 +1,5 @@
 %% The public table that holds the claims on files, and what is known of the project:
 %%
-%%   {basic, Folders}             where OTP's kernel and stdlib are
 %%   {origin, Path}               the file or folder that the command was given
 %%   {{own, Module}, Source}      a module that this file defines
 %%   {{defined, Stamp}, Modules}  what a file defines

@@ -10,7 +10,7 @@
 -type application() :: lfe_native_project:application().
 
 %% It outlives the node, however that ends, and so sees its input close.
--define(CLEANER, "exec 2>/dev/null; read -r _; rm -rf -- \"$0\"").
+-define(CLEANER, "exec 2>/dev/null; trap '' HUP INT TERM; echo; read -r _; rm -rf -- \"$0\"").
 
 %% @doc Takes each application with its source files. Gives a sentence for each failure.
 -spec put_on_path([{application(), [string()]}]) -> [string()].
@@ -124,8 +124,10 @@ remove_at_exit(Folder) ->
         spawn_monitor(fun() ->
                               %% An application's processes are killed when it stops.
                               group_leader(whereis(init), self()),
-                              _ = open_port({spawn_executable, "/bin/sh"},
-                                            [{args, ["-c", ?CLEANER, Folder]}]),
+                              Port = open_port({spawn_executable, "/bin/sh"},
+                                               [{args, ["-c", ?CLEANER, Folder]}, eof]),
+                              %% It would not start at all if the node ended first.
+                              receive {Port, _} -> ok end,
                               Caller ! {self(), started},
                               receive after infinity -> ok end
                       end),

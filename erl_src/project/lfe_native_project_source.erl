@@ -30,7 +30,7 @@ source(Module, File) ->
                       end
               end,
     Attempt = fun(Step) ->
-                      [io:format(standard_error, "warning: cannot load ~ts: ~ts~n",
+                      [io:format(lfe_native_report:device(), "warning: cannot load ~ts: ~ts~n",
                                  [File, in_words(Why)])
                        || {error, Why} <- [attempt(File, Step)]]
               end,

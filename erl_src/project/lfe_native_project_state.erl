@@ -51,7 +51,7 @@ refresh() ->
                 {ok, Current} ->
                     open(Current);
                 {error, Why} ->
-                    io:format(standard_error, "warning: ~ts~n", [Why]),
+                    io:format(lfe_native_report:device(), "warning: ~ts~n", [Why]),
                     Stamps = [lfe_native_folders:stamp(File) || {File, _} <- Settings],
                     persistent_term:put(?MODULE, (opened())#{settings := Stamps})
             end

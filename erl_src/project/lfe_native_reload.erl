@@ -58,7 +58,7 @@ in_order(Notes) ->
 -spec uses(note(), note()) -> boolean().
 uses(#{file := File, stamps := Stamps}, #{modules := Modules}) ->
     Tools = [atom_to_binary(Module)
-             || Module <- Modules, Module =/= '',
+             || Module <- Modules,
                 erlang:function_exported(Module, 'LFE-EXPAND-EXPORTED-MACRO', 3)
                     orelse erlang:function_exported(Module, parse_transform, 2)],
     Tools =/= [] andalso
@@ -72,8 +72,11 @@ uses(#{file := File, stamps := Stamps}, #{modules := Modules}) ->
 -spec mentions(string(), [binary()]) -> boolean().
 mentions(File, Names) ->
     case file:read_file(File) of
-        {ok, Text} -> binary:match(Text, Names) =/= nomatch;
-        {error, _} -> false
+        {ok, Text} ->
+            Words = binary:split(Text, [<<C>> || C <- " \t\r\n()[]{}:,'`|@"], [global, trim_all]),
+            lists:any(fun(Name) -> lists:member(Name, Words) end, Names);
+        {error, _} ->
+            false
     end.
 
 %% The source may have moved, or gone.

@@ -46,5 +46,5 @@ is_absence(_, _) ->
 print() ->
     #{project := Project, faults := Faults} = lfe_native_project_state:opened(),
     Shortfalls = [Text || Project =/= none, Text <- lfe_native_project:shortfalls(Project)],
-    lists:foreach(fun(Text) -> io:format(standard_error, "note: ~ts~n", [Text]) end,
+    lists:foreach(fun(Text) -> io:format(lfe_native_report:device(), "note: ~ts~n", [Text]) end,
                   lists:uniq(Faults ++ Shortfalls)).

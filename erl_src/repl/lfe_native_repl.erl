@@ -21,13 +21,13 @@
 -spec start(terminal | dumb) -> pid().
 start(Mode) ->
     spawn(fun() ->
+                  _ = lfe_native_autoload:start(".", #{}),
                   %% LFE's shell crashes at the end of input, which a dumb terminal can send.
                   case Mode =:= terminal andalso lfe_native_installed_lfe:add_to_path()
                       andalso lfe_native:enable() of
                       ok ->
                           process_flag(trap_exit, true),
-                          relay_signals(spawn_link(lfe_native_installed_lfe, call,
-                                                   [lfe_shell, server, []]));
+                          relay_signals(spawn_link(fun lfe_shell/0));
                       false ->
                           io:format("lfe-native ~ts; see (help), leave with (exit)~n",
                                     [maps:get(lfe_native, lfe_native:status())]),
@@ -37,6 +37,13 @@ start(Mode) ->
                           halt(1)
                   end
           end).
+
+-spec lfe_shell() -> term().
+lfe_shell() ->
+    lfe_native_shortfalls:explain_at_once(),
+    State = lfe_native_installed_lfe:call(lfe_shell, new_state,
+                                          ["lfe", [], lfe_native_repl_commands:for_lfe_shell()]),
+    lfe_native_installed_lfe:call(lfe_shell, server, [State]).
 
 %% LFE's shell ignores the terminal's interrupt, but survives the death of its evaluator.
 -spec relay_signals(pid()) -> true.
@@ -53,6 +60,7 @@ relay_signals(Shell) ->
 %% @doc Read and evaluate until the input ends. Gives the exit status.
 -spec run(mode()) -> 0 | 1.
 run(Mode) ->
+    _ = lfe_native_autoload:start(".", #{}),
     process_flag(trap_exit, true),
     _ = [io:setopts(Device, [{encoding, unicode}]) || Device <- [standard_io, standard_error]],
     loop(#repl{mode = Mode, env = lfe_native_repl_commands:env()}).
@@ -139,6 +147,7 @@ evaluator(Server, Env) ->
         {?MODULE, Name, Text, Inputs} ->
             {Status, Next} = case lfe_native_reader:read(Text, true, none) of
                                  {ok, Forms} ->
+                                     lfe_native_autoload:open_for(Forms),
                                      forms(Forms, list_to_binary(Name), Inputs, Env);
                                  {error, Fault} ->
                                      lfe_native_report:syntax(Fault, Name, Text),
@@ -162,6 +171,7 @@ forms([Top | Forms], Name, Inputs, Env) ->
         Class:Reason:Stack ->
             Names = lfe_native_repl_commands:suggestions(Env),
             lfe_native_report:exception(Class, Reason, Stack, Inputs, Names),
+            lfe_native_shortfalls:explain(Reason, Stack),
             {1, Env}
     end;
 forms([], _, _, Env) ->

@@ -2,7 +2,8 @@
 %% so a user's own definition of a name wins.
 -module(lfe_native_repl_commands).
 
--export([env/0, evaluate/3, functions/1, variables/1, suggestions/1, leave_with/1]).
+-export([env/0, for_lfe_shell/0, evaluate/3, leave_with/1]).
+-export([functions/1, variables/1, suggestions/1]).
 %% Called by the commands' definitions.
 -export([call/2]).
 
@@ -26,6 +27,8 @@ table() ->
     [{help, {function, [0]}, {lfe_or, help, fun help/1}, "(help)        show this"},
      {load, {function, [1]}, {own, fun([Name]) -> lfe_native_repl_files:load(Name) end},
       "(load file)   load a file's modules, with no compiling"},
+     {reload, {function, [0]}, {own, fun([]) -> lfe_native_repl_files:reload() end},
+      "(reload)      load the modules whose sources or includes have changed"},
      {slurp, {form, [1]}, {own, fun slurp/3},
       "(slurp file)  take in a file's functions, macros and records"},
      {unslurp, {form, [0]}, {own, fun unslurp/3}, "(unslurp)     go back to before the slurp"},
@@ -56,6 +59,10 @@ env() ->
     History = [{Name, []} || Name <- ['-', '+', '++', '+++', '*', '**', '***']],
     lists:foldl(fun({Name, Shape, _, _}, Env) -> bind(Name, Shape, Env) end,
                 lfe_native_env:add_vars(History, lfe_native_script:env("lfe", [])), table()).
+
+%% @doc What is added to LFE's own shell.
+-spec for_lfe_shell() -> env().
+for_lfe_shell() -> bind(reload, {function, [0]}, lfe_native_env:new()).
 
 -spec bind(atom(), shape(), env()) -> env().
 bind(Name, {function, Arities}, Env) ->

@@ -2,7 +2,7 @@
 %% thrown as `{lfe_native_repl_files, Message}'.
 -module(lfe_native_repl_files).
 
--export([read/1, load/1, definitions/1]).
+-export([read/1, load/1, reload/0, definitions/1]).
 
 -type env() :: lfe_native_env:env().
 %% The module so far, and whether a second one has begun.
@@ -27,7 +27,23 @@ read(Name) ->
 -spec load(term()) -> {ok, module()}.
 load(Name) ->
     {File, Forms} = read(Name),
-    {ok, lfe_native_load:forms_aloud(Forms, unicode:characters_to_list(File))}.
+    Path = unicode:characters_to_list(File),
+    Load = fun() -> lfe_native_load:forms_aloud(Forms, Path) end,
+    {ok, lfe_native_project_source:noting([], lfe_native_folders:real(Path), Load)}.
+
+%% @doc Gives the modules that were loaded again, or else those that could not be.
+-spec reload() -> {ok | error, [module()]}.
+reload() ->
+    Results = lfe_native_autoload:reload(),
+    case [{Module, Why} || {Module, {error, Why}} <- Results] of
+        [] ->
+            {ok, [Module || {Module, ok} <- Results]};
+        Failures ->
+            _ = [lfe_native_report:plain(["cannot load ", atom_to_list(Module), ": ",
+                                          lfe_native_project_source:in_words(Why)])
+                 || {Module, Why} <- Failures],
+            {error, [Module || {Module, _} <- Failures]}
+    end.
 
 -spec path(term()) -> string().
 path(Name) when is_atom(Name) ->
