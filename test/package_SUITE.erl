@@ -13,7 +13,8 @@
         "io:write(lists:map(lfe_native:run(\"(lambda (x) (* 2 x))\"), [21]))").
 
 all() -> [runs_with_no_rust, name_tells_the_release, runs_on_later_releases,
-          an_older_release_is_told, serves_as_a_rebar3_dependency, other_nif_is_refused,
+          an_older_release_is_told, serves_as_a_rebar3_dependency, ships_from_a_checkout,
+          other_nif_is_refused,
           missing_glibc_is_named, each_public_function_has_docs, hex_files_are_all_there].
 
 suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 20}}].
@@ -100,6 +101,23 @@ serves_as_a_rebar3_dependency(Config) ->
     ?assertEqual(<<"[42]">>, succeeds(Dir, packages:erl(Ebin, ?LOADS_AND_RUNS))),
     support:assert_has(succeeds(Dir, packages:erl(Ebin, "c:h(lfe_native, run, 1)")),
                        ["in a fresh environment"]).
+
+%% With the manual's lines.
+ships_from_a_checkout(Config) ->
+    unpacked(Config, "shipped/_checkouts"),
+    Dir = support:scratch(Config, "shipped"),
+    support:write(Dir, "rebar.config",
+                  "{deps, [lfe_native]}.\n{escript_incl_priv, [{lfe_native, \"*.so\"}]}.\n"
+                  "{relx, [{release, {tool, \"1\"}, [tool]}]}.\n"),
+    support:write(Dir, "src/tool.app.src",
+                  "{application, tool, [{description, \"x\"}, {vsn, \"1\"},\n"
+                  " {applications, [kernel, stdlib, lfe_native]}]}.\n"),
+    support:write(Dir, "src/tool.erl",
+                  "-module(tool). -export([main/1]).\n"
+                  "main(_) -> io:write(lfe_native:run(\"(* 6 7)\")).\n"),
+    Output = succeeds(Dir, "rebar3 do escriptize, release"),
+    ?assertEqual(nomatch, string:find(Output, "lfe_native: Source code not found")),
+    ?assertEqual(<<"42">>, succeeds(Dir, "mv _build/default/bin/tool . && rm -r _* && ./tool")).
 
 %% What the package says once its library has been edited.
 load_error(Config, Name, Pattern, Replacement) ->

@@ -64,7 +64,7 @@ write_project(Dir, Repository, HasLfe) ->
                              {extended_start_script, false}, {vm_args, "vm.args"}
                              | [{exclude_modules, [{lfe, [lfe_eval]}]} || HasLfe]]},
                      {escript_main_app, user_app},
-                     {escript_incl_extra, [{"lfe_native/priv/*.so", "_build/default/lib"}]}])},
+                     {escript_incl_priv, [{lfe_native, "*.so"}]}])},
              {"vm.args", "-noshell -mode embedded\n"},
              {"apps/user_app/src/user_app.app.src",
               Terms([{application, user_app,

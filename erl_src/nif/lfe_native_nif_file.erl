@@ -51,7 +51,7 @@ from_copy(File, Load) ->
             end;
         error ->
             {error, {missing, "the escript does not hold lfe_native/priv; "
-                              "add it with escript_incl_extra in rebar.config"}}
+                              "add it with escript_incl_priv in rebar.config"}}
     end.
 
 -spec load_copy(binary(), string(), fun((string()) -> outcome())) -> outcome().
