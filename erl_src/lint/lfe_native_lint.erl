@@ -87,7 +87,8 @@ walk(Folder) ->
              Path <- [filename:join(Folder, Name)],
              File <- case filelib:is_dir(Path) of
                          true -> [F || {error, _} <- [file:read_link(Path)], F <- of_folder(Path)];
-                         false -> [Path || lists:member(filename:extension(Name), [".lfe", ".erl"])]
+                         false -> [Path || lists:member(filename:extension(Name), [".lfe", ".erl"]),
+                                           filelib:is_regular(Path)]
                      end].
 
 -spec project(string()) -> project().

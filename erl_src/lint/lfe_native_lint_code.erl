@@ -31,18 +31,27 @@ expand({Form, #{source := {Origin, Marks}} = Options} = Item, Env, Place) ->
         {_, _, Def} -> {Def, []}
     catch
         Class:Reason:Stack ->
-            Calls = [Mark || {expand_macro, Call, _} <- [Reason], {Read, At} = Mark <- Marks,
-                             is_integer(At), Read =:= Call],
-            case Calls =/= [] andalso without(element(2, Reason), Form, Marks) of
+            Calls = [Mark || {error, {expand_macro, Call, _}} <- [{Class, Reason}],
+                             {Read, At} = Mark <- Marks, is_integer(At), is_written_as(Call, Read)],
+            case Calls =/= [] andalso without(element(1, hd(Calls)), Form, Marks) of
                 {Mended, More} when Mended =/= Form ->
                     Again = {Mended, Options#{source := {Origin, More}}},
                     {Def, Faults} = expand(Again, Env, Place),
-                    {Def, [#fault{place = marked(Mark, Origin, Place), reason = Reason}
-                            || Mark <- Calls] ++ Faults};
+                    #fault{reason = {_, _, Why}} = failure({Class, Reason, Stack}, Place),
+                    {Def, [#fault{place = marked(Mark, Origin, Place),
+                                  reason = {expand_macro, Read, Why}}
+                           || {Read, _} = Mark <- Calls] ++ Faults};
                 _ ->
                     {[lambda, []], [failure({Class, Reason, Stack}, Place)]}
             end
     end.
+
+-spec is_written_as(term(), term()) -> boolean().
+is_written_as([':', Module, Name | Args], [Head | Args])
+  when is_atom(Module), is_atom(Name), is_atom(Head) ->
+    atom_to_list(Head) =:= lists:concat([Module, ":", Name]);
+is_written_as(Call, Read) ->
+    Call =:= Read.
 
 %% Each list that is made anew is marked with the one that it replaces.
 -spec without(term(), term(), list()) -> {term(), list()}.

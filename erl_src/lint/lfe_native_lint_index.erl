@@ -40,8 +40,9 @@ with(Project, Files, Work) ->
 
 -spec own_files(project()) -> [string()].
 own_files(Project) ->
-    lists:map(fun lfe_native_folders:real/1,
-              lfe_native_project:sources(Project) ++ lfe_native_project:test_sources(Project)).
+    [lfe_native_folders:real(File)
+     || File <- lfe_native_project:sources(Project) ++ lfe_native_project:test_sources(Project),
+        filelib:is_regular(File)].
 
 %% While it is being worked out, a value is `Meanwhile', which ends any circle.
 -spec once(term(), Value, fun(() -> Value)) -> Value.
@@ -74,11 +75,13 @@ survey(File, #index{project = Project, compiled = Compiled} = Index) ->
 
 %% The expander would load the module of each remote call, to see whether it exports such a macro.
 -spec ask(term(), fun(() -> term()), string(), index()) -> term().
-ask([':', Module, Name | Args], Run, From, Index) when is_atom(Module), Module =/= lfe ->
+ask([':', Module, Name | Args] = Call, Run, From, Index) when is_atom(Module), Module =/= lfe ->
     IsMacro = case source(Module, From, Index) of
                   {From, _} -> false;
                   {File, #interface{macros = Macros}} ->
-                      lists:member(Name, Macros) andalso load_file(Module, File, Index);
+                      lists:member(Name, Macros)
+                          andalso (load_file(Module, File, Index)
+                                   orelse error({expand_macro, Call, {does_not_load, Module}}));
                   none -> lists:any(fun(#interface{macros = Macros}) -> Macros =/= [] end,
                                     compiled(Module))
               end,

@@ -183,7 +183,7 @@ check(Functions, Module, Env, Given, Context) ->
 -spec defaults([taken()], #module{}) -> [unexpanded()].
 defaults(Taken, #module{env = Env}) ->
     [{{lambda, 0, {{['define-function', lambda, [], [lambda, [] | Forms]], Options}, Env}}, Place}
-     || {{['define-record', _, Fields], Options}, Place} <- Taken, is_proper(Fields),
+     || {{['define-record', _, Fields], Options}, Place} <- Taken,
         [_ | _] = Forms <- [[Default || [_, Default | _] <- Fields]]].
 
 %% As for a compiler, the body of a macro is code of the module only if it is exported.
@@ -193,10 +193,6 @@ exported_macros(Taken, #module{env = Env} = Module) ->
     [{{Name, 2, {{['define-function', Name, [], Def], Options}, Env}}, Place}
      || {{['define-macro', Name, _, Def], Options}, Place} <- Taken,
         lists:member(Name, Exported), lfe_native_env:macro(Name, Env) =:= {ok, Def}].
-
--spec is_proper(term()) -> boolean().
-is_proper(List) when length(List) >= 0 -> true;
-is_proper(_) -> false.
 
 %% Loading lets the last definition of a record count, and passes over specs. A compiler does not.
 -spec declarations([taken()], #module{}) -> [#fault{}].
@@ -209,7 +205,7 @@ declarations(Taken, Module) ->
         ++ [#fault{place = Place, reason = struct_twice}
             || [_ | Later] <- [Structs], Place <- Later]
         ++ [#fault{place = Place, reason = {field_twice, Name, Field}}
-            || {Name, Fields, Place} <- Records, is_proper(Fields),
+            || {Name, Fields, Place} <- Records,
                Names <- [[case Each of [First | _] -> First; _ -> Each end || Each <- Fields]],
                Field <- lists:usort(Names -- lists:usort(Names))]
         ++ [#fault{place = Place, reason = {not_defined, {Name, Arity}},

@@ -141,6 +141,8 @@ words({bad_form, 'define-function'}, _) ->
     "bad function: it needs a list of symbols, or clauses with equally many patterns";
 words({expand_macro, Call, {undefined_function, {_, _, _}} = Reason}, Place) ->
     ["cannot expand ", printed(Call), ": ", words(Reason, Place)];
+words({expand_macro, Call, {does_not_load, Module}}, _) ->
+    ["cannot expand ", printed(Call), ": the module ", printed(Module), " does not load"];
 words({expand_macro, Call, function_clause}, _) ->
     ["cannot expand ", printed(Call), ": the macro does not take these arguments"];
 %% LFE has no other reason for most forms with a part missing or out of place.

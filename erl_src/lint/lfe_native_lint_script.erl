@@ -103,7 +103,7 @@ take({Form, _} = Item, Place, #script{env = Env, pieces = Pieces, records = Reco
             define(Item, Script#script{pieces = [Piece | Pieces]});
         {true, {function, _, _}, _} ->
             lfe_native_module_text:fault(Place, {bad_form, 'define-function'});
-        {true, _, ['define-record', Name, Fields]} ->
+        {true, _, ['define-record', Name, Fields]} when length(Fields) >= 0 ->
             define(Item, Script#script{records = [{Name, Fields} | Records]});
         {true, {Kind, _, _}, [Head | _]} ->
             is_whole(Kind, Form) orelse lfe_native_module_text:fault(Place, {bad_form, Head}),

@@ -122,10 +122,13 @@ add_function({Form, #{source := {File, Marks}} = Options}, Place,
 -spec add(item(), place(), #module{}) -> #module{}.
 add({['define-macro', Name, _, Def], _}, _, #module{macros = Macros, env = Env} = Module) ->
     Module#module{macros = [Name | Macros], env = lfe_native_env:add_macro(Name, Def, Env)};
-add({['define-record', Name, Fields], _}, _, #module{records = Records, env = Env} = Module) ->
+add({['define-record', Name, Fields], _}, _, #module{records = Records, env = Env} = Module)
+  when length(Fields) >= 0 ->
     Expanded = lists:last(lfe_native_expand:all(['define-record', Name, Fields], Env, none)),
     Module#module{records = [{Name, Expanded} | Records],
                   env = lfe_native_env:add_record(Name, Fields, Env)};
+add({['define-record', Name, _], _}, Place, _) ->
+    fault(Place, {bad_record, Name});
 add({['define-struct', Fields], _}, _, Module) when length(Fields) >= 0 ->
     Module#module{struct = Fields};
 add({['extend-module', Metas, Attributes], Options}, Place, Module)
