@@ -16,13 +16,16 @@
 -type versions() :: #{string() => version()}.
 
 -record(watch, {paths :: [string()], files :: fun(() -> [string()]), included = [] :: [string()],
-                versions = #{} :: versions(), running = none :: port() | none,
+                versions = #{} :: versions(), polls = 0 :: non_neg_integer(),
+                running = none :: port() | none,
                 next = none :: port() | none}).
 
 -define(FLAG, lfe_native_watched).
 -define(POLL_MS, 50).
-%% Polling a large project takes at most this share of the time.
--define(REST_FACTOR, 10).
+%% Looking for new files takes several times as long as looking at the known ones.
+-define(POLLS_PER_LISTING, 10).
+%% After a poll, rest this many times as long as it took, so that a large project costs no more.
+-define(REST_FACTOR, 5).
 -define(SETTLED_SECONDS, 2).
 
 %%% The node that watches
@@ -48,13 +51,21 @@ loop(#watch{running = Running, next = Next, versions = Before} = Watch, Rest) ->
         _ ->
             loop(Watch, Rest)
     after Rest ->
-            Files = fun() -> (Watch#watch.files)() ++ Watch#watch.included end,
-            {Us, Now} = timer:tc(fun() -> versions(Files(), Before) end),
-            Polled = Watch#watch{versions = Now},
+            {Us, Now} = timer:tc(fun() -> poll(Watch) end),
+            Polled = Watch#watch{versions = Now, polls = Watch#watch.polls + 1},
             loop(case changes(Before, Now) of
                      [] -> Polled;
                      Changed -> restart(Changed, Polled)
                  end, max(?POLL_MS, Us * ?REST_FACTOR div 1000))
+    end.
+
+%% A new file often comes with a change, and then must not start a second run.
+-spec poll(#watch{}) -> versions().
+poll(#watch{files = Files, included = Included, versions = Before, polls = Polls}) ->
+    Known = versions(maps:keys(Before), Before),
+    case Polls rem ?POLLS_PER_LISTING =:= 0 orelse changes(Before, Known) =/= [] of
+        true -> versions(Files() ++ Included, Known);
+        false -> Known
     end.
 
 -spec restart([string(), ...], #watch{}) -> #watch{}.
