@@ -39,6 +39,11 @@ paths_choose_the_tests(Config) ->
                  test(Dir, "test/price-tests.lfe test/slow/a-tests.lfe ./test/price-tests.lfe")),
     fails(Dir, "test/slow", ["Failed: 1.  Skipped: 0.  Passed: 1."], ["b-tests:b_test: no"]).
 
+a_file_outside_the_test_folder_finds_its_neighbours(Config) ->
+    Dir = project(Config, [?PRICE, tests("try/aid", "(defun f () (price:of 1))"),
+                           tests("try/a-tests", "(defun a_test () (aid:f))")]),
+    ?assertEqual({0, <<"  Test passed.\n">>, <<>>}, test(Dir, "try/a-tests.lfe")).
+
 tests_run_in_the_root_from_any_folder(Config) ->
     Dir = project(Config, [{"test/data.txt", "x"},
                            tests("test/a-tests", "(defun a_test () (let (((tuple 'ok _) "
@@ -135,6 +140,10 @@ what_cancels_a_test_is_reported_and_other_modules_still_run(Config) ->
     fails(project(Config, [?PRICE, ?PASSING | Files]), "",
           ["Failed: 2.  Skipped: 0.  Passed: 1.", "One or more tests were cancelled."],
           [Words || {_, Words} <- Cases]).
+
+a_test_that_stops_the_node_is_a_failure(Config) ->
+    File = tests("test/a-tests", "(defun a_test () (init:stop) (timer:sleep 4000))"),
+    fails(project(Config, [File]), "", [], ["a test stopped the node"]).
 
 a_file_that_does_not_load_is_a_failure(Config) ->
     Broken = [{tests("test/a-tests", "(defun a_test () (foo)"), "--> test/a-tests.lfe:2:"},

@@ -4,8 +4,8 @@
 -compile({no_auto_import, [halt/0, halt/1, halt/2]}).
 
 -export([main/1]).
-%% Where `halt' leads in LFE code while the tests run.
--export([halt/0, halt/1, halt/2]).
+%% Where `init:stop', and `halt' in LFE code, lead while the tests run.
+-export([halt/0, halt/1, halt/2, stopped/1]).
 
 -type project() :: lfe_native_project:project().
 -type status() :: 0..2.
@@ -76,9 +76,14 @@ watching(Paths) ->
 run(Paths, Project, Watcher) ->
     Files = lfe_native_test_files:chosen(Paths, Project),
     lfe_native_test_place:show_from_here(),
+    %% As with a script, a file that is outside the project's folders finds the modules beside it.
+    _ = [lfe_native_autoload:start(File, #{})
+         || Paths =/= [], [File | _] <- [Files -- lfe_native_test_files:chosen([], Project)]],
     enter(Project),
     ok = lfe_native_autoload:use(Project),
     lfe_native_driver:halt_through(?MODULE),
+    persistent_term:put(?MODULE, self()),
+    ok = application:set_env(kernel, shutdown_func, {?MODULE, stopped}),
     {Loaded, Broken} = lfe_native_test_files:load(Files),
     %% A test may never end, and one that does may have loaded more.
     lfe_native_test_watch:also_watch(Watcher, fun lfe_native_test_files:read_so_far/0),
@@ -143,6 +148,14 @@ halt(Status) -> error({halt, Status}).
 
 -spec halt(term(), term()) -> no_return().
 halt(Status, _) -> halt(Status).
+
+%% @doc The kernel's `shutdown_func'. A signal suspends the run first, and has its own status.
+-spec stopped(term()) -> ok.
+stopped(Reason) ->
+    case process_info(persistent_term:get(?MODULE), status) of
+        {status, suspended} -> lfe_native_stop:by_init(Reason);
+        _ -> lfe_native_exit:halt(fail("a test stopped the node", ?FAILURE))
+    end.
 
 -spec fail(unicode:chardata(), status()) -> status().
 fail(Message, Status) ->

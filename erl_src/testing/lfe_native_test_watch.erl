@@ -135,6 +135,7 @@ changes(Before, Now) ->
 %% @doc In a node that `watch/2' started, waits for the word to begin. The node is halted at the
 %% next word, or when the watcher has gone.
 -spec await_turn() -> watcher().
+-dialyzer({no_return, await_turn/0}).
 await_turn() ->
     case init:get_argument(?FLAG) of
         error ->
