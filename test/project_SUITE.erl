@@ -72,11 +72,12 @@ modules_are_found_as_rebar3_finds_them(Config) ->
                 {"_build/default/lib/c/src/co.lfe", lfe("co", "0")},
                 {"_build/default/lib/d/src/d.app.src", app(d)},
                 {"_build/default/lib/d/src/d.lfe", lfe("d", "10")}]),
-    {0, _, _} = sh(Dir, "ln -s .. src/util/loop"),
+    {0, _, _} = sh(Dir, "ln -s .. src/util/loop; touch \"$(printf 'src/\\377.lfe')\""),
     [gives(filename:join(Dir, From),
            "(lists:sum (lc ((<- m '(price fmt tax near more named a b co d))) (call m 'f)))", "55")
      || From <- [".", "src/util", "apps/a/src"]],
-    fails(Dir, "(far:f)", ["far:f/0"]).
+    fails(Dir, "(far:f)", ["far:f/0"]),
+    {0, _, _} = sh(Dir, "rm src/?.lfe src/util/loop").
 
 an_umbrella_holds_its_applications_only(Config) ->
     Dir = shop(Config, "umbrella",

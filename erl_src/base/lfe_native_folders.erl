@@ -43,11 +43,12 @@ upward(Folder) ->
     end.
 
 %% @doc The paths of what a folder holds, in order. Hidden files are left out, since editors keep
-%% their locks and copies in them.
+%% their locks and copies in them. So are names that are not UTF-8.
 -spec entries(string()) -> [string()].
 entries(Folder) ->
     [filename:join(Folder, Name)
-     || {ok, Names} <- [file:list_dir(Folder)], Name <- lists:sort(Names), hd(Name) =/= $.].
+     || {ok, Names} <- [file:list_dir_all(Folder)], [First | _] = Name <- lists:sort(Names),
+        First =/= $.].
 
 -spec subfolders(string()) -> [string()].
 subfolders(Folder) ->

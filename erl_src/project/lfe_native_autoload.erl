@@ -84,7 +84,10 @@ install() ->
 -spec keep_table() -> true.
 keep_table() ->
     Table = ets:new(?TABLE, [public, named_table]),
-    Keeper = spawn(fun() -> receive after infinity -> ok end end),
+    Keeper = spawn(fun() ->
+                           Node = monitor(process, init),
+                           receive {'DOWN', Node, _, _, _} -> ok end
+                   end),
     ets:give_away(Table, Keeper, none).
 
 -spec replace_error_handler() -> ok.

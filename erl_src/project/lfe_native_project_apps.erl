@@ -129,7 +129,7 @@ remove_at_exit(Folder) ->
                               %% It would not start at all if the node ended first.
                               receive {Port, _} -> ok end,
                               Caller ! {self(), started},
-                              receive after infinity -> ok end
+                              receive {Port, eof} -> ok end
                       end),
     receive {Keeper, started} -> ok; {'DOWN', Monitor, _, _, _} -> ok end,
     true = demonitor(Monitor, [flush]),
