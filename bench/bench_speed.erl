@@ -32,7 +32,10 @@ main([Rounds, Chart | Sections]) ->
            {"embedding", fun bench_rules:report/0},
            {"memory", fun() -> HasLfe andalso memory(Nodes) end},
            {"modules", fun() -> bench_modules:report(HasLfe) end},
-           {"commands", fun() -> HasLfe andalso bench_commands:report() end}],
+           {"commands", fun() -> HasLfe andalso bench_commands:report() end},
+           {"start", fun bench_project_start:report/0},
+           {"edit", fun() -> HasLfe andalso bench_edit:report() end},
+           {"check", fun() -> HasLfe andalso bench_lint:report() end}],
     [Run() || {Name, Run} <- All, Sections =:= [] orelse lists:member(Name, Sections)],
     halt().
 

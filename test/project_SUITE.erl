@@ -59,6 +59,10 @@ with_lfe(Config, Test) ->
 
 %%% What a project is.
 
+lfe_in_src_counts_whatever_src_dirs_says(Config) ->
+    gives(shop(Config, "other_dirs", [{"rebar.config", "{erl_opts, [{src_dirs, [\"test\"]}]}.\n"}]),
+          "(list (price:f) (application:load 'shop))", "(1 ok)").
+
 modules_are_found_as_rebar3_finds_them(Config) ->
     Dir = shop(Config, "layout",
                [{"rebar.config", "{src_dirs, [\"src\", {\"flat\", [{recursive, false}]}]}.\n"

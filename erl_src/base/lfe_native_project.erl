@@ -152,7 +152,11 @@ application(Kind, Dir, Config) ->
     Folders = fun(Key, Default) -> [{under(Dir, Path), Recursive}
                                     || {Path, Recursive} <- ?CONFIG:folders(Key, Config, Default)]
               end,
-    Sources = Folders(src_dirs, ["src"]),
+    Named = Folders(src_dirs, ["src"]),
+    %% rebar3_lfe compiles `src' whatever the option says.
+    Src = under(Dir, "src"),
+    Sources = Named ++ [{Src, true} || not lists:keymember(Src, 1, Named),
+                                       ending(".lfe", Src) =/= []],
     Extra = Folders(extra_src_dirs, []),
     Resources = [File || {Folder, _} <- Sources, File <- ending(".app.src", Folder)]
         ++ ending(".app", filename:join(Dir, "ebin")),

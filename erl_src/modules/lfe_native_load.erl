@@ -128,10 +128,27 @@ owner(Name, Module) ->
 
 -spec is_of_otp(module()) -> boolean().
 is_of_otp(Module) ->
-    case code:which(Module) of
+    case is_map_key(atom_to_list(Module) ++ ".beam", otp_files()) andalso code:which(Module) of
         preloaded -> true;
         [_ | _] = File -> filename:extension(File) =:= ".beam" andalso is_in_otp(File);
         _ -> false
+    end.
+
+%% `code:which/1' lists every folder of the path for a module that is not there. So that is done
+%% once, for the folders under OTP's root, which do not change while a node runs.
+-spec otp_files() -> #{string() => []}.
+otp_files() ->
+    case persistent_term:get(?MODULE, none) of
+        none ->
+            Root = code:lib_dir(),
+            List = fun(Dir) -> [N || {ok, All} <- [erl_prim_loader:list_dir(Dir)], N <- All] end,
+            Files = [File || App <- List(Root), File <- List(Root ++ "/" ++ App ++ "/ebin")],
+            Preloaded = [atom_to_list(Module) ++ ".beam" || Module <- erlang:pre_loaded()],
+            Known = maps:from_keys(Preloaded ++ Files, []),
+            persistent_term:put(?MODULE, Known),
+            Known;
+        Known ->
+            Known
     end.
 
 %% In a release, the user's applications lie beside OTP's, but were not built with it.
