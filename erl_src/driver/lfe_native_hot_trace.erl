@@ -11,6 +11,7 @@
 -import(lfe_native_trace, [from_vm/1, entry_point/2, without_engine/1, resolved/1,
                            is_interpreted/1, is_engine/1, is_pending/1, is_marker/1]).
 
+-include("../hot/lfe_native_hot.hrl").
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_trace.hrl").
 

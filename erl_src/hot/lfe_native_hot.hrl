@@ -31,6 +31,17 @@
 
 %% As in `plan.rs'.
 -define(MAX_NODES, 256).
+%% As in `pool.rs'.
+-define(POOL_SIZE, 64).
+
+%% The name of each function that puts a handler around hot code. See `?HOT_MARKER'.
+-define(ENTER, '-enter-hot-code-').
+%% The most arguments of a remote call, and of another module's closure, that go straight to hot
+%% code.
+-define(ROUTED_ARGS, 6).
+-define(CLOSURE_ARGS, 4).
+%% A closure with more captured values than this does not have them opened for a loop.
+-define(MAX_CAPTURES_OPENED, 6).
 
 %% A function returns this in place of a tail call that leaves the module, so that the handler
 %% around hot code does not pile up. `Frame' stands for the function, if the call must be
@@ -43,10 +54,13 @@
              %% What a stack trace shows for a failure here.
              place :: tuple() | hidden,
              is_tail = true :: boolean(),
-             %% Also the slots that are at hand, as `{slot, Slot}'.
+             %% Also the slots that are at hand, as `{slot, Slot}', and the closures that have
+             %% been opened, as `{opened, Var, Arity}'.
              vars :: #{term() => lfe_native_hot_forms:form()},
              parameters :: [lfe_native_hot_forms:form()],
              hot_context :: lfe_native_hot_forms:form(),
+             %% The closures that each turn of this recursion is given opened.
+             turn = none :: [lfe_native_hot_opening:called(), ...] | none,
              %% What follows an escape to each variable.
              escapes = #{} :: #{integer() => term()},
              translate :: fun((term(), #at{}) -> lfe_native_hot_forms:form())}).

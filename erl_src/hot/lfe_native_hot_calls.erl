@@ -16,6 +16,11 @@
 -define(ANY_MAP, {map, 1, []}).
 
 -spec translate(list(), #at{}) -> form().
+translate([function, Node, Args, Captures], #at{node = Node, turn = [_ | _] = Called} = At) ->
+    operands(Args ++ Captures, At,
+             fun(Forms) ->
+                     of_node(Node, Forms ++ lfe_native_hot_opening:next_turn(Called, Forms, At), At)
+             end);
 translate([function, Node, Args, Captures], At) ->
     operands(Args ++ Captures, At, fun(Forms) -> of_node(Node, Forms, At) end);
 translate([Kind, Module, Name, Args], At) when ?IS_DRIVERS(Module, Name) ->

@@ -8,7 +8,7 @@
 
 -import(lfe_native_hot_forms,
         [value/2, operands/3, holding/2, block/1, literal/1, tuple/1, list/1, list/2, choice/2,
-         clause/2, clause/3, where/3, call/3, call/4, local/3, helper/3, fresh/1]).
+         clause/2, clause/3, where/3, call/3, call/4, helper/3, fresh/1]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
@@ -62,9 +62,10 @@ call_in_scope([funcall, Operands, Scope], #at{node = Node} = At) ->
              fun([Fun | Args]) when IsPrelude ->
                      {call, lfe_native_hot_forms:line(At), Fun, Args};
                 ([Fun | Args]) when Scope =:= none ->
-                     funcall(Fun, Args, At);
+                     funcall(hd(Operands), Fun, Args, At);
                 ([Fun | Args]) ->
-                     where([call(erlang, is_function, [Fun])], funcall(Fun, Args, At),
+                     where([call(erlang, is_function, [Fun])],
+                           funcall(hd(Operands), Fun, Args, At),
                            request(apply_in_scope, Scope, [Fun, list(Args)], At))
              end);
 call_in_scope([eval, Operands, Scope], At) ->
@@ -84,33 +85,28 @@ request(Kind, Scope, Fields, #at{hot_context = Context} = At) ->
                                                  [Request, literal(none)], At)
             end).
 
--spec funcall(form(), [form()], #at{}) -> form().
-funcall(Fun, Args, At) ->
-    Opened = opened(Fun, length(Args), At),
+-spec funcall(Expr :: term(), form(), [form()], #at{}) -> form().
+funcall(Expr, Fun, Args, At) ->
+    Opened = lfe_native_hot_opening:opened(Expr, Fun, length(Args), At),
     lfe_native_hot_calls:finished(
       dispatch(Opened, Fun, lfe_native_hot_calls:frame(At), Args, At, At), At).
 
--spec opened(form(), arity(), #at{}) -> form().
-opened(Fun, Arity, #at{hot_context = Context}) ->
-    call(lfe_native_nif, open, [Fun, literal(Arity), Context]).
-
-%% One function for each arity jumps to the closures of this module, and hands back any other call.
+%% One function for each arity jumps to the closures that have hot code, in this module or in
+%% another, and hands back any other call.
 -spec dispatch(form(), form(), form(), [form()], #at{} | hidden, #at{}) -> form().
 dispatch(Opened, Fun, Frame, Args, Place, #at{graph = Graph}) ->
     Arity = length(Args),
     Clauses =
         fun(_) ->
-                [Other, Kept, Context | Own] = fresh(3 + Arity),
-                [begin
-                     Captured = fresh(length(Variables) - Arity),
-                     Key = literal(lfe_native_hot_graph:key(Node, Graph)),
-                     clause(Own ++ [tuple([Key, Context | Captured]), any, any], [],
-                            local(hidden, lfe_native_hot_forms:name(Node),
-                                  Own ++ Captured ++ [Context || Uses]))
-                 end || {Node, #{frame := #frame{name = lambda, arity = Takes},
-                                 variables := Variables, uses_hot_context := Uses}}
-                            <- lfe_native_hot_graph:nodes(Graph),
-                        Takes =:= Arity]
+                [Other, Kept | Own] = fresh(2 + Arity),
+                {WithEntry, Foreign} = lfe_native_hot_entries:calls_of_closures(Own, Other, Kept),
+                WithEntry
+                    ++ [clause(Own ++ [Pattern, any, any], [], Call)
+                        || {Node, #{frame := #frame{name = lambda, arity = Takes}}}
+                               <- lfe_native_hot_graph:nodes(Graph),
+                           Takes =:= Arity,
+                           {Pattern, Call} <- lfe_native_hot_opening:ways_in(Node, Own, Graph)]
+                    ++ Foreign
                     ++ [clause(Own ++ [any, Other, Kept], [],
                                tuple([literal(?TAIL_CALL), Kept, Other, list(Own)]))]
         end,
@@ -163,9 +159,16 @@ direct([closure, Node, _, Captures], Arity, #at{graph = Graph} = At) ->
         Arity ->
             Args = fresh(Arity),
             Inside = At#at{place = hidden, is_tail = true},
-            Call = lfe_native_hot_calls:of_node(Node, Args ++ [value(V, At) || V <- Captures],
+            All = Args ++ [value(Var, At) || Var <- Captures],
+            Opens = [{match, 1, hd(fresh(1)),
+                      lfe_native_hot_opening:for_loop(lists:nth(Position, All), Takes, At)}
+                     || {captured, Called}
+                            <- [lfe_native_hot_opening:of_function(Node, facts(Node, At))],
+                        {Position, _, Takes} <- Called],
+            Call = lfe_native_hot_calls:of_node(Node, All ++ [Var || {_, _, Var, _} <- Opens],
                                                 Inside),
-            lambda(Args, Call, lfe_native_hot_graph:may_hand_back(Node, Graph), At);
+            block(Opens
+                  ++ [lambda(Args, Call, lfe_native_hot_graph:may_hand_back(Node, Graph), At)]);
         _ ->
             none
     end;
@@ -177,7 +180,7 @@ direct(_, _, _) ->
 indirect(Fun, Arity, Theirs, Ours, At) ->
     [Outcome, Opened | Args] = fresh(2 + Arity),
     Real = lambda(Args, dispatch(Opened, Fun, literal(none), Args, hidden, At), true, At),
-    choice(opened(Fun, Arity, At),
+    choice(lfe_native_hot_opening:for_loop(Fun, Arity, At),
            [clause(literal(false), Theirs(Fun)),
             clause(Outcome,
                    holding(choice(Outcome, [clause(literal(true), Fun), clause(Opened, Real)]),

@@ -54,8 +54,10 @@ translate(['try', Body, Then, Handlers, none], At) ->
     attempt(Body, Then, Handlers, At);
 translate(['try', Body, Then, Handlers, After], At) ->
     with_cleanup(value(['try', Body, Then, Handlers, none], At), value(After, At));
-translate([lc, Qualifiers, Element], At) ->
-    lfe_native_hot_loops:comprehension(Qualifiers, Element, literal([]), At#at{is_tail = false});
+translate([lc, Qualifiers, Element] = Whole, At) ->
+    lfe_native_hot_opening:around(
+      Whole, At#at{is_tail = false},
+      fun(In) -> lfe_native_hot_loops:comprehension(Qualifiers, Element, literal([]), In) end);
 translate(['maybe', Target, Body, Else], #at{escapes = Escapes} = At) ->
     translate(Body, At#at{escapes = Escapes#{Target => Else}});
 translate([escape, Target, Var], #at{escapes = Escapes} = At) ->

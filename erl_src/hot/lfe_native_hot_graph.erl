@@ -1,7 +1,7 @@
 %% @doc What must be known of a plan's functions before any of them is translated.
 -module(lfe_native_hot_graph).
 
--export([new/2, nodes/1, node/2, key/2, may_hand_back/2]).
+-export([new/2, nodes/1, node/2, generation/1, key/2, may_hand_back/2]).
 -export_type([graph/0, facts/0]).
 
 -compile({no_auto_import, [nodes/1]}).
@@ -43,6 +43,9 @@ nodes(#graph{nodes = Nodes}) -> lists:keysort(1, maps:to_list(Nodes)).
 
 -spec node(non_neg_integer(), graph()) -> facts().
 node(Node, #graph{nodes = Nodes}) -> map_get(Node, Nodes).
+
+-spec generation(graph()) -> pos_integer().
+generation(#graph{generation = Generation}) -> Generation.
 
 %% @doc What the NIF calls it. No other module, nor another load of this one, knows that number.
 -spec key(non_neg_integer(), graph()) -> pos_integer().

@@ -1,4 +1,4 @@
-%% @doc Translates a plan into the forms of a module, whose one export is `enter/1'.
+%% @doc Translates a plan into the forms of a module, which the VM calls by `enter/1'.
 -module(lfe_native_hot_module).
 
 -export([forms/2]).
@@ -26,7 +26,7 @@ forms(Described, Generation) ->
                           {attribute, 1, module, lfe_native_hot_pool:module(Generation)},
                           {attribute, 1, export, [{enter, 1}]}],
             {ok,
-             Attributes ++ [enter(Nodes, Graph) | Functions]
+             Attributes ++ [enter(Nodes, Graph) | lists:append(Functions)]
              ++ lfe_native_hot_forms:helpers(),
              lfe_native_hot_forms:places()};
         Refused ->
@@ -34,7 +34,7 @@ forms(Described, Generation) ->
     end.
 
 -spec function(non_neg_integer(), lfe_native_hot_graph:facts(), lfe_native_hot_graph:graph()) ->
-          form().
+          [form()].
 function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, Graph) ->
     lfe_native_hot_forms:begin_function(),
     length(Variables) < 200 orelse lfe_native_hot_forms:refuse(),
@@ -46,8 +46,26 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
              hot_context = hd(Context ++ [literal([])]),
              translate = fun lfe_native_hot_expr:translate/2},
     Line = lfe_native_hot_forms:line(At),
-    {function, Line, lfe_native_hot_forms:name(Node), length(Forms ++ Context),
-     clauses(Forms ++ Context, lfe_native_hot_forms:result(Body, At))}.
+    Name = lfe_native_hot_forms:name(Node),
+    Function = fun(Parameters, Result) ->
+                       {function, Line, Name, length(Parameters), clauses(Parameters, Result)}
+               end,
+    case lfe_native_hot_opening:of_function(Node, Facts) of
+        {_, []} ->
+            [Function(Forms ++ Context, lfe_native_hot_forms:result(Body, At))];
+        %% The body moves to a function of the same name that also takes opened closures.
+        {Kind, Called} ->
+            Opened = fresh(length(Called)),
+            In = lfe_native_hot_opening:with_opened(Called, Opened, At),
+            {First, Turn} =
+                case Kind of
+                    recursive -> {lfe_native_hot_opening:next_turn(Called, Forms, At), Called};
+                    captured -> {[literal(true) || _ <- Called], none}
+                end,
+            [Function(Forms ++ Context, local(hidden, Name, Forms ++ First ++ Context)),
+             Function(Forms ++ Opened ++ Context,
+                      lfe_native_hot_forms:result(Body, In#at{turn = Turn}))]
+    end.
 
 %% Where it can, a match of several parameters is made in the head, which takes no tuple.
 -spec clauses([form()], Body :: form()) -> [form()].

@@ -38,7 +38,10 @@ let_back(_) -> [].
 
 -spec compile([lfe_native_hot_forms:form()]) -> Beam :: binary().
 compile(Forms) ->
-    {ok, _, Assembly} = compile:noenv_forms(Forms, [to_asm | options()]),
+    Mark = erlang:unique_integer(),
+    {ok, _, Marked} =
+        compile:noenv_forms(lfe_native_hot_externals:hide(Forms, Mark), [to_asm | options()]),
+    Assembly = lfe_native_hot_externals:restore(Marked, Mark),
     Steered = lfe_native_hot_jit:steer(lfe_native_hot_floats:inline(Assembly)),
     {ok, _, Beam} = compile:noenv_forms(Steered, [from_asm, no_postopt | ?ALWAYS]),
     Beam.

@@ -8,7 +8,9 @@
 -module(lfe_native_hot_pool).
 
 -export([key/1, find/1, vacancy/0, module/1, file/1, load/4, figures/0]).
--export([place/1]).
+-export([place/1, closure_entries/0]).
+
+-include("lfe_native_hot.hrl").
 
 -type generation() :: pos_integer().
 
@@ -16,8 +18,7 @@
 -record(load, {generation :: generation(), key :: binary(), md5 :: binary(),
                bytes :: non_neg_integer(), places :: tuple()}).
 
-%% As in `pool.rs'.
--define(SIZE, 64).
+-define(SIZE, ?POOL_SIZE).
 %% A frame tells its load by the name of its file. Some releases make an atom of that, so each
 %% place has only these few.
 -define(FILES, 4).
@@ -74,6 +75,12 @@ file(Generation) -> "load" ++ integer_to_list(?FILE_OF(Generation)).
 
 -spec module(non_neg_integer()) -> module().
 module(Generation) -> list_to_atom("lfe_native$hot" ++ integer_to_list(Generation rem ?SIZE)).
+
+%% @doc For each place: the way in for closures, which `lfe_native_hot_entries' makes.
+-spec closure_entries() -> tuple().
+closure_entries() ->
+    list_to_tuple([erlang:make_fun(module(Place), closure, ?CLOSURE_ARGS + 4)
+                   || Place <- lists:seq(0, ?SIZE - 1)]).
 
 -spec is_purged(module()) -> boolean().
 is_purged(Module) -> not erlang:check_old_code(Module) orelse code:soft_purge(Module).

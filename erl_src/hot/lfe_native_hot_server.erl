@@ -164,7 +164,8 @@ compile(Nodes, Generation) ->
     true = erlang:module_loaded(compile) orelse code:ensure_loaded(compile) =:= {module, compile},
     case lfe_native_hot_module:forms(Nodes, Generation) of
         {ok, Forms, Places} ->
-            Beam = lfe_native_hot_passes:compile(Forms),
+            Whole = lfe_native_hot_entries:add(Forms, Nodes, Generation),
+            Beam = lfe_native_hot_passes:compile(Whole),
             true = byte_size(Beam) =< ?MAX_BEAM_BYTES,
             {compiled, Beam, Places};
         Refused ->

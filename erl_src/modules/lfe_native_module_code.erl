@@ -2,7 +2,7 @@
 -module(lfe_native_module_code).
 
 -export([make/2]).
--export_type([made/0]).
+-export_type([made/0, entry/0]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_module.hrl").
@@ -10,10 +10,11 @@
 -type env() :: lfe_native_env:env().
 -type key() :: {atom(), arity()}.
 -type place() :: lfe_native_module_text:place().
+-type entry() :: {key(), fun(([term()]) -> term()) | {closure, function()}}.
 -type made() :: #{name := module(),
                   %% The source's own, and then all that a compiled module has.
                   exports := [key()],
-                  entries := [{key(), fun(([term()]) -> term()) | {closure, function()}}],
+                  entries := [entry()],
                   on_load := [function()],
                   macros := [atom()],
                   attributes := [{atom(), list()}],

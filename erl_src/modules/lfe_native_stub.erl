@@ -5,10 +5,12 @@
 -module(lfe_native_stub).
 
 -export([beam/4]).
+-export_type([stub/0, info/0]).
 
--type constant() :: atom() | non_neg_integer().
-%% It calls the target with the constants, and then its arguments as a list.
--type stub() :: {Name :: atom(), arity(), Constants :: [constant()]}.
+-type constant() :: atom() | non_neg_integer() | [].
+%% It calls the target with the constants, and then its arguments as a list. Or else it calls
+%% a function of its own choice, with its arguments and then the constants.
+-type stub() :: {Name :: atom(), arity(), [constant()] | {module(), atom(), [constant()]}}.
 -type info() :: #{attributes := [{atom(), list()}], source := string()}.
 
 -define(LABEL, 1).
@@ -23,7 +25,8 @@
 
 -spec beam(module(), [stub()], Target :: mfa(), info()) -> binary().
 beam(Module, Stubs, Target, Info) ->
-    Names = [Module | [Name || {Name, _, _} <- Stubs]],
+    Names = [Module | [Atom || {Name, _, How} <- Stubs, Atom <- [Name | constants(How)],
+                               is_atom(Atom)]],
     IsShort = fun(Name) -> byte_size(atom_to_binary(Name)) < 256 end,
     case lfe_native_samples:is_known_release() andalso lists:all(IsShort, Names) of
         true -> assembled(Module, Stubs, Target, Info);
@@ -31,15 +34,17 @@ beam(Module, Stubs, Target, Info) ->
     end.
 
 -spec compiled(module(), [stub()], mfa(), info()) -> binary().
-compiled(Module, AllStubs, {To, Entry, _}, #{attributes := Attributes, source := Source}) ->
+compiled(Module, AllStubs, Target, #{attributes := Attributes, source := Source}) ->
     Stubs = [Stub || {Name, Arity, _} = Stub <- AllStubs, Name =/= module_info orelse Arity > 1],
     At = erl_anno:new(1),
     Function =
-        fun({Name, Arity, Constants}) ->
+        fun({Name, Arity, How} = Stub) ->
                 Vars = [{var, At, list_to_atom("A" ++ integer_to_list(N))} || N <- seq(Arity)],
                 List = lists:foldr(fun(Var, Rest) -> {cons, At, Var, Rest} end, {nil, At}, Vars),
+                Constants = lists:map(fun erl_parse:abstract/1, constants(How)),
+                {To, Entry, _} = callee(Stub, Target),
                 Call = {call, At, {remote, At, {atom, At, To}, {atom, At, Entry}},
-                        [erl_parse:abstract(Constant) || Constant <- Constants] ++ [List]},
+                        if is_list(How) -> Constants ++ [List]; true -> Vars ++ Constants end},
                 {function, At, Name, Arity, [{clause, At, Vars, [], [Call]}]}
         end,
     Forms = [{attribute, At, module, Module},
@@ -50,33 +55,53 @@ compiled(Module, AllStubs, {To, Entry, _}, #{attributes := Attributes, source :=
     container(lists:keystore("Attr", 1, Chunks, {"Attr", term_to_binary(Attributes)})).
 
 -spec assembled(module(), [stub()], mfa(), info()) -> binary().
-assembled(Module, Stubs, {To, Entry, Count}, #{attributes := Attributes, source := Source}) ->
-    Used = [Atom || {Name, _, Constants} <- Stubs, Atom <- [Name | Constants], is_atom(Atom)],
-    Atoms = [Module | lists:usort([To, Entry | Used]) -- [Module]],
+assembled(Module, Stubs, Target, #{attributes := Attributes, source := Source}) ->
+    Callees = lists:usort([callee(Stub, Target) || Stub <- Stubs]),
+    Imports = maps:from_list(lists:zip(Callees, seq(length(Callees)))),
+    Used = [Atom || {Name, _, How} <- Stubs, Atom <- [Name | constants(How)], is_atom(Atom)]
+        ++ [Atom || {To, Entry, _} <- Callees, Atom <- [To, Entry]],
+    Atoms = [Module | lists:usort(Used) -- [Module]],
     Index = maps:from_list(lists:zip(Atoms, lists:seq(1, length(Atoms)))),
     Labelled = lists:zip(lists:seq(2, 2 * length(Stubs), 2), Stubs),
     Code = [[Opcode | [operand(Operand, Index) || Operand <- Operands]]
-            || {Label, Stub} <- Labelled, [Opcode | Operands] <- function(Module, Label, Stub)],
+            || {Label, Stub} <- Labelled, {_, _, Count} = Callee <- [callee(Stub, Target)],
+               [Opcode | Operands] <- function(Module, Label, Stub)
+                   ++ [[?CALL_EXT_ONLY, {u, Count}, {u, map_get(Callee, Imports)}]]],
     Exports = [[map_get(Name, Index), Arity, Label] || {Label, {Name, Arity, _}} <- Labelled],
     Header = words([16, 0, ?NEWEST_OPCODE, 2 * length(Stubs) + 1, length(Stubs)]),
     container([{"AtU8", table([[byte_size(Text), Text]
                                || Text <- lists:map(fun atom_to_binary/1, Atoms)])},
                {"Code", [Header, Code, ?INT_CODE_END]},
                {"StrT", []},
-               {"ImpT", table([words([map_get(To, Index), map_get(Entry, Index), Count])])},
+               {"ImpT", table([words([map_get(To, Index), map_get(Entry, Index), Count])
+                               || {To, Entry, Count} <- Callees])},
                {"ExpT", table(lists:map(fun words/1, Exports))},
                {"Attr", term_to_binary(Attributes)},
                {"CInf", term_to_binary([{options, []}, {source, Source}])}]).
 
+-spec callee(stub(), Target :: mfa()) -> mfa().
+callee({_, Arity, {To, Entry, Constants}}, _) -> {To, Entry, Arity + length(Constants)};
+callee(_, Target) -> Target.
+
+-spec constants([constant()] | {module(), atom(), [constant()]}) -> [constant()].
+constants({_, _, Constants}) -> Constants;
+constants(Constants) -> Constants.
+
+%% All but its call.
 -spec function(module(), pos_integer(), stub()) -> [list()].
-function(Module, Label, {Name, Arity, Constants}) ->
+function(Module, Label, {Name, Arity, How}) ->
+    [[?LABEL, {u, Label - 1}], [?FUNC_INFO, Module, Name, {u, Arity}], [?LABEL, {u, Label}]
+     | arguments(Arity, How)].
+
+-spec arguments(arity(), [constant()] | {module(), atom(), [constant()]}) -> [list()].
+arguments(Arity, {_, _, Constants}) ->
+    [[?MOVE, Constant, {x, Arity + N - 1}] || {N, Constant} <- lists:enumerate(Constants)];
+arguments(Arity, Constants) ->
     {List, Count} = {{x, Arity}, length(Constants)},
-    [[?LABEL, {u, Label - 1}], [?FUNC_INFO, Module, Name, {u, Arity}], [?LABEL, {u, Label}],
-     [?TEST_HEAP, {u, 2 * Arity}, {u, Arity}], [?MOVE, [], List]]
+    [[?TEST_HEAP, {u, 2 * Arity}, {u, Arity}], [?MOVE, [], List]]
         ++ [[?PUT_LIST, {x, N}, List, List] || N <- lists:reverse(seq(Arity))]
         ++ [[?MOVE, List, {x, Count}] || Arity =/= Count]
-        ++ [[?MOVE, Constant, {x, N}] || {N, Constant} <- lists:zip(seq(Count), Constants)]
-        ++ [[?CALL_EXT_ONLY, {u, Count + 1}, {u, 0}]].
+        ++ [[?MOVE, Constant, {x, N}] || {N, Constant} <- lists:zip(seq(Count), Constants)].
 
 -spec seq(non_neg_integer()) -> [non_neg_integer()].
 seq(Count) -> lists:seq(0, Count - 1).

@@ -9,6 +9,7 @@
 -export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
 -export([set_code_memory/1, code_memory/0]).
 -export([open/3, slot/3, call_cold/1, answer_plan/2, was_used/1, set_hot_mode/1]).
+-export([when_hot_code_ends/1]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
 -export_type([kind/0, origin/0, source/0, position/0, found/1, state/0, scope/0, limiter/0]).
 -export_type([reply/0, request/0, task/0, expansion_reply/0]).
@@ -106,7 +107,7 @@ set_code_memory(_Bytes) -> erlang:nif_error(not_loaded()).
 code_memory() -> erlang:nif_error(not_loaded()).
 
 %% @doc A closure that has hot code, as `{Key, HotContext, Captured...}'. Otherwise whether
-%% it is one of ours at all.
+%% it is one of ours at all. With `all' for a context, it makes one whose slots are filled in.
 -spec open(term(), arity(), HotContext :: term()) -> tuple() | boolean().
 open(_Fun, _Arity, _HotContext) -> erlang:nif_error(not_loaded()).
 
@@ -129,7 +130,25 @@ was_used(_Place) -> erlang:nif_error(not_loaded()).
 
 %% @doc Gives the previous setting. `all' and `random' are for tests.
 -spec set_hot_mode(on | off | all | random | same) -> on | off | all | random.
-set_hot_mode(_Mode) -> erlang:nif_error(not_loaded()).
+set_hot_mode(Mode) ->
+    Before = swap_hot_mode(Mode),
+    _ = Mode =:= off andalso end_hot_code(),
+    Before.
+
+-spec swap_hot_mode(on | off | all | random | same) -> on | off | all | random.
+swap_hot_mode(_Mode) -> erlang:nif_error(not_loaded()).
+
+%% @doc For what calls hot code without asking the NIF. `Stop' is called when hot code is turned
+%% off, and when the NIF is loaded again.
+-spec when_hot_code_ends(Stop :: fun(() -> ok)) -> ok.
+when_hot_code_ends(Stop) -> persistent_term:put({?MODULE, stop}, Stop).
+
+-spec end_hot_code() -> ok.
+end_hot_code() ->
+    case persistent_term:get({?MODULE, stop}, none) of
+        none -> ok;
+        Stop -> Stop()
+    end.
 
 %% @doc For tests: have the whole node leave the NIF at every chance, and collect
 %% garbage in between. Gives the previous setting.
@@ -161,7 +180,10 @@ load() ->
     case lfe_native_nif_file:with_file(fun load/1) of
         ok ->
             _ = persistent_term:erase({?MODULE, load_error}),
-            _ = set_hot_mode(first_hot_mode()),
+            _ = swap_hot_mode(first_hot_mode()),
+            %% It may need modules that cannot be loaded until this one is.
+            _ = [spawn(Stop) || Stop <- [persistent_term:get({?MODULE, stop}, none)],
+                                Stop =/= none],
             %% It belongs to no application, so it may have outlived the version that it served.
             _ = [exit(Server, kill) || Server <- [whereis(lfe_native_hot_server)], is_pid(Server)],
             ok;

@@ -47,7 +47,7 @@ nifs! {
     call_cold(call) on Normal => Machine::call_cold(call);
     answer_plan(plan, outcome) on Normal => plan.owned().map(|plan: &Plan| plan.answer(outcome)).is_some().into();
     was_used(index) on Normal => index.as_u32().is_some_and(|index| hot::pool::was_used(index.into())).into();
-    set_hot_mode(mode) on Normal => hot::set_mode(mode);
+    swap_hot_mode(mode) on Normal => hot::set_mode(mode);
     learn_closures(samples) on Normal => beam::learn_closures(samples).into();
     set_code_memory(bytes) on DirtyCpu => count(bytes).map(cache::set_limit).is_some().into();
     code_memory() on Normal => cache::statistics();

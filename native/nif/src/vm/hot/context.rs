@@ -16,6 +16,8 @@ use smallvec::SmallVec;
 /// which it does not make itself, but may be given.
 const MAX_FILLED: usize = 64;
 pub(super) const MAX_GUESSED: usize = 8;
+/// The most slots that are filled in once for all the calls of a module's function.
+const MAX_KEPT: usize = 1024;
 /// The most slots that are searched for the one that a closure was made from.
 const MAX_SEARCHED: usize = 16;
 /// The most variables that are compared to see whether two contexts are alike.
@@ -27,18 +29,28 @@ pub fn placement<'a>(hot_context: &'a HotContext) -> Option<Placement<'a>> {
 
 /// For a call that tiers up. One that does not loop uses a slot once, if at all.
 #[inline]
-pub fn filled(placement: Placement, [context, unit, state]: [Term; 3], meter: &mut Meter) -> Term {
+pub fn filled(placement: Placement, parts: [Term; 3], meter: &mut Meter) -> Term {
+    let loops = placement.plan().nodes[placement.node as usize].traits.loops;
+    filled_up_to(if loops { MAX_FILLED } else { 0 }, placement, parts, meter)
+}
+
+#[inline]
+fn filled_up_to(
+    limit: usize,
+    placement: Placement,
+    [context, unit, state]: [Term; 3],
+    meter: &mut Meter,
+) -> Term {
     let (plan, mut slots) = (placement.plan(), SmallVec::<[Term; 16]>::new());
     let node = &plan.nodes[placement.node as usize];
-    if node.traits.loops && node.traits.uses_hot_context {
+    if limit > 0 && node.traits.uses_hot_context {
         let scope_of = |node| placement.function(node).map(|function| function.scope);
         // Without the definitions, what a closure's callees use would be worked out wrongly.
         let has_definitions = Context::from_term(context).is_some_and(|context| {
             !context.group.is_nil() || context.env.element(2).and_then(Term::map_len) != Some(0)
         });
         let mut guesses = if node.traits.calls_values && has_definitions { MAX_GUESSED } else { 0 };
-        for (slot, &Slot { owner, reference, .. }) in plan.slots.iter().enumerate().take(MAX_FILLED)
-        {
+        for (slot, &Slot { owner, reference, .. }) in plan.slots.iter().enumerate().take(limit) {
             let is_reached = node.reach.contains(&(owner as u8));
             let is_guessed = !is_reached
                 && guesses > 0
@@ -97,7 +109,7 @@ pub fn slot(hot_context: Term, slot: Term, has_form: Term) -> Option<Term> {
 }
 
 /// `{Key, HotContext, Captured...}` for a closure that has hot code, `true` for any other
-/// of ours, and `false` for the rest.
+/// of ours, and `false` for the rest. Given `all` for a context, it makes one that is filled in.
 #[inline]
 pub fn open(fun: Term, arity: Term, hot_context: Term) -> Term {
     match arity.as_u32().and_then(|arity| fun.closure_contents(arity as usize)) {
@@ -127,10 +139,14 @@ fn opened(contents: Term, hot_context: Term) -> Option<Term> {
     let function = Function::tagged(tag).filter(|_| limiter.is(Sym::Nothing))?;
     let placement = function.placement()?;
     let (plan, node) = (placement.plan(), &placement.plan().nodes[placement.node as usize]);
+    let key = Plan::key(plan.generation(), placement.node);
+    // A context of another plan numbers its slots in another way.
     let serves = || {
         let slots = HotContext::from_term(&hot_context)?.slots;
-        let [made_tag, _, _, made_context, _] = slots.get(node.prototype? as usize)?.fields()?;
-        let is_same = made_tag.same_object(tag) || Function::tagged(made_tag)? == function;
+        let [made_tag, _, _, made_context, made_key] =
+            slots.get(node.prototype? as usize)?.fields()?;
+        let is_same = made_key.as_int() == key.as_int()
+            && (made_tag.same_object(tag) || Function::tagged(made_tag)? == function);
         (is_same && (made_context.same_object(context) || are_alike(made_context, context)?))
             .then_some(hot_context)
     };
@@ -139,11 +155,12 @@ fn opened(contents: Term, hot_context: Term) -> Option<Term> {
         Some(Some(same)) => same,
         Some(None) if Context::from_term(context).is_some_and(Context::is_sealed) => return None,
         Some(None) => {
-            let (unit, number) = (function.unit().handle(), Term::int(placement.number().into()));
-            HotContext { context, unit, placement: number, state: Term::nil(), slots: &[] }.term()
+            let limit = if hot_context.is(Sym::All) { MAX_KEPT } else { 0 };
+            let parts = [context, function.unit().handle(), Term::nil()];
+            filled_up_to(limit, placement, parts, &mut Meter::default())
         }
     };
-    Some(Term::joined_tuple(&[Plan::key(plan.generation(), placement.node), hot_context], captured))
+    Some(Term::joined_tuple(&[key, hot_context], captured))
 }
 
 /// Whether two contexts were cut down from the same parts.

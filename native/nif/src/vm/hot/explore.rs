@@ -57,7 +57,9 @@ impl Machine {
     pub(super) fn plan_around(&mut self, at: Cursor) -> Flow<Option<Shared>> {
         let mut graph = Graph::default();
         if self.explore(at, &mut graph, at.function, MAX_WORDS)?.is_none()
-            || !hot::is_forced() && !Draft::reach(&graph.drafts, 0).1.is_worthwhile()
+            || !hot::is_forced()
+                && !Draft::reach(&graph.drafts, 0).1.is_worthwhile()
+                && !self.is_called_from_outside(at)
         {
             return Ok(None);
         }
@@ -81,6 +83,12 @@ impl Machine {
             function.body().hotness.cool();
         }
         Ok(Some(plan))
+    }
+
+    /// Such a function gains however small it is, since hot code can call it without the VM.
+    fn is_called_from_outside(&self, at: Cursor) -> bool {
+        let is_closure = at.function.body().name.term().is(Sym::Lambda) && !at.function.is_first();
+        is_closure && !self.stack.has_callers() && self.below.is_nil()
     }
 
     /// Plans that between them have every one of `roots` that can be translated, and the roots

@@ -43,13 +43,18 @@ impl Sampler {
 
     /// Comes out false one time in four.
     pub fn toss(&mut self) -> bool {
+        self.draw() >> 62 != 0
+    }
+
+    fn draw(&mut self) -> u64 {
         self.noise = self.noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        self.noise >> 62 != 0
+        self.noise
     }
 
     fn microseconds(&mut self) -> u32 {
         let before = std::mem::replace(&mut self.last, Instant::now());
-        self.fuel_left = SLICE;
+        // At a fixed interval, a loop of several stays could be seen in the same one every time.
+        self.fuel_left = SLICE - (self.draw() >> 55) as i64;
         (self.last - before).as_micros().min(MAX_MICROSECONDS) as u32
     }
 }
@@ -63,8 +68,20 @@ impl Machine {
         else {
             return;
         };
-        self.involved(sampled).iter().for_each(|f| f.body().hotness.add_own_time(microseconds));
         let count = sampled.unit().tier.samples.fetch_add(1, Relaxed).wrapping_add(1);
+        let add_time = |function: &Function, time| {
+            // A single sample can fall on an evaluation of any length.
+            if function.body().hotness.add_time(time) && count > 1 && !function.has_tier_work() {
+                function.set_at_call(AtCall::Look);
+            }
+        };
+        for function in self.involved(sampled) {
+            function.body().hotness.add_own_time(microseconds);
+            // A loop may spend all its time in the closures of another module.
+            if !std::ptr::eq(function.unit(), sampled.unit()) {
+                add_time(&function, microseconds);
+            }
+        }
         let weight = match count {
             _ if count.is_multiple_of(SWEEP_INTERVAL) => SWEEP_INTERVAL,
             1..SWEEP_INTERVAL => 1,
@@ -74,13 +91,7 @@ impl Machine {
         for function in
             functions.chain((sampled.index() as usize >= MAX_NODES).then_some(&*sampled))
         {
-            // A single sample can fall on an evaluation of any length.
-            if function.body().hotness.add_time(weight * microseconds)
-                && count > 1
-                && !function.has_tier_work()
-            {
-                function.set_at_call(AtCall::Look);
-            }
+            add_time(function, weight * microseconds);
         }
     }
 

@@ -1,0 +1,140 @@
+%% @doc Has a closure opened once for a whole loop, since opening one takes a call of the NIF.
+%%
+%% Opening has no effect and cannot fail, so it may be done early. What it gives is kept among the
+%% variables of the translation.
+-module(lfe_native_hot_opening).
+
+-export([opened/4, for_loop/3, of_function/2, ways_in/3, with_opened/3, next_turn/3, around/3]).
+-export_type([called/0]).
+
+-import(lfe_native_hot_forms,
+        [parts/2, holding/2, fresh/1, literal/1, tuple/1, choice/2, clause/2, call/3, local/3]).
+
+-include("../nif/lfe_native_boundary.hrl").
+-include("lfe_native_hot.hrl").
+
+-type form() :: lfe_native_hot_forms:form().
+%% A variable that is called: its position, all the variables that stand for it, and its arity.
+-type called() :: {pos_integer(), [integer()], arity()}.
+
+%% The most closures that one function is given opened.
+-define(MAX_OPENED, 8).
+
+%% @doc What `lfe_native_nif:open/3' gives for `Fun', which is the form of `Expr'.
+-spec opened(Expr :: term(), Fun :: form(), arity(), #at{}) -> form().
+opened(Expr, Fun, Arity, #at{vars = Vars, hot_context = Context, turn = Turn}) ->
+    Open = call(lfe_native_nif, open, [Fun, literal(Arity), Context]),
+    case maps:find({opened, bare(Expr), Arity}, Vars) of
+        {ok, Opened} when Turn =:= none -> or_else(Opened, Open);
+        {ok, Opened} -> Opened;
+        error -> Open
+    end.
+
+%% @doc The same, and with the closures that it has captured opened too.
+-spec for_loop(Fun :: form(), arity(), #at{}) -> form().
+for_loop(Fun, Arity, #at{hot_context = Context, graph = Graph}) ->
+    call(?RUN, open_for_loop,
+         [Fun, literal(Arity), Context, literal(lfe_native_hot_graph:generation(Graph)),
+          call(lfe_native_hot_pool, closure_entries, [])]).
+
+%% A closure that had no hot code, or was not looked at, may have some by now.
+-spec or_else(Opened :: form(), Open :: form()) -> form().
+or_else(Opened, Open) -> choice(Opened, [clause(literal(true), Open), clause(any, Opened)]).
+
+%% @doc The variables that a function can be given opened, as further arguments. For a `lambda',
+%% they are the captured ones that it calls. For any other, they are the parameters that it calls
+%% and passes on to itself in all its recursive calls.
+-spec of_function(non_neg_integer(), lfe_native_hot_graph:facts()) ->
+          {captured | recursive, [called()]}.
+of_function(_, #{is_prelude := true}) ->
+    {recursive, []};
+of_function(Node, #{frame := Frame, variables := Variables, body := Body}) ->
+    Turns = [Args ++ Captures
+             || [function, Callee, Args, Captures] <- parts([function], Body), Callee =:= Node],
+    Kind = if Turns =:= [], Frame#frame.name =:= lambda -> captured; true -> recursive end,
+    Fits = fun(Position, _) when Kind =:= captured -> Position > Frame#frame.arity;
+              (Position, Names) ->
+                   IsPassed = fun(Turn) -> lists:member(bare(lists:nth(Position, Turn)), Names) end,
+                   Turns =/= [] andalso lists:all(IsPassed, Turns)
+           end,
+    All = [{Position, Names, Arity}
+           || [_ | _] = Called <- [called(Body)], Renamed <- [renamed(Body)],
+              {Position, Variable} <- lists:enumerate(Variables),
+              Names <- [names([Variable], Renamed)], {Var, Arity} <- Called,
+              lists:member(Var, Names), Fits(Position, Names)],
+    {Kind, lists:sublist(lists:usort(All), ?MAX_OPENED)}.
+
+%% @doc For each form in which a closure of this node can have been opened: its pattern, and the
+%% call of the node with `Args'. `lfe_native_hot_run:open_for_loop/5' makes the longer form.
+-spec ways_in(non_neg_integer(), Args :: [form()], lfe_native_hot_graph:graph()) ->
+          [{Pattern :: form(), Call :: form()}].
+ways_in(Node, Args, Graph) ->
+    #{variables := Variables, uses_hot_context := Uses} = Facts =
+        lfe_native_hot_graph:node(Node, Graph),
+    [Context | Captured] = fresh(1 + length(Variables) - length(Args)),
+    Fields = [literal(lfe_native_hot_graph:key(Node, Graph)), Context | Captured],
+    Call = fun(Opened) ->
+                   local(hidden, lfe_native_hot_forms:name(Node),
+                         Args ++ Captured ++ Opened ++ [Context || Uses])
+           end,
+    [{tuple(Fields), Call([])}
+     | [{tuple(Fields ++ [tuple(Inner)]),
+         Call([lists:nth(Position - length(Args), Inner)
+               || {captured, Called} <- [of_function(Node, Facts)], {Position, _, _} <- Called])}
+        || Uses, Captured =/= [], length(Captured) =< ?MAX_CAPTURES_OPENED,
+           Inner <- [fresh(length(Captured))]]].
+
+-spec called(term()) -> [{integer(), arity()}].
+called(Tree) ->
+    lists:usort([{bare(Fun), length(Args)}
+                 || [funcall, [Fun | Args], _] <- parts([funcall], Tree), is_integer(bare(Fun))]).
+
+%% Each variable that a clause binds to the whole of another, after that other.
+-spec renamed(term()) -> [{integer(), integer()}].
+renamed(Body) ->
+    [{Subject, Var} || ['case', Subjects, Clauses, _] <- parts(['case'], Body), is_list(Clauses),
+                       [Patterns, _, _] <- Clauses, length(Patterns) =:= length(Subjects),
+                       {Subject, ['let', Var]} <- lists:zip(Subjects, Patterns)].
+
+-spec names([integer()], [{integer(), integer()}]) -> [integer()].
+names(Known, Renamed) ->
+    case [Var || {Subject, Var} <- Renamed, lists:member(Subject, Known),
+                 not lists:member(Var, Known)] of
+        [] -> Known;
+        More -> names(More ++ Known, Renamed)
+    end.
+
+-spec bare(term()) -> term().
+bare([at, _, _, Inner]) -> bare(Inner);
+bare(Expr) -> Expr.
+
+%% @doc `Opened' has a variable for each of `Called'.
+-spec with_opened([called()], Opened :: [form()], #at{}) -> #at{}.
+with_opened(Called, Opened, #at{vars = Vars} = At) ->
+    New = [{{opened, Var, Arity}, Form}
+           || {{_, Names, Arity}, Form} <- lists:zip(Called, Opened), Var <- Names],
+    At#at{vars = maps:merge(Vars, maps:from_list(New))}.
+
+%% @doc The further arguments of a turn of a recursion.
+-spec next_turn([called()], Args :: [form()], #at{}) -> [form()].
+next_turn(Called, Args, #at{vars = Vars} = At) ->
+    [case maps:find({opened, Var, Arity}, Vars) of
+         {ok, Opened} -> or_else(Opened, Open);
+         error -> Open
+     end || {Position, [Var | _], Arity} <- Called,
+            Open <- [for_loop(lists:nth(Position, Args), Arity, At)]].
+
+%% @doc Opens the variables that a comprehension calls, of those that are bound outside it.
+-spec around(Comprehension :: list(), #at{}, fun((#at{}) -> form())) -> form().
+around(Comprehension, #at{vars = Vars} = At, Inside) ->
+    each([Called || {Var, Arity} = Called <- called(Comprehension), is_map_key(Var, Vars),
+                    not is_map_key({opened, Var, Arity}, Vars)], At, Inside).
+
+-spec each([{integer(), arity()}], #at{}, fun((#at{}) -> form())) -> form().
+each([], At, Inside) ->
+    Inside(At);
+each([{Var, Arity} | Rest], #at{vars = Vars} = At, Inside) ->
+    holding(for_loop(map_get(Var, Vars), Arity, At),
+            fun(Opened) ->
+                    each(Rest, At#at{vars = Vars#{{opened, Var, Arity} => Opened}}, Inside)
+            end).
