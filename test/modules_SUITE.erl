@@ -156,6 +156,11 @@ modules_of_others_are_refused(Config) ->
                           {lfe_io, 'LFE'}, {clj, 'LFE'}, {lfe_eval, 'LFE'},
                           {lfe_native, lfe_native}, {lfe_native_nif, lfe_native}]].
 
+a_name_that_the_runtime_cannot_take_is_refused(Config) ->
+    Name = binary:copy(<<"é"/utf8>>, 130),
+    ?assertEqual({error, {cannot_load, binary_to_atom(Name), system_limit}},
+                 load(Config, "long", ["(defmodule ", Name, ")"])).
+
 exported_macros_see_their_module(Config) ->
     loaded(Config, "giving", "(export-macro plus) (export (id 1)))"
            "(eval-when-compile (defun early () 10)) (defun late () 100) (defun id (x) x)"

@@ -197,6 +197,7 @@ execute({ok, Text}, File, Args, Run) ->
         exit:normal ->
             0;
         Class:Reason:Stack ->
+            lfe_native_exit:failing(),
             lfe_native_report:exception(Class, Reason, Stack, #{File => Text}, []),
             lfe_native_shortfalls:explain(Reason, Stack),
             ?FAILURE

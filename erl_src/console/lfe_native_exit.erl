@@ -5,6 +5,7 @@
 -compile({no_auto_import, [halt/0, halt/1, halt/2]}).
 
 -export([halt/0, halt/1, halt/2, take_over/0, finish/1, give_way_to_init/0, flush/0]).
+-export([failing/0, is_failing/0]).
 
 -type status() :: non_neg_integer() | abort | string().
 
@@ -35,6 +36,13 @@ finish(Status) ->
     flush(),
     _ = Status =:= 0 andalso give_way_to_init(),
     erlang:halt(Status).
+
+%% @doc The program has failed, and the caller is about to report that and halt.
+-spec failing() -> ok.
+failing() -> persistent_term:put(?MODULE, failing).
+
+-spec is_failing() -> boolean().
+is_failing() -> persistent_term:get(?MODULE, running) =:= failing.
 
 %% @doc Never returns if `init' has been asked to stop or restart the node. Such a request
 %% returns at once, and only `init' knows the status that it asked for.

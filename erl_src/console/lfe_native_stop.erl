@@ -7,6 +7,7 @@
 -define(SIGNALLED, 128).
 %% How long a signal waits for the reader of the output.
 -define(PATIENCE_MS, 1000).
+-define(REPORT_MS, 30000).
 
 %% @doc Returns only if the program has removed OTP's handler from the signal server.
 -spec by_signal(sigterm | sigquit, Server :: pid(), Program :: pid() | none) -> ok.
@@ -53,7 +54,10 @@ by_init(_) ->
         {<<"restart">>, _, []} ->
             fail("init:restart was called, and the REPL cannot read its input again");
         _ ->
-            lfe_native_exit:flush()
+            lfe_native_exit:flush(),
+            %% The report of a failure may still need the node, and ends it when it is written.
+            lfe_native_exit:is_failing() andalso receive after ?REPORT_MS -> halt(1) end,
+            ok
     end.
 
 %% `init' tells nobody what it was asked to do, but keeps that on its stack until it is done.

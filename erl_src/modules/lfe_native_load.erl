@@ -111,6 +111,8 @@ warn(Made) ->
 
 -spec refuse_protected(module()) -> ok.
 refuse_protected(Module) ->
+    %% OTP 29 aborts on loading a module whose name has more bytes.
+    byte_size(atom_to_binary(Module)) < 256 orelse error({cannot_load, Module, system_limit}),
     case owner(atom_to_list(Module), Module) of
         none -> ok;
         Owner -> error({protected_module, Module, Owner})
