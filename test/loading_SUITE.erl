@@ -56,7 +56,9 @@ a_stage_calls_nothing_later_unawares(Config) ->
     %% The driver asks before it joins a closure's limits, and before it asks for hot code.
     OfLimits = [{lfe_native_driver, To}
                 || To <- [lfe_native_call_out, lfe_native_meter, lfe_native_run]],
-    ?assertEqual(OfLimits, lists:usort(Later(hot))),
+    %% Only a module from source leads to the last, and loading one asks for every stage.
+    ?assertEqual(OfLimits ++ [{lfe_native_hot_entries, lfe_native_module_table}],
+                 lists:usort(Later(hot))),
     ?assertEqual([{lfe_native_driver, lfe_native_hot_run},
                   {lfe_native_driver, lfe_native_hot_server},
                   {lfe_native_driver, lfe_native_hot_trace},
