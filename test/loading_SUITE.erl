@@ -64,8 +64,7 @@ a_stage_calls_nothing_later_unawares(Config) ->
                   {lfe_native_driver, lfe_native_hot_trace},
                   %% These only know a name, or read a trace that came from hot code.
                   {lfe_native_nif, lfe_native_hot_server},
-                  {lfe_native_trace, lfe_native_hot_pool},
-                  {lfe_native_trace, lfe_native_hot_run}],
+                  {lfe_native_trace, lfe_native_hot_pool}],
                  lists:usort(Later(core)) -- OfLimits).
 
 no_limits_need_no_later_stage(Config) ->

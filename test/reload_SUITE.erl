@@ -21,8 +21,9 @@ purging_every_module(Config) ->
 
 loads_leave_nothing_behind(Config) ->
     Growth = binary_to_integer(in_node(Config, own_ebin(), "reloads:growth(40)")),
-    %% Each load caches over a megabyte of code.
-    ?assertMatch(Bytes when Bytes < 10000000, Growth).
+    %% Each load caches over a megabyte of code, so a leak is over 40. The allocators alone, which
+    %% give memory back by the clock, vary by 10.
+    ?assertMatch(Bytes when Bytes < 25000000, Growth).
 
 %% As when a project is built again under a node that is then restarted.
 library_that_was_replaced(Config) ->

@@ -49,19 +49,21 @@ in_time(Value, Limiter) -> lfe_native_meter:check_time(Limiter), Value.
 -spec pure(module(), atom(), [term()], limit(), limiter()) -> term().
 pure(Module, Name, Args, Max, Limiter) ->
     Bound = if Max =:= infinity -> ?NOMINAL_MAX; true -> Max end,
-    Cost = lfe_native_cost:bytes(Module, Name, Args, Bound),
-    Cost =< Max orelse lfe_native_meter:stop({limit, max_memory}, Limiter),
     Kind = lfe_native_call_kind:kind(Module, Name, Args),
     Funs = funs(Args, none),
-    case is_record(Limiter, guard)
-        orelse Cost < Bound andalso not (Funs =:= foreign andalso takes_fun(Kind, Name))
-        andalso is_bounded(Kind, Args, Bound, Limiter) of
-        true ->
+    HasOwnProcess = is_record(Limiter, guard),
+    %% Sizing a call can take as much as making it, so a helper does that too.
+    MayStay = HasOwnProcess orelse not (Funs =:= foreign andalso takes_fun(Kind, Name))
+        andalso is_bounded(Kind, Args, Bound, Limiter),
+    case MayStay andalso lfe_native_cost:bytes(Module, Name, Args, Bound) of
+        Cost when is_number(Cost), Cost > Max ->
+            lfe_native_meter:stop({limit, max_memory}, Limiter);
+        Cost when is_number(Cost), HasOwnProcess orelse Cost < Bound ->
             Value = apply(Module, Name, if Funs =:= none -> Args;
                                            true -> with_callbacks(Module, Name, Args, Limiter)
                                         end),
             count(Kind, Name, Args, Cost, Value, Max, Limiter);
-        false ->
+        _ ->
             apart(fun(Given, Own) -> pure(Module, Name, Given, Max, Own) end, Args, Limiter)
     end.
 
