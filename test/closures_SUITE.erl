@@ -91,7 +91,8 @@ made_with_no_code_it_is_the_same(_) ->
 agrees(Form, Env) ->
     Make = fun() -> lfe_eval:expr(Form, Env) end,
     Calls = fun(Fun) -> [traced(fun() -> Fun(Arg) end) || Arg <- [a, {1, 2} | lists:seq(1, 10)]] end,
-    Sights = fun() -> support:code_memory(hits) + support:code_memory(misses) end,
+    %% `lfe_native:status/0' would look for an LFE each time.
+    Sights = fun() -> {_, _, _, Hits, Misses} = lfe_native_nif:code_memory(), Hits + Misses end,
     [Compiled, Walked] = [support:stressed(Make), Make()],
     ?assertEqual({Form, lfe_native_closure:of_fun(Compiled)},
                  {Form, lfe_native_closure:of_fun(Walked)}),
