@@ -62,15 +62,9 @@ is_given(Stack) -> not lists:any(fun lfe_native_trace:is_pending/1, Stack).
 
 -spec assemble(stack(), [#frame{}], stack()) -> stack().
 assemble(Stack, Waiting, Callers) ->
-    Own = resolved(innermost(Stack)) ++ from_vm(Waiting),
-    Own ++ entry_point(began_in_module(Own), Callers) ++ Callers.
-
--spec began_in_module(stack()) -> boolean().
-began_in_module([]) ->
-    false;
-began_in_module(Own) ->
-    Outermost = lists:last(Own),
-    is_interpreted(Outermost) andalso element(1, Outermost) =/= interpreted.
+    Own = lfe_native_trace:without_repeats(resolved(innermost(Stack)) ++ from_vm(Waiting)),
+    Modules = [element(1, Frame) || Frame <- Own, is_interpreted(Frame)],
+    Own ++ entry_point(Modules, Callers) ++ Callers.
 
 %% The frames outside the innermost hot code.
 -spec callers(stack()) -> stack().

@@ -18,7 +18,7 @@
 -module(lfe_native_trace).
 
 -export([raise/4, caught/2]).
--export([from_vm/1, entry_point/2, without_engine/1, resolved/1]).
+-export([from_vm/1, entry_point/2, without_engine/1, resolved/1, without_repeats/1]).
 -export([is_interpreted/1, is_engine/1, is_pending/1, is_marker/1]).
 -export_type([stack/0]).
 
@@ -50,12 +50,8 @@ assemble([_ | _] = Given, []) ->
     Given;
 assemble(Stack, Frames) ->
     Callers = without_engine(?CURRENT_STACK),
-    Own = from_vm(Frames) ++ entry_point(began_in_module(Frames), Callers),
-    callees(Stack) ++ with_error_details(Stack, Own) ++ Callers.
-
--spec began_in_module([#frame{}]) -> boolean().
-began_in_module([]) -> false;
-began_in_module(Frames) -> (lists:last(Frames))#frame.module =/= interpreted.
+    Own = from_vm(Frames) ++ entry_point([Module || #frame{module = Module} <- Frames], Callers),
+    without_repeats(callees(Stack) ++ with_error_details(Stack, Own)) ++ Callers.
 
 -spec callees(stack()) -> stack().
 callees([]) -> [];
@@ -91,9 +87,21 @@ position(#frame{file = File, line = Line, column = Column}) ->
 
 %% @doc LFE's shell ends a trace at a frame of `lfe_eval', and tail calls have left none. Only the
 %% outermost run adds one, and not if Erlang called it as a function of a loaded module.
--spec entry_point(BeganInModule :: boolean(), Callers :: stack()) -> stack().
-entry_point(BeganInModule, Callers) ->
-    [{lfe_eval, expr, 2, []} || not BeganInModule, not lists:any(fun is_pending/1, Callers)].
+%% `Modules' are those of the run's frames. A function of the prelude belongs to whatever called it.
+-spec entry_point(Modules :: [module()], Callers :: stack()) -> stack().
+entry_point(Modules, Callers) ->
+    Outermost = lists:last([interpreted | [Module || Module <- Modules, Module =/= lists]]),
+    [{lfe_eval, expr, 2, []}
+     || Outermost =:= interpreted, not lists:any(fun is_pending/1, Callers)].
+
+%% @doc A recursion shows once, even if it has run partly in the VM and partly as hot code.
+-spec without_repeats(stack()) -> stack().
+without_repeats([{_, _, _, [_, _, {column, _}]} = Frame | [Frame | _] = Outer]) ->
+    without_repeats(Outer);
+without_repeats([Frame | Outer]) ->
+    [Frame | without_repeats(Outer)];
+without_repeats([]) ->
+    [].
 
 %% @doc The markers stay, though they are the engine's.
 -spec without_engine(stack()) -> stack().
