@@ -24,6 +24,9 @@
         "(defun six (a b c d e f) (list a b c d e f))\n"
         "(defun seven (a b c d e f g) (list a b c d e f g))\n").
 
+%% Hot code has no literal -0.0.
+-define(STAYS_IN_VM(Parameters, Body), "(lambda " Parameters " (if (is_atom zero) -0.0 " Body "))").
+
 suite() -> [{ct_hooks, [failures]}, {timetrap, {minutes, 1}}].
 
 all() ->
@@ -33,8 +36,8 @@ all() ->
      a_compiled_module_takes_over, calls_can_still_be_traced, module_info_stays,
      tail_calls_take_constant_space, closures_are_equal_and_can_be_stored,
      replaced_hot_code_falls_back, turning_it_off_closes_the_routes,
-     small_functions_change_over_by_themselves, routers_are_reused, loads_race_with_calls,
-     a_long_name_has_a_route_too].
+     small_functions_change_over_by_themselves, a_loop_joins_its_closure_in_the_vm,
+     routers_are_reused, loads_race_with_calls, a_long_name_has_a_route_too].
 
 init_per_testcase(Case, Config) ->
     [{mode, lfe_native_nif:set_hot_mode(on)}, {dir, support:scratch(Config, atom_to_list(Case))}
@@ -123,6 +126,11 @@ calls_and_closures_give_the_same(Config) ->
              {"(across_lib:mapped (lambda (x) (across_lib:ratio x 2)) '(4 6))", [[2], [3]]},
              {"(across_lib:each (lambda (f) (funcall f 1))"
               "  (across_lib:each (lambda (n) (lambda (x) (+ n x))) '(1 2)))", [2, 3]},
+             {"(across_lib:walk (lambda (x) (across_lib:ratio x 2)) '(4 6))", [[2], [3]]},
+             {"(across_lib:walk (lambda (x) (across_lib:six x zero 3 4 5 (- x))) '(1))",
+              [[1, 0, 3, 4, 5, -1]]},
+             {"(across_lib:times " ?STAYS_IN_VM("(n sum)", "(+ n sum zero)") " 0 100)", 5050},
+             {"(across_lib:walk " ?STAYS_IN_VM("(x)", "(- x)") " '(1 2 3))", [-1, -2, -3]},
              {"(across_lib:wide (lambda (a b c d e) (+ a b c d e)))", [15]},
              {"(across_lib:six 1 2 3 4 5 6)", [1, 2, 3, 4, 5, 6]},
              {"(across_lib:seven 1 2 3 4 5 6 7)", [1, 2, 3, 4, 5, 6, 7]}],
@@ -137,6 +145,11 @@ exceptions_have_the_same_traces(Config) ->
              "(across_lib:times (lambda (n) n) 0 3)", "(across_lib:times zero 0 3)",
              "(across_lib:walk (across_lib:twice (lambda (a b) (+ a b))) '(1))",
              ["(across_lib:walk (across_lib:twice ", Fails, ") '(1))"],
+             "(across_lib:walk " ?STAYS_IN_VM("(x)", "(list (div 1 x))") " '(3 2 1 0))",
+             "(across_lib:times " ?STAYS_IN_VM("(n _)", "(list (div 1 (- n 1)))") " 0 9)",
+             "(across_lib:each " ?STAYS_IN_VM("(x)", "(list (div 1 x))") " '(1 0))",
+             "(across_lib:mapped " ?STAYS_IN_VM("(x)", "(list (div 1 x))") " '(1 0))",
+             "(across_lib:walk " ?STAYS_IN_VM("(x)", "x") " '(3 2 1 . 0))",
              ["(across_lib:once ", Fails, " 1)"], ["(across_lib:last ", Fails, " 1)"],
              ["(across_lib:walk ", Fails, " '(1))"], ["(across_lib:each ", Fails, " '(1))"]],
     Settings = [{"", ""}, {"(list ", ")"},
@@ -150,15 +163,19 @@ exceptions_have_the_same_traces(Config) ->
 
 %% Not under `random': docs/hot-code.md says what a closure that is still in the VM lacks here.
 a_hot_closure_keeps_its_frame_for_a_tail_call(Config) ->
-    Text = "(defun f (zero) (across_lib:once (lambda (x) (across_lib:ratio x zero)) 1))",
+    [keeps_its_frame(Config, Caller, Arg) || {Caller, Arg} <- [{once, "1"}, {walk, "'(1)"},
+                                                               {each, "'(1)"}, {mapped, "'(1)"}]].
+
+keeps_its_frame(Config, Caller, Arg) ->
+    Text = ["(defun f (zero) (across_lib:", atom_to_list(Caller),
+            " (lambda (x) (across_lib:ratio x zero)) ", Arg, "))"],
     Run = fun() ->
                   load(Config, across_lib, ?LIBRARY),
                   User = load(Config, across_user, Text),
                   lists:last(thrice(fun() -> outcome(User, f) end))
           end,
     Expected = support:with_hot_code(off, Run),
-    ?assertMatch({error, badarith, [_, {_, ratio, 2, _}, {_, lambda, 1, _}, {_, once, 2, _}]},
-                 Expected),
+    ?assertMatch({error, badarith, [_, {_, ratio, 2, _}, {_, lambda, 1, _}, _ | _]}, Expected),
     ?assertEqual(Expected, support:with_hot_code(all, Run)).
 
 tail_calls_take_constant_space(Config) ->
@@ -312,6 +329,25 @@ small_functions_change_over_by_themselves(Config) ->
                 "(defun run () (across_lib:until (lambda () "
                 "  (list (across_modules_SUITE:is_called_across)))))"),
     ?assertEqual({across_lib, done}, {Library, User:run()}).
+
+a_loop_joins_its_closure_in_the_vm(Config) ->
+    Asks = "(list (across_modules_SUITE:has_hot_caller))",
+    Run = fun(Loop, Closure) ->
+                  load(Config, across_lib, ?LIBRARY),
+                  User = load(Config, across_user,
+                              ["(defun f (zero) (across_lib:", Loop, Closure, " '(1 2 3)))"]),
+                  lists:last(lists:last(thrice(fun() -> User:f(0) end)))
+          end,
+    [?assertEqual({Loop, IsHot},
+                  {Loop, support:with_hot_code(all, fun() -> Run(Loop, Closure) end)})
+     || Loop <- ["walk", "each"],
+        {Closure, IsHot} <- [{["(lambda (_) ", Asks, ")"], [true]},
+                             {["(lambda (_) (if (is_atom zero) -0.0 ", Asks, "))"], [false]}]].
+
+has_hot_caller() ->
+    {_, Stack} = process_info(self(), current_stacktrace),
+    lists:any(fun({Module, _, _, _}) -> lists:prefix("lfe_native$hot", atom_to_list(Module)) end,
+              Stack).
 
 is_called_across() ->
     {_, [_ | Stack]} = process_info(self(), current_stacktrace),

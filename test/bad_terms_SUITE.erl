@@ -122,7 +122,7 @@ hot_calls() ->
     [1, 2, _] = Closure(2),
     {hot, [], _, Call} = lfe_native_nif:enter(lfe_native_closure:of_fun(Closure), [2]),
     [{call_cold, [Call]}, {slot, [element(2, Call), 0, true]},
-     {open, [Closure, 1, element(2, Call)]}
+     {open, [Closure, 1, element(2, Call)]}, {stays_in_vm, [Closure, 1]}
      | [Recorded || {Name, _} = Recorded <- recorded_calls(), Name =/= set_hot_mode]].
 
 nif_functions(_) ->

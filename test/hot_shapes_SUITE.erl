@@ -95,6 +95,15 @@ the_jit_is_shown_no_neighbours_that_it_would_fuse(_) ->
     ?assertEqual([[gc_bif, move, gc_bif], [gc_bif, move, line, gc_bif], [gc_bif, gc_bif]],
                  lists:map(Steered, [[Times, Plus], [Rem, {line, []}, Div], [Plus, Times]])).
 
+neighbouring_registers_are_moved_one_at_a_time(_) ->
+    [A, B, Far, Spare] = [{x, N} || N <- [0, 1, 5, 300]],
+    Separate = fun(Code) -> lfe_native_hot_moves:separate(Code, Spare) end,
+    ?assertEqual([{move, A, Spare}, {move, B, A}, {move, Spare, B}], Separate([{swap, A, B}])),
+    ?assertEqual([{move, A, {y, 0}}, {move, nil, Spare}, {move, B, {y, 1}}],
+                 Separate([{move, A, {y, 0}}, {move, B, {y, 1}}])),
+    Apart = [{swap, A, Far}, {move, A, {y, 0}}, {move, Far, {y, 1}}],
+    ?assertEqual(Apart, Separate(Apart)).
+
 nested_comparisons_are_right_whatever_their_bounds(_) ->
     Tests = ["(is_integer x)" | [["(", Operator, Operands, ")"]
                                  || Operator <- ["<", "=<", ">="],

@@ -19,7 +19,8 @@
 translate([function, Node, Args, Captures], #at{node = Node, turn = [_ | _] = Called} = At) ->
     operands(Args ++ Captures, At,
              fun(Forms) ->
-                     of_node(Node, Forms ++ lfe_native_hot_opening:next_turn(Called, Forms, At), At)
+                     Call = fun(Opened) -> unfinished(Node, Forms ++ Opened, At) end,
+                     finished(lfe_native_hot_opening:next_turn(Called, At, Call), At)
              end);
 translate([function, Node, Args, Captures], At) ->
     operands(Args ++ Captures, At, fun(Forms) -> of_node(Node, Forms, At) end);
@@ -43,13 +44,17 @@ translate([apply, Operands], At) ->
     operands(Operands, At, fun(Forms) -> watched(call(At, erlang, apply, Forms), At) end).
 
 -spec of_node(non_neg_integer(), [form()], #at{}) -> form().
-of_node(Node, Args, #at{graph = Graph, hot_context = Context} = At) ->
-    #{uses_hot_context := Uses} = lfe_native_hot_graph:node(Node, Graph),
-    Call = local(At, lfe_native_hot_forms:name(Node), Args ++ [Context || Uses]),
+of_node(Node, Args, #at{graph = Graph} = At) ->
+    Call = unfinished(Node, Args, At),
     case lfe_native_hot_graph:may_hand_back(Node, Graph) of
         true -> finished(Call, At);
         false -> Call
     end.
+
+-spec unfinished(non_neg_integer(), [form()], #at{}) -> form().
+unfinished(Node, Args, #at{graph = Graph, hot_context = Context} = At) ->
+    #{uses_hot_context := Uses} = lfe_native_hot_graph:node(Node, Graph),
+    local(At, lfe_native_hot_forms:name(Node), Args ++ [Context || Uses]).
 
 -spec library(module(), atom(), [form()], #at{}) -> form().
 library(erlang, min, [A, B], _) ->

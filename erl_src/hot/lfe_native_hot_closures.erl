@@ -88,8 +88,18 @@ request(Kind, Scope, Fields, #at{hot_context = Context} = At) ->
 -spec funcall(Expr :: term(), form(), [form()], #at{}) -> form().
 funcall(Expr, Fun, Args, At) ->
     Opened = lfe_native_hot_opening:opened(Expr, Fun, length(Args), At),
-    lfe_native_hot_calls:finished(
-      dispatch(Opened, Fun, lfe_native_hot_calls:frame(At), Args, At, At), At).
+    Frame = lfe_native_hot_calls:frame(At),
+    Call = case lfe_native_hot_opening:is_opened(Expr, length(Args), At) of
+               true -> holding(Opened, fun(Held) -> in_loop(Held, Fun, Frame, Args, At, At) end);
+               false -> dispatch(Opened, Fun, Frame, Args, At, At)
+           end,
+    lfe_native_hot_calls:finished(Call, At).
+
+%% A closure that comes with its module's entry is called on the spot.
+-spec in_loop(form(), form(), form(), [form()], #at{} | hidden, #at{}) -> form().
+in_loop(Opened, Fun, Frame, Args, Place, At) ->
+    choice(Opened, lfe_native_hot_entries:with_entry(Args, Fun, Frame, Place)
+                   ++ [clause(any, dispatch(Opened, Fun, Frame, Args, Place, At))]).
 
 %% One function for each arity jumps to the closures that have hot code, in this module or in
 %% another, and hands back any other call.
@@ -99,14 +109,12 @@ dispatch(Opened, Fun, Frame, Args, Place, #at{graph = Graph}) ->
     Clauses =
         fun(_) ->
                 [Other, Kept | Own] = fresh(2 + Arity),
-                {WithEntry, Foreign} = lfe_native_hot_entries:calls_of_closures(Own, Other, Kept),
-                WithEntry
-                    ++ [clause(Own ++ [Pattern, any, any], [], Call)
-                        || {Node, #{frame := #frame{name = lambda, arity = Takes}}}
-                               <- lfe_native_hot_graph:nodes(Graph),
-                           Takes =:= Arity,
-                           {Pattern, Call} <- lfe_native_hot_opening:ways_in(Node, Own, Graph)]
-                    ++ Foreign
+                [clause(Own ++ [Pattern, any, Whose], [], Call)
+                 || {Node, #{frame := #frame{name = lambda, arity = Takes}}}
+                        <- lfe_native_hot_graph:nodes(Graph),
+                    Takes =:= Arity,
+                    {Pattern, Whose, Call} <- lfe_native_hot_entries:ways_in(Node, Own, Graph)]
+                    ++ lfe_native_hot_entries:without_entry(Own)
                     ++ [clause(Own ++ [any, Other, Kept], [],
                                tuple([literal(?TAIL_CALL), Kept, Other, list(Own)]))]
         end,
@@ -179,7 +187,7 @@ direct(_, _, _) ->
 -spec indirect(form(), arity(), fun((form()) -> form()), fun((form()) -> form()), #at{}) -> form().
 indirect(Fun, Arity, Theirs, Ours, At) ->
     [Outcome, Opened | Args] = fresh(2 + Arity),
-    Real = lambda(Args, dispatch(Opened, Fun, literal(none), Args, hidden, At), true, At),
+    Real = lambda(Args, in_loop(Opened, Fun, literal(none), Args, hidden, At), true, At),
     choice(lfe_native_hot_opening:for_loop(Fun, Arity, At),
            [clause(literal(false), Theirs(Fun)),
             clause(Outcome,

@@ -5,7 +5,7 @@
 %% fixed number of arguments, and those that the callee does not need are `[]'.
 -module(lfe_native_hot_entries).
 
--export([add/3, calls_of_closures/3]).
+-export([add/3, ways_in/3, with_entry/4, without_entry/1]).
 
 -import(lfe_native_hot_forms,
         [clause/2, clause/3, choice/2, fresh/0, fresh/1, literal/1, local/3, call/3, tuple/1,
@@ -100,33 +100,48 @@ missed([_Router | Function], Args) ->
 
 %%% Closures. The callee runs as if it were of the caller's module, and may hand back a call.
 
-%% @doc Two lists of clauses for `Args ++ [Opened, Fun, Frame]'. The first takes a closure that
-%% comes with its module's entry. The second takes any that has hot code, so it must come after
-%% the clauses for this module's own.
--spec calls_of_closures(Args :: [form()], Fun :: form(), Frame :: form()) -> {[form()], [form()]}.
-calls_of_closures(Args, _, _) when length(Args) > ?CLOSURE_ARGS ->
-    {[], []};
-calls_of_closures(Args, Fun, Frame) ->
-    [Opened, Known] = fresh(2),
-    Call = fun(Entry) ->
-                   {call, 1, Entry, padded(Args, ?CLOSURE_ARGS, literal([]))
-                                    ++ [Opened, literal(length(Args)), Fun, Frame]}
-           end,
+%% @doc The patterns of a call of this node as a closure, and what each leads to.
+-spec ways_in(non_neg_integer(), Args :: [form()], lfe_native_hot_graph:graph()) ->
+          [{Opened :: form(), Frame :: form() | any, Call :: form()}].
+ways_in(Node, Args, Graph) ->
+    [{Opened, literal(none), Call}
+     || {Opened, Call} <- lfe_native_hot_awaited:ways_in(Node, Args, Graph)]
+        ++ [{Opened, any, Call}
+            || {Opened, Call} <- lfe_native_hot_opening:ways_in(Node, Args, Graph)].
+
+%% @doc A clause for an opened closure that comes with its module's entry.
+-spec with_entry(Args :: [form()], Fun :: form(), Frame :: form(), #at{} | hidden) -> [form()].
+with_entry(Args, Fun, Frame, Place) ->
+    [Entry, Opened] = fresh(2),
+    [clause(list([Entry], Opened), enter(Place, Entry, Args, [Opened, Fun, Frame]))
+     || length(Args) =< ?CLOSURE_ARGS].
+
+%% @doc A clause for `Args ++ [Opened, Fun, Frame]'. It takes any closure that has hot code, so it
+%% must come after the clauses for this module's own.
+-spec without_entry(Args :: [form()]) -> [form()].
+without_entry(Args) ->
+    [Opened | _] = Closure = fresh(3),
     %% Both numbers are powers of two, and the JIT shifts much faster than it divides.
     Generation = call(erlang, 'bsr', [call(erlang, element, [literal(1), Opened]),
                                       literal(round(math:log2(?MAX_NODES)))]),
     Place = call(erlang, 'band', [Generation, literal(?POOL_SIZE - 1)]),
     Found = call(erlang, element, [call(erlang, '+', [Place, literal(1)]),
                                    call(lfe_native_hot_pool, closure_entries, [])]),
-    {[clause(Args ++ [list([Known], Opened), Fun, Frame], [], Call(Known))],
-     [clause(Args ++ [Opened, Fun, Frame], [call(erlang, is_tuple, [Opened])], Call(Found))]}.
+    [clause(Args ++ Closure, [call(erlang, is_tuple, [Opened])],
+            enter(hidden, Found, Args, Closure))
+     || length(Args) =< ?CLOSURE_ARGS].
+
+-spec enter(#at{} | hidden, Entry :: form(), Args :: [form()], Closure :: [form()]) -> form().
+enter(Place, Entry, Args, [Opened, Fun, Frame]) ->
+    {call, lfe_native_hot_forms:line(Place), Entry,
+     padded(Args, ?CLOSURE_ARGS, literal([])) ++ [Opened, literal(length(Args)), Fun, Frame]}.
 
 -spec closure(non_neg_integer(), arity(), lfe_native_hot_graph:graph()) -> [form()].
 closure(Node, Arity, Graph) ->
     lfe_native_hot_forms:begin_function(),
     Args = fresh(Arity),
-    [clause(padded(Args, ?CLOSURE_ARGS, any) ++ [Pattern, literal(Arity), any, any], [], Call)
-     || {Pattern, Call} <- lfe_native_hot_opening:ways_in(Node, Args, Graph)].
+    [clause(padded(Args, ?CLOSURE_ARGS, any) ++ [Opened, literal(Arity), any, Frame], [], Call)
+     || {Opened, Frame, Call} <- ways_in(Node, Args, Graph)].
 
 -spec stale_closure() -> form().
 stale_closure() ->

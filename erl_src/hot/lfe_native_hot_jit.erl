@@ -23,8 +23,13 @@
 steer(Module) ->
     At = tuple_size(Module) - 1,
     setelement(At, Module,
-               [{function, Name, Arity, Entry, instructions(Code, last_register(Code) + 1)}
+               [{function, Name, Arity, Entry, rewritten(Code)}
                 || {function, Name, Arity, Entry, Code} <- element(At, Module)]).
+
+-spec rewritten([instruction()]) -> [instruction()].
+rewritten(Code) ->
+    Steered = instructions(Code, last_register(Code) + 1),
+    lfe_native_hot_moves:separate(Steered, {x, last_register(Steered) + 2}).
 
 -spec last_register(term()) -> pos_integer().
 last_register({x, Number}) when is_integer(Number) -> Number;

@@ -52,17 +52,22 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
                end,
     case lfe_native_hot_opening:of_function(Node, Facts) of
         {_, []} ->
-            [Function(Forms ++ Context, lfe_native_hot_forms:result(Body, At))];
+            Result = lfe_native_hot_forms:result(Body, At),
+            [Function(Forms ++ Context, lfe_native_hot_fallback:around(Result, Forms, Facts, At))
+             | lfe_native_hot_awaited:functions(Forms ++ Context, Facts, At)];
         %% The body moves to a function of the same name that also takes opened closures.
         {Kind, Called} ->
             Opened = fresh(length(Called)),
             In = lfe_native_hot_opening:with_opened(Called, Opened, At),
             {First, Turn} =
                 case Kind of
-                    recursive -> {lfe_native_hot_opening:next_turn(Called, Forms, At), Called};
-                    captured -> {[literal(true) || _ <- Called], none}
+                    recursive ->
+                        {lfe_native_hot_opening:first_turn(Called, Forms, At), Called};
+                    captured ->
+                        Unopened = [literal(true) || _ <- Called],
+                        {local(hidden, Name, Forms ++ Unopened ++ Context), none}
                 end,
-            [Function(Forms ++ Context, local(hidden, Name, Forms ++ First ++ Context)),
+            [Function(Forms ++ Context, First),
              Function(Forms ++ Opened ++ Context,
                       lfe_native_hot_forms:result(Body, In#at{turn = Turn}))]
     end.

@@ -4,11 +4,13 @@
 %% variables of the translation.
 -module(lfe_native_hot_opening).
 
--export([opened/4, for_loop/3, of_function/2, ways_in/3, with_opened/3, next_turn/3, around/3]).
+-export([opened/4, is_opened/3, for_loop/3, of_function/2, ways_in/3, with_opened/3]).
+-export([first_turn/3, next_turn/3, around/3, called/1, bare/1]).
 -export_type([called/0]).
 
 -import(lfe_native_hot_forms,
-        [parts/2, holding/2, fresh/1, literal/1, tuple/1, choice/2, clause/2, call/3, local/3]).
+        [parts/2, holding/2, fresh/1, literal/1, tuple/1, choice/2, clause/2, where/3, call/3,
+         local/3]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
@@ -30,7 +32,11 @@ opened(Expr, Fun, Arity, #at{vars = Vars, hot_context = Context, turn = Turn}) -
         error -> Open
     end.
 
-%% @doc The same, and with the closures that it has captured opened too.
+%% @doc Whether that was done before the loop.
+-spec is_opened(Expr :: term(), arity(), #at{}) -> boolean().
+is_opened(Expr, Arity, #at{vars = Vars}) -> is_map_key({opened, bare(Expr), Arity}, Vars).
+
+%% @doc As `opened/4', and with the closures that it has captured opened too.
 -spec for_loop(Fun :: form(), arity(), #at{}) -> form().
 for_loop(Fun, Arity, #at{hot_context = Context, graph = Graph}) ->
     call(?RUN, open_for_loop,
@@ -84,6 +90,7 @@ ways_in(Node, Args, Graph) ->
         || Uses, Captured =/= [], length(Captured) =< ?MAX_CAPTURES_OPENED,
            Inner <- [fresh(length(Captured))]]].
 
+%% @doc The variables that are called anywhere in a tree.
 -spec called(term()) -> [{integer(), arity()}].
 called(Tree) ->
     lists:usort([{bare(Fun), length(Args)}
@@ -104,6 +111,7 @@ names(Known, Renamed) ->
         More -> names(More ++ Known, Renamed)
     end.
 
+%% @doc An expression without its position.
 -spec bare(term()) -> term().
 bare([at, _, _, Inner]) -> bare(Inner);
 bare(Expr) -> Expr.
@@ -115,14 +123,30 @@ with_opened(Called, Opened, #at{vars = Vars} = At) ->
            || {{_, Names, Arity}, Form} <- lists:zip(Called, Opened), Var <- Names],
     At#at{vars = maps:merge(Vars, maps:from_list(New))}.
 
-%% @doc The further arguments of a turn of a recursion.
--spec next_turn([called()], Args :: [form()], #at{}) -> [form()].
-next_turn(Called, Args, #at{vars = Vars} = At) ->
-    [case maps:find({opened, Var, Arity}, Vars) of
-         {ok, Opened} -> or_else(Opened, Open);
-         error -> Open
-     end || {Position, [Var | _], Arity} <- Called,
-            Open <- [for_loop(lists:nth(Position, Args), Arity, At)]].
+%% @doc Opens a recursion's closures, and begins it.
+-spec first_turn([called(), ...], Args :: [form()], #at{}) -> form().
+first_turn(Called, Args, At) -> first_turn(Called, Args, [], At).
+
+-spec first_turn([called()], Args :: [form()], Opened :: [form()], #at{}) -> form().
+first_turn([], Args, Opened, #at{node = Node, hot_context = Context}) ->
+    local(hidden, lfe_native_hot_forms:name(Node), Args ++ Opened ++ [Context]);
+first_turn([{Position, _, Arity} | Rest], Args, Before, At) ->
+    Fun = lists:nth(Position, Args),
+    holding(for_loop(Fun, Arity, At),
+            fun(Opened) ->
+                    Stays = where([call(erlang, '=:=', [Opened, literal(true)])],
+                                  call(lfe_native_nif, stays_in_vm, [Fun, literal(Arity)]),
+                                  literal(false)),
+                    lfe_native_hot_fallback:if_it_stays(
+                      Stays, Args, first_turn(Rest, Args, Before ++ [Opened], At), At)
+            end).
+
+%% @doc A recursive call, which `Call' makes with any further arguments. It is a first turn again
+%% if a closure had no hot code.
+-spec next_turn([called(), ...], #at{}, fun(([form()]) -> form())) -> form().
+next_turn(Called, #at{vars = Vars}, Call) ->
+    Opened = [map_get({opened, Var, Arity}, Vars) || {_, [Var | _], Arity} <- Called],
+    where([call(erlang, '=/=', [Form, literal(true)]) || Form <- Opened], Call(Opened), Call([])).
 
 %% @doc Opens the variables that a comprehension calls, of those that are bound outside it.
 -spec around(Comprehension :: list(), #at{}, fun((#at{}) -> form())) -> form().

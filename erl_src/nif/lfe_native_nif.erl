@@ -8,7 +8,8 @@
 -export([start/5, try_match/4, enter/2, resume/3, offer/3, raise/5]).
 -export([task/1, perform/1, perform_dirty/1, learn_closures/1]).
 -export([set_code_memory/1, code_memory/0]).
--export([open/3, slot/3, call_cold/1, answer_plan/2, was_used/1, set_hot_mode/1]).
+-export([open/3, stays_in_vm/2, slot/3, call_cold/1]).
+-export([answer_plan/2, was_used/1, set_hot_mode/1]).
 -export([when_hot_code_ends/1]).
 -export([set_stress/1, build/0, records/0, load_error/0]).
 -export_type([kind/0, origin/0, source/0, position/0, found/1, state/0, scope/0, limiter/0]).
@@ -110,6 +111,10 @@ code_memory() -> erlang:nif_error(not_loaded()).
 %% it is one of ours at all. With `all' for a context, it makes one whose slots are filled in.
 -spec open(term(), arity(), HotContext :: term()) -> tuple() | boolean().
 open(_Fun, _Arity, _HotContext) -> erlang:nif_error(not_loaded()).
+
+%% @doc Whether it is a closure of ours that is not expected to get hot code.
+-spec stays_in_vm(term(), arity()) -> boolean().
+stays_in_vm(_Fun, _Arity) -> erlang:nif_error(not_loaded()).
 
 %% @doc What belongs in a slot that was not filled in.
 -spec slot(HotContext :: tuple(), non_neg_integer(), HasForm :: boolean()) -> term().

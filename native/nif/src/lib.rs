@@ -46,6 +46,7 @@ nifs! {
     slot(hot_context, slot, has_form) on Normal => vm::hot_context::slot(hot_context, slot, has_form).unwrap_or(Sym::Badarg.term());
     call_cold(call) on Normal => Machine::call_cold(call);
     answer_plan(plan, outcome) on Normal => plan.owned().map(|plan: &Plan| plan.answer(outcome)).is_some().into();
+    stays_in_vm(fun, arity) on Normal => vm::hot_context::stays_in_vm(fun, arity).into();
     was_used(index) on Normal => index.as_u32().is_some_and(|index| hot::pool::was_used(index.into())).into();
     swap_hot_mode(mode) on Normal => hot::set_mode(mode);
     learn_closures(samples) on Normal => beam::learn_closures(samples).into();

@@ -3,7 +3,7 @@
 //! These are estimates from samples, so updates that race may lose one another.
 
 use super::Shared;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Compiling takes tens of milliseconds, so it is for code that has run for longer.
@@ -24,6 +24,8 @@ pub struct Hotness {
     own_time: AtomicU32,
     evaluations: AtomicU32,
     eager_left: AtomicU32,
+    /// Whether the latest attempt to make a plan of it found something with no translation.
+    stays_in_vm: AtomicBool,
     /// The latest that it is a node of, and which. It is a hint: another evaluation may have other
     /// callees, so each checks all of them before it adopts the plan.
     plan: Mutex<Option<(Shared, u32)>>,
@@ -75,6 +77,14 @@ impl Hotness {
     pub fn cool(&self) {
         self.own_time.store(0, Relaxed);
         self.eager_left.store(0, Relaxed);
+    }
+
+    pub fn stays_in_vm(&self) -> bool {
+        self.stays_in_vm.load(Relaxed)
+    }
+
+    pub fn set_stays_in_vm(&self, stays: bool) {
+        self.stays_in_vm.store(stays, Relaxed);
     }
 
     pub fn plan(&self) -> Option<(Shared, u32)> {

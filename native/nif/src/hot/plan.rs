@@ -158,6 +158,10 @@ impl Plan {
         Term::int(generation as i64 * MAX_NODES as i64 + i64::from(node))
     }
 
+    pub fn node_of(key: Term) -> Option<u32> {
+        Some(key.as_int()?.rem_euclid(MAX_NODES as i64) as u32)
+    }
+
     pub fn is_refused(&self) -> bool {
         self.nodes.iter().any(|node| node.draft.outline.is_refused())
     }

@@ -120,6 +120,15 @@ pub fn open(fun: Term, arity: Term, hot_context: Term) -> Term {
     }
 }
 
+/// Whether it is a closure of ours that is not expected to get hot code.
+pub fn stays_in_vm(fun: Term, arity: Term) -> bool {
+    let function = || {
+        let contents = fun.closure_contents(arity.as_u32()? as usize)?;
+        Function::tagged(Closure::from_term(&contents)?.tag)
+    };
+    function().is_some_and(|function| function.body().hotness.stays_in_vm())
+}
+
 /// A closure that was made from one of these slots needs no look at its code. The very
 /// same tag and context mean the same function of the same unit, with the same constants.
 #[inline(always)]

@@ -56,7 +56,9 @@ impl Machine {
     /// `None` if the function at whose start the VM is cannot be translated, or is not worth it.
     pub(super) fn plan_around(&mut self, at: Cursor) -> Flow<Option<Shared>> {
         let mut graph = Graph::default();
-        if self.explore(at, &mut graph, at.function, MAX_WORDS)?.is_none()
+        let stays_in_vm = self.explore(at, &mut graph, at.function, MAX_WORDS)?.is_none();
+        at.function.body().hotness.set_stays_in_vm(stays_in_vm);
+        if stays_in_vm
             || !hot::is_forced()
                 && !Draft::reach(&graph.drafts, 0).1.is_worthwhile()
                 && !self.is_called_from_outside(at)

@@ -128,13 +128,17 @@ impl Machine {
         Err(Hot { state, module: module.term(), call }.term())
     }
 
-    /// Makes a call in the VM after all, since its module was replaced before it got there.
+    /// Makes a call in the VM after all: its module was replaced before it got there, or it would
+    /// keep calling a closure that stays in the VM.
     pub fn call_cold(call: Term) -> Term {
         Self::stay(lfe_front::Sym::Nothing.term(), false, 0, |machine| {
-            let Some([_, hot_context, args @ ..]) = call.as_tuple() else { return Err(corrupt()) };
+            let Some([key, hot_context, args @ ..]) = call.as_tuple() else {
+                return Err(corrupt());
+            };
             let hot_context = HotContext::from_term(hot_context).ok_or_else(corrupt)?;
             let placement = context::placement(&hot_context).ok_or_else(corrupt)?;
-            let function = placement.function(placement.node).ok_or_else(corrupt)?;
+            let function = Plan::node_of(*key).and_then(|node| placement.function(node));
+            let function = function.ok_or_else(corrupt)?;
             function.set_at_call(AtCall::None);
             let registers = [hot_context.context].into_iter().chain(args.iter().copied());
             Ok(machine.stack.bottom(function.reference(), registers))
