@@ -60,7 +60,7 @@
              parameters :: [lfe_native_hot_forms:form()],
              hot_context :: lfe_native_hot_forms:form(),
              %% The closures that each turn of this recursion is given opened.
-             turn = none :: [lfe_native_hot_opening:called(), ...] | none,
+             turn = none :: [lfe_native_hot_called:called(), ...] | none,
              %% What follows an escape to each variable.
              escapes = #{} :: #{integer() => term()},
              translate :: fun((term(), #at{}) -> lfe_native_hot_forms:form())}).

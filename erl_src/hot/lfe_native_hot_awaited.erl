@@ -34,9 +34,9 @@ ways_in(Node, Args, Graph) ->
 
 -spec has_one(non_neg_integer(), lfe_native_hot_graph:facts()) -> boolean().
 has_one(Node, #{frame := #frame{name = lambda}, body := Body, is_prelude := false} = Facts) ->
-    is_remote_call(lfe_native_hot_opening:bare(Body))
-        andalso element(2, lfe_native_hot_opening:of_function(Node, Facts)) =:= []
-        andalso not lfe_native_hot_fallback:is_possible(Node, Facts);
+    is_remote_call(lfe_native_hot_called:bare(Body))
+        andalso element(2, lfe_native_hot_called:of_function(Node, Facts)) =:= []
+        andalso not lfe_native_hot_called:is_any_looped_over(Node, Facts);
 has_one(_, _) ->
     false.
 

@@ -1,12 +1,12 @@
 %% @doc Translates calls of named functions.
 -module(lfe_native_hot_calls).
 
--export([translate/2, of_node/3, foreign/3, handed_back/3, finished/2, watched/2, frame/1]).
+-export([translate/2, of_node/3, foreign/3, finished/2, watched/2, frame/1]).
 -export([mended/2]).
 
 -import(lfe_native_hot_forms,
         [operands/3, literal/1, tuple/1, list/1, list/2, choice/2, clause/2, call/3, call/4,
-         local/3, where/3, fresh/0, fresh/1]).
+         local/3, handed_back/3, where/3, fresh/0, fresh/1]).
 
 -include("../base/lfe_native_calls.hrl").
 -include("lfe_native_hot.hrl").
@@ -124,12 +124,6 @@ mended(_, Call) ->
 -spec foreign({module(), atom()}, [form()], #at{}) -> form().
 foreign(Function, Args, #at{is_tail = true} = At) -> handed_back(frame(At), Function, Args);
 foreign({Module, Name}, Args, At) -> watched(call(At, Module, Name, Args), At).
-
--spec handed_back(Frame :: form(), {module(), atom()}, [form()]) -> form().
-handed_back(Frame, {Module, Name}, Args) ->
-    length(Args) < 256 orelse lfe_native_hot_forms:refuse(),
-    Fun = {'fun', 1, {function, literal(Module), literal(Name), literal(length(Args))}},
-    tuple([literal(?TAIL_CALL), Frame, Fun, list(Args)]).
 
 %% @doc What a stack trace shows for a function whose tail call is being waited for.
 -spec frame(#at{}) -> form().

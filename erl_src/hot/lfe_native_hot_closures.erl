@@ -171,7 +171,7 @@ direct([closure, Node, _, Captures], Arity, #at{graph = Graph} = At) ->
             Opens = [{match, 1, hd(fresh(1)),
                       lfe_native_hot_opening:for_loop(lists:nth(Position, All), Takes, At)}
                      || {captured, Called}
-                            <- [lfe_native_hot_opening:of_function(Node, facts(Node, At))],
+                            <- [lfe_native_hot_called:of_function(Node, facts(Node, At))],
                         {Position, _, Takes} <- Called],
             Call = lfe_native_hot_calls:of_node(Node, All ++ [Var || {_, _, Var, _} <- Opens],
                                                 Inside),

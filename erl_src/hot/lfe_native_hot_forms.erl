@@ -8,7 +8,7 @@
 -export([fresh/0, fresh/1, line/1, name/1, add_helper/2, helper/3]).
 -export([value/2, result/2, operands/3, holding/2, block/1, literal/1, tuple/1, list/1, list/2]).
 -export([choice/2, in_order/1, clause/2, clause/3, where/3, call/3, call/4, local/3]).
--export([parts/2, variables/1]).
+-export([handed_back/3, cold/1, parts/2, variables/1]).
 -export_type([form/0]).
 
 -include("lfe_native_hot.hrl").
@@ -151,6 +151,17 @@ clause(Patterns, Tests, Body) ->
 where([], Then, _) -> Then;
 where(Tests, Then, Else) ->
     {'if', ?HIDDEN, [clause([], Tests, Then), clause([], [literal(true)], Else)]}.
+
+%% @doc A tail call, as the value that asks the caller to make it.
+-spec handed_back(Frame :: form(), {module(), atom()}, [form()]) -> form().
+handed_back(Frame, {Module, Name}, Args) ->
+    length(Args) < 256 orelse refuse(),
+    Fun = {'fun', 1, {function, literal(Module), literal(Name), literal(length(Args))}},
+    tuple([literal(?TAIL_CALL), Frame, Fun, list(Args)]).
+
+%% @doc Hands the call of a hot function back to the VM.
+-spec cold(Call :: form()) -> form().
+cold(Call) -> handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]).
 
 %% @doc A call that cannot fail, or is in a guard.
 -spec call(module(), atom(), [form()]) -> form().

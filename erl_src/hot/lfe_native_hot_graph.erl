@@ -22,7 +22,8 @@
 -spec new([#node{}], pos_integer()) -> graph().
 new(Described, Generation) ->
     Nodes = maps:from_list([{N - 1, facts(Node)} || {N, Node} <- lists:enumerate(Described)]),
-    Tails = [{N, [foreign || lfe_native_hot_fallback:is_possible(N, Facts)] ++ tail_calls(Body)}
+    Tails = [{N, [foreign || lfe_native_hot_called:is_any_looped_over(N, Facts)]
+              ++ tail_calls(Body)}
              || {N, #{body := Body, is_prelude := false} = Facts} <- maps:to_list(Nodes)],
     #graph{generation = Generation, nodes = Nodes, handing_back = spread([foreign], Tails)}.
 

@@ -50,7 +50,7 @@ function(Node, #{frame := Frame, variables := Variables, body := Body} = Facts, 
     Function = fun(Parameters, Result) ->
                        {function, Line, Name, length(Parameters), clauses(Parameters, Result)}
                end,
-    case lfe_native_hot_opening:of_function(Node, Facts) of
+    case lfe_native_hot_called:of_function(Node, Facts) of
         {_, []} ->
             Result = lfe_native_hot_forms:result(Body, At),
             [Function(Forms ++ Context, lfe_native_hot_fallback:around(Result, Forms, Facts, At))
@@ -104,8 +104,7 @@ enter(Nodes, Graph) ->
     Clauses = [way_in(Node, Facts, Graph)
                || {Node, #{is_prelude := false} = Facts} <- Nodes],
     Call = fresh(),
-    Cold = lfe_native_hot_calls:handed_back(literal(none), {lfe_native_driver, call_cold}, [Call]),
-    {function, 1, enter, 1, Clauses ++ [clause(Call, Cold)]}.
+    {function, 1, enter, 1, Clauses ++ [clause(Call, lfe_native_hot_forms:cold(Call))]}.
 
 -spec way_in(non_neg_integer(), lfe_native_hot_graph:facts(), lfe_native_hot_graph:graph()) ->
           form().

@@ -4,23 +4,18 @@
 %% variables of the translation.
 -module(lfe_native_hot_opening).
 
--export([opened/4, is_opened/3, for_loop/3, of_function/2, ways_in/3, with_opened/3]).
--export([first_turn/3, next_turn/3, around/3, called/1, bare/1]).
--export_type([called/0]).
+-export([opened/4, is_opened/3, for_loop/3, ways_in/3, with_opened/3]).
+-export([first_turn/3, next_turn/3, around/3]).
 
+-import(lfe_native_hot_called, [of_function/2, bare/1]).
 -import(lfe_native_hot_forms,
-        [parts/2, holding/2, fresh/1, literal/1, tuple/1, choice/2, clause/2, where/3, call/3,
-         local/3]).
+        [holding/2, fresh/1, literal/1, tuple/1, choice/2, clause/2, where/3, call/3, local/3]).
 
 -include("../nif/lfe_native_boundary.hrl").
 -include("lfe_native_hot.hrl").
 
 -type form() :: lfe_native_hot_forms:form().
-%% A variable that is called: its position, all the variables that stand for it, and its arity.
--type called() :: {pos_integer(), [integer()], arity()}.
-
-%% The most closures that one function is given opened.
--define(MAX_OPENED, 8).
+-type called() :: lfe_native_hot_called:called().
 
 %% @doc What `lfe_native_nif:open/3' gives for `Fun', which is the form of `Expr'.
 -spec opened(Expr :: term(), Fun :: form(), arity(), #at{}) -> form().
@@ -47,29 +42,6 @@ for_loop(Fun, Arity, #at{hot_context = Context, graph = Graph}) ->
 -spec or_else(Opened :: form(), Open :: form()) -> form().
 or_else(Opened, Open) -> choice(Opened, [clause(literal(true), Open), clause(any, Opened)]).
 
-%% @doc The variables that a function can be given opened, as further arguments. For a `lambda',
-%% they are the captured ones that it calls. For any other, they are the parameters that it calls
-%% and passes on to itself in all its recursive calls.
--spec of_function(non_neg_integer(), lfe_native_hot_graph:facts()) ->
-          {captured | recursive, [called()]}.
-of_function(_, #{is_prelude := true}) ->
-    {recursive, []};
-of_function(Node, #{frame := Frame, variables := Variables, body := Body}) ->
-    Turns = [Args ++ Captures
-             || [function, Callee, Args, Captures] <- parts([function], Body), Callee =:= Node],
-    Kind = if Turns =:= [], Frame#frame.name =:= lambda -> captured; true -> recursive end,
-    Fits = fun(Position, _) when Kind =:= captured -> Position > Frame#frame.arity;
-              (Position, Names) ->
-                   IsPassed = fun(Turn) -> lists:member(bare(lists:nth(Position, Turn)), Names) end,
-                   Turns =/= [] andalso lists:all(IsPassed, Turns)
-           end,
-    All = [{Position, Names, Arity}
-           || [_ | _] = Called <- [called(Body)], Renamed <- [renamed(Body)],
-              {Position, Variable} <- lists:enumerate(Variables),
-              Names <- [names([Variable], Renamed)], {Var, Arity} <- Called,
-              lists:member(Var, Names), Fits(Position, Names)],
-    {Kind, lists:sublist(lists:usort(All), ?MAX_OPENED)}.
-
 %% @doc For each form in which a closure of this node can have been opened: its pattern, and the
 %% call of the node with `Args'. `lfe_native_hot_run:open_for_loop/5' makes the longer form.
 -spec ways_in(non_neg_integer(), Args :: [form()], lfe_native_hot_graph:graph()) ->
@@ -89,32 +61,6 @@ ways_in(Node, Args, Graph) ->
                || {captured, Called} <- [of_function(Node, Facts)], {Position, _, _} <- Called])}
         || Uses, Captured =/= [], length(Captured) =< ?MAX_CAPTURES_OPENED,
            Inner <- [fresh(length(Captured))]]].
-
-%% @doc The variables that are called anywhere in a tree.
--spec called(term()) -> [{integer(), arity()}].
-called(Tree) ->
-    lists:usort([{bare(Fun), length(Args)}
-                 || [funcall, [Fun | Args], _] <- parts([funcall], Tree), is_integer(bare(Fun))]).
-
-%% Each variable that a clause binds to the whole of another, after that other.
--spec renamed(term()) -> [{integer(), integer()}].
-renamed(Body) ->
-    [{Subject, Var} || ['case', Subjects, Clauses, _] <- parts(['case'], Body), is_list(Clauses),
-                       [Patterns, _, _] <- Clauses, length(Patterns) =:= length(Subjects),
-                       {Subject, ['let', Var]} <- lists:zip(Subjects, Patterns)].
-
--spec names([integer()], [{integer(), integer()}]) -> [integer()].
-names(Known, Renamed) ->
-    case [Var || {Subject, Var} <- Renamed, lists:member(Subject, Known),
-                 not lists:member(Var, Known)] of
-        [] -> Known;
-        More -> names(More ++ Known, Renamed)
-    end.
-
-%% @doc An expression without its position.
--spec bare(term()) -> term().
-bare([at, _, _, Inner]) -> bare(Inner);
-bare(Expr) -> Expr.
 
 %% @doc `Opened' has a variable for each of `Called'.
 -spec with_opened([called()], Opened :: [form()], #at{}) -> #at{}.
@@ -151,8 +97,9 @@ next_turn(Called, #at{vars = Vars}, Call) ->
 %% @doc Opens the variables that a comprehension calls, of those that are bound outside it.
 -spec around(Comprehension :: list(), #at{}, fun((#at{}) -> form())) -> form().
 around(Comprehension, #at{vars = Vars} = At, Inside) ->
-    each([Called || {Var, Arity} = Called <- called(Comprehension), is_map_key(Var, Vars),
-                    not is_map_key({opened, Var, Arity}, Vars)], At, Inside).
+    each([Called || {Var, Arity} = Called <- lfe_native_hot_called:anywhere(Comprehension),
+                    is_map_key(Var, Vars), not is_map_key({opened, Var, Arity}, Vars)],
+         At, Inside).
 
 -spec each([{integer(), arity()}], #at{}, fun((#at{}) -> form())) -> form().
 each([], At, Inside) ->
