@@ -153,7 +153,7 @@ modules_of_others_are_refused(Config) ->
     [?assertEqual({error, {protected_module, Name, Owner}},
                   load(Config, "theirs", ["(defmodule ", atom_to_list(Name), ")"]))
      || {Name, Owner} <- [{lists, 'OTP'}, {erlang, 'OTP'}, {digraph_utils, 'OTP'}, {ct, 'OTP'},
-                          {lfe_io, 'LFE'}, {clj, 'LFE'}, {lfe_eval, 'LFE'},
+                          {scheduler, 'OTP'}, {lfe_io, 'LFE'}, {clj, 'LFE'}, {lfe_eval, 'LFE'},
                           {lfe_native, lfe_native}, {lfe_native_nif, lfe_native}]].
 
 a_name_that_the_runtime_cannot_take_is_refused(Config) ->

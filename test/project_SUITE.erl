@@ -63,6 +63,31 @@ lfe_in_src_counts_whatever_src_dirs_says(Config) ->
     gives(shop(Config, "other_dirs", [{"rebar.config", "{erl_opts, [{src_dirs, [\"test\"]}]}.\n"}]),
           "(list (price:f) (application:load 'shop))", "(1 ok)").
 
+a_source_may_have_the_name_of_one_of_otps_tools(Config) ->
+    Dir = shop(Config, "namesakes",
+               [{"rebar.config", "{deps, [dep]}.\n"},
+                {"src/scheduler.lfe", lfe("scheduler", "2")},
+                {"src/msacc.erl", erl("msacc", "", "3")},
+                {"_build/default/lib/dep/src/dep.app.src", app(dep)},
+                {"_build/default/lib/dep/src/tags.lfe", lfe("tags", "4")},
+                {"scripts/cprof.lfe", "(defmodule cprof (export (main 1)))\n"
+                                      "(defun main (_) (io:format \"~w~n\" (list (tags:f))))\n"},
+                {"test/all-tests.lfe",
+                 "(defmodule all-tests (export (all_test 0)))\n"
+                 "(defun all_test () (let ((9 (+ (scheduler:f) (msacc:f) (tags:f)))) 'ok))\n"}]),
+    aged(Dir, "src/scheduler.lfe _build/default/lib/dep/src/tags.lfe"),
+    gives(Dir, "(list (scheduler:f) (msacc:f) (tags:f))", "(2 3 4)"),
+    ?assertEqual({0, <<"4\n">>, <<>>}, sh(Dir, "lfe-native scripts/cprof.lfe")),
+    ?assertEqual({0, <<"  Test passed.\n">>, <<>>}, sh(Dir, "lfe-native --test")),
+    ?assertEqual({0, <<>>, <<>>}, sh(Dir, "lfe-native --check")).
+
+no_source_replaces_what_the_command_runs_on(Config) ->
+    Dir = shop(Config, "usurpers", [{"src/queue.lfe", lfe("queue", "2")},
+                                    {"src/eunit_lib.lfe", lfe("eunit_lib", "3")}]),
+    gives(Dir, "(list (queue:len (queue:new)) (eunit_lib:is_string \"a\"))", "(0 true)"),
+    {1, _, Errors} = sh(Dir, "lfe-native --test"),
+    support:assert_has(Errors, ["the module queue belongs to OTP"]).
+
 modules_are_found_as_rebar3_finds_them(Config) ->
     Dir = shop(Config, "layout",
                [{"rebar.config", "{src_dirs, [\"src\", {\"flat\", [{recursive, false}]}]}.\n"

@@ -2,7 +2,7 @@
 %% the lower layers reach the command's project.
 -module(lfe_native_code).
 
--export([ensure_loaded/1, ensure_loaded/2, project/0, serve_with/2]).
+-export([ensure_loaded/1, ensure_loaded/2, project/0, is_served/0, serve_with/2]).
 -export_type([purpose/0]).
 
 %% Whether a function is about to be called, or the module is only asked for.
@@ -26,6 +26,10 @@ project() ->
         {_, Open} -> Open();
         false -> none
     end.
+
+%% @doc Whether this is the command's node.
+-spec is_served() -> boolean().
+is_served() -> persistent_term:get(?MODULE, false) =/= false.
 
 -spec serve_with(fun((module(), purpose()) -> {module, module()} | {error, term()}),
                  fun(() -> lfe_native_project:project() | none)) -> ok.

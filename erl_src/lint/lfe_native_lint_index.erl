@@ -146,21 +146,20 @@ in_project(Module) ->
     once({in_project, Module}, [],
          fun() ->
                  [File || {Rank, File} <- [lfe_native_project_modules:source(Module)],
-                          Rank =/= fetched orelse not is_list(beam(Module))]
+                          Rank =/= fetched orelse not is_built(beam(Module))]
          end).
 
-%% No source replaces a module of OTP's, of LFE's or of ours. This must itself load nothing.
+-spec is_built(string() | atom()) -> boolean().
+is_built(Beam) -> is_list(Beam) andalso not lfe_native_folders:is_within(Beam, code:lib_dir()).
+
+%% Whether no source replaces it. This must itself load nothing.
 -spec is_installed(module()) -> boolean().
 is_installed(Module) ->
     case {atom_to_list(Module), beam(Module)} of
         {"lfe_native" ++ _, _} -> true;
         {"lfe_eval", _} -> true;
-        {_, [_ | _] = Beam} ->
-            lists:prefix(code:lib_dir(), Beam)
-                orelse erl_prim_loader:read_file_info(filename:dirname(Beam) ++ "/lfe_env.beam")
-                           =/= error;
-        {_, Other} ->
-            Other =:= preloaded
+        {_, [_ | _] = Beam} -> lfe_native_protected:is_beam(Beam);
+        {_, Other} -> Other =:= preloaded
     end.
 
 -spec beam(module()) -> string() | atom().

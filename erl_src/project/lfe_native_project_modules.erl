@@ -68,17 +68,20 @@ from_beam(Module) ->
 -spec beam(module()) -> [string()].
 beam(Module) -> lists:sublist(existing(Module, [".beam"], code:get_path()), 1).
 
-%% Times are in whole seconds. A dependency is often fetched and built within one, but a file of
-%% the user's may as well have been edited in the second of its build.
+%% A module that is installed with Erlang is no build of this source, whatever its age.
 -spec beam_wins(string(), rank(), string()) -> boolean().
 beam_wins(Beam, Rank, File) ->
-    lfe_native_folders:is_within(Beam, code:lib_dir())
-        orelse type(filename:join(filename:dirname(Beam), "lfe_env.beam")) =:= regular
-        orelse case Rank of
-                   own -> false;
-                   fetched -> modified(Beam) >= modified(File);
-                   loose -> modified(Beam) > modified(File) andalso not includes_a_file(File)
-               end.
+    lfe_native_protected:is_beam(Beam)
+        orelse not lfe_native_folders:is_within(Beam, code:lib_dir())
+               andalso is_build_fresh(Beam, Rank, File).
+
+%% Times are in whole seconds. A dependency is often fetched and built within one, but a file of
+%% the user's may as well have been edited in the second of its build.
+-spec is_build_fresh(string(), rank(), string()) -> boolean().
+is_build_fresh(_, own, _) -> false;
+is_build_fresh(Beam, fetched, File) -> modified(Beam) >= modified(File);
+is_build_fresh(Beam, loose, File) ->
+    modified(Beam) > modified(File) andalso not includes_a_file(File).
 
 -spec includes_a_file(string()) -> boolean().
 includes_a_file(File) ->
