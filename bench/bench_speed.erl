@@ -33,7 +33,7 @@ main([Rounds, Chart | Sections]) ->
            {"memory", fun() -> HasLfe andalso memory(Nodes) end},
            {"modules", fun() -> bench_modules:report(HasLfe) end},
            {"commands", fun() -> HasLfe andalso bench_commands:report() end},
-           {"programs", fun() -> HasLfe andalso bench_programs:report() end},
+           {"programs", fun() -> HasLfe andalso bench_programs:report(Start) end},
            {"start", fun bench_project_start:report/0},
            {"edit", fun() -> HasLfe andalso bench_edit:report() end},
            {"check", fun() -> HasLfe andalso bench_lint:report() end}],

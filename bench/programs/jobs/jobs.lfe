@@ -1,5 +1,5 @@
 ;; A simulation of jobs that pass through three stages, on modules of data structures.
-(defmodule scheduler
+(defmodule jobs
   (export (run 1)))
 
 (defun run (n)
