@@ -24,10 +24,17 @@ run(Config, Source) -> sh(Config, Source, "exec lfe-native s.lfe").
 
 signal(Name) -> ["(os:cmd (++ \"kill -", Name, " \" (os:getpid)))"].
 
+%% A signal that is ignored where the suite was started, as under nohup, would be ignored here too.
 a_signal_gives_its_status(Config) ->
     [?assertEqual({Name, {Status, <<"early">>, <<>>}},
-                  {Name, run(Config, ["(io:write 'early)", signal(Name), ?WAIT])})
+                  {Name, sh(Config, ["(io:write 'early)", signal(Name), ?WAIT],
+                            "exec env --default-signal=HUP lfe-native s.lfe")})
      || {Name, Status} <- [{"TERM", 143}, {"HUP", 129}]].
+
+a_script_under_nohup_outlives_a_hangup(Config) ->
+    ?assertEqual({0, <<"late">>, <<>>},
+                 sh(Config, [signal("HUP"), "(timer:sleep 200) (io:write 'late)"],
+                    "exec nohup lfe-native s.lfe")).
 
 a_signal_ends_any_way_of_running(Config) ->
     [?assertEqual({Command, {143, <<>>, <<>>}},
